@@ -1,0 +1,141 @@
+//! Two scans against each other: a background to subtract, or a board before and after a fix.
+
+use super::grid::{Gridding, bilinear};
+use super::hotspots::{self, HotSpot};
+use super::levels::{Selection, board_spectrum, highest};
+use crate::model::error::require;
+use crate::model::geometry::Lattice;
+use crate::model::scan::{MISSING, Reading, Sample};
+use crate::model::units::{db, format_frequency};
+use crate::model::{Error, Result, Scan};
+
+/// What is left where the background is as strong as the scan: 20 dB below it, as a share of power.
+const FLOOR: f32 = 0.01;
+
+/// The bin of `other` that holds each frequency of `scan`.
+fn matching_bins(scan: &Scan, other: &Scan) -> Vec<Option<usize>> {
+    let others = other.freqs_hz();
+    let find = |&freq_hz: &f64| {
+        let next = others.partition_point(|&f| f < freq_hz * (1.0 - 1e-6));
+        others.get(next).filter(|&&f| f < freq_hz * (1.0 + 1e-6)).map(|_| next)
+    };
+    scan.freqs_hz().iter().map(find).collect()
+}
+
+/// Subtracts the power of the background's nearest point. The phase is kept.
+pub fn without_background(scan: &Scan, background: &Scan) -> Result<Scan> {
+    let bins = matching_bins(scan, background);
+    if let Some(missing) = bins.iter().position(Option::is_none) {
+        let freq = format_frequency(scan.freqs_hz()[missing]);
+        return Err(Error::invalid(format!(
+            "the background has no data at {freq}: scan it with the same frequencies"
+        )));
+    }
+    let mut out = scan.derived(scan.freqs_hz().to_vec(), scan.tracks().to_vec())?;
+    out.provenance.simulated |= background.provenance.simulated;
+    let everywhere: Vec<usize> = (0..background.positions().len()).collect();
+    for reading in scan.readings() {
+        let track = background.track_of(reading.channel);
+        let track = track
+            .ok_or_else(|| Error::invalid(format!("the background has no channel {}", reading.channel)))?;
+        let point = background
+            .point_at(reading.position)
+            .or_else(|| background.nearest_point(&everywhere, reading.position.xy()));
+        let noise = point.and_then(|point| background.sweep(point, track));
+        let subtract = |(sample, bin): (&Sample, &usize)| match noise
+            .map(|noise| noise[*bin])
+            .filter(|noise| noise.is_finite())
+        {
+            Some(noise) => sample * (1.0 - (noise.norm() / sample.norm()).powi(2)).max(FLOOR).sqrt(),
+            None => MISSING,
+        };
+        out.record(Reading {
+            samples: reading.samples.iter().zip(bins.iter().flatten()).map(subtract).collect(),
+            ..reading
+        })?;
+    }
+    Ok(out)
+}
+
+pub struct Side {
+    pub lattice: Lattice,
+    pub magnitudes: Vec<f64>,
+    pub spectrum: Vec<f64>,
+    pub description: String,
+    spots: Vec<HotSpot>,
+}
+
+impl Side {
+    fn of(scan: &Scan, selection: &Selection) -> Self {
+        let gridding = Gridding::for_display(scan, &scan.layers()[0]);
+        Self {
+            lattice: gridding.lattice,
+            magnitudes: gridding.magnitudes(&selection.magnitudes(scan)),
+            spectrum: board_spectrum(scan),
+            description: selection.describe(scan),
+            spots: hotspots::find(scan, &gridding, &selection.levels(scan), hotspots::RANGE_DB),
+        }
+    }
+
+    fn at(&self, place: crate::model::Xy) -> f64 {
+        bilinear(&self.lattice, &self.magnitudes, place).unwrap_or(f64::NAN)
+    }
+}
+
+pub struct SpotChange {
+    pub spot: HotSpot,
+    pub before: f64,
+    pub after: f64,
+}
+
+pub struct Comparison {
+    pub before: Side,
+    pub after: Side,
+    /// After less before, on the lattice of the scan before.
+    pub change_db: Vec<f64>,
+    /// The hot spots before, then those that are new.
+    pub spots: Vec<SpotChange>,
+    pub peak_change_db: f64,
+}
+
+/// At one frequency, or by the peak over the band that the scans share.
+pub fn compare(before: &Scan, after: &Scan, freq_hz: Option<f64>) -> Result<Comparison> {
+    let [first, second] = [before, after].map(|scan| scan.quantities()[0]);
+    require!(
+        first == second,
+        "one scan holds {} and the other {}: calibrate both alike",
+        first.name(),
+        second.name()
+    );
+    let select = |scan: &Scan, other: &Scan| {
+        if freq_hz.is_some() {
+            return Ok(Selection::at(scan, scan.choose_frequency(freq_hz)?));
+        }
+        let (own, others) = (scan.freqs_hz(), other.freqs_hz());
+        let from = own.partition_point(|&f| f < others[0] * 0.999);
+        let to = own.partition_point(|&f| f <= others[others.len() - 1] * 1.001);
+        require!(from < to, "the two scans share no frequency");
+        Ok::<_, Error>(Selection { bins: from..=to - 1, ..Selection::whole_band(scan) })
+    };
+    let (before, after) =
+        (Side::of(before, &select(before, after)?), Side::of(after, &select(after, before)?));
+    let change_db: Vec<f64> = before
+        .lattice
+        .nodes()
+        .zip(&before.magnitudes)
+        .map(|(place, old)| db(after.at(place) / old))
+        .collect();
+    require!(change_db.iter().any(|change| !change.is_nan()), "the two scans do not overlap");
+    let near_m = 2.0 * before.lattice.coarser_step_m().max(after.lattice.coarser_step_m());
+    let is_new = |spot: &&HotSpot| {
+        before.spots.iter().all(|old| old.position.xy().distance_m(spot.position.xy()) > near_m)
+    };
+    let change = |spot: &HotSpot| SpotChange {
+        spot: *spot,
+        before: before.at(spot.position.xy()),
+        after: after.at(spot.position.xy()),
+    };
+    let spots = before.spots.iter().chain(after.spots.iter().filter(is_new)).map(change).collect();
+    let peak_change_db = db(highest(&after.magnitudes) / highest(&before.magnitudes));
+    Ok(Comparison { before, after, change_db, spots, peak_change_db })
+}

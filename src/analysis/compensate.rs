@@ -1,0 +1,149 @@
+//! Undoes a probe's spatial response, wave by wave, from its two orientations.
+
+use super::grid::{Gridding, lattice_for};
+use super::plane::{Plane, to_scan};
+use crate::model::error::require;
+use crate::model::probe::{Probe, SpatialResponse};
+use crate::model::{Channel, Phasor, Progress, Quantity, Result, Scan, memory};
+use crate::physics::plane_wave::{Padded, Wave};
+use crate::physics::{Vector, ZERO};
+use rayon::prelude::*;
+use std::f64::consts::PI;
+
+/// Waves that the probe reads more weakly than this share of its best are damped, not raised.
+pub const DAMPING: f64 = 0.02;
+/// Below this the two orientations read too much alike to be told apart.
+const LEAST_CONTRAST: f64 = 0.15;
+
+/// What each orientation reads of each component of each wave.
+fn transfer(response: &SpatialResponse, waves: &[Wave], columns: usize) -> Vec<[Vector; 2]> {
+    let known = PI / response.step_m * 1.001;
+    let row = |waves: &[Wave]| {
+        // Taps with one x offset are summed first, since a row of waves shares its ky.
+        let merged = response.taps.each_ref().map(|taps| {
+            let mut merged: Vec<(f64, Vector)> = Vec::new();
+            for tap in taps {
+                let weights = tap.weights.map(|weight| weight * Phasor::cis(-waves[0].ky * tap.offset.y_m));
+                match merged.iter_mut().find(|(x_m, _)| *x_m == tap.offset.x_m) {
+                    Some((_, sum)) => *sum = crate::physics::add(*sum, weights),
+                    None => merged.push((tap.offset.x_m, weights)),
+                }
+            }
+            merged
+        });
+        let read = |wave: &Wave| {
+            merged.each_ref().map(|merged| {
+                let seen = merged.iter().filter(|_| wave.kx.abs().max(wave.ky.abs()) <= known);
+                seen.fold([ZERO; 3], |sum, (x_m, weights)| {
+                    let turn = Phasor::cis(-wave.kx * x_m);
+                    crate::physics::add(sum, weights.map(|weight| weight * turn))
+                })
+            })
+        };
+        waves.iter().map(read).collect::<Vec<_>>()
+    };
+    waves.par_chunks(columns).flat_map_iter(row).collect()
+}
+
+/// 1 for a probe whose orientations read x and y alone, and 0 for one that cannot tell them apart.
+pub fn orientation_contrast(response: &SpatialResponse) -> f64 {
+    let [x, y] = response
+        .taps
+        .each_ref()
+        .map(|taps| [0, 1].map(|axis| taps.iter().map(|tap| tap.weights[axis]).sum::<Phasor>()));
+    2.0 * (x[0] * y[1] - x[1] * y[0]).norm() / (crate::physics::energy(&x) + crate::physics::energy(&y))
+}
+
+pub fn orientation_warning(probe: &Probe) -> Option<String> {
+    let blind = |response| !(LEAST_CONTRAST..).contains(&orientation_contrast(response));
+    probe.responses.iter().any(blind).then(|| {
+        "The probe reads nearly the same in both orientations, so x and y cannot be told apart: what it cannot sense is left out. Check that it was turned by 90°.".into()
+    })
+}
+
+/// Every frequency of a scan of Vx and Vy, as the three components of the probe's field.
+/// Frequencies outside the calibrated band come out missing.
+pub fn compensate(scan: &Scan, probe: &Probe, damping: f64, progress: &Progress) -> Result<Scan> {
+    require!(
+        !probe.responses.is_empty(),
+        "'{}' has no spatial response: calibrate it over a reference loop in two orientations",
+        probe.name
+    );
+    require!(
+        [Channel::Vx, Channel::Vy].iter().all(|&channel| scan.track_of(channel).is_some()),
+        "compensation needs probe volts in two orientations, Vx and Vy"
+    );
+    require!((1e-6..=1.0).contains(&damping), "the damping must lie between 0.000001 and 1");
+    let freqs_hz = scan.freqs_hz();
+    require!(
+        freqs_hz.iter().any(|&f| probe.factor.at(f).is_some()),
+        "'{}' is calibrated for {}, and the scan has {}",
+        probe.name,
+        probe.factor.band(),
+        scan.frequency_choices()
+    );
+    let points = scan.layers().swap_remove(0);
+    let gridding = Gridding::filled(scan, &points, lattice_for(scan, &points));
+    memory::reserve((gridding.lattice.len() * freqs_hz.len()) as f64 * 72.0, "compensate fewer frequencies")?;
+    let padded = Padded::with_margin(gridding.lattice, 32);
+    let transfers: Vec<_> = probe
+        .responses
+        .iter()
+        .map(|response| transfer(response, &padded.waves(1.0), padded.outer.columns))
+        .collect();
+    let done = std::sync::atomic::AtomicUsize::new(0);
+    let at_frequency = |bin: usize| -> Result<Vec<Plane>> {
+        progress.step(done.fetch_add(1, std::sync::atomic::Ordering::Relaxed), freqs_hz.len())?;
+        let Some((factor, nearest)) = probe.factor.at(freqs_hz[bin]).zip(probe.response_near(freqs_hz[bin]))
+        else {
+            return Ok(Vec::new());
+        };
+        let plane = Plane::on(scan, bin, Some(Quantity::Voltage), &gridding, &points)?;
+        let components = deconvolve(&plane, &padded, &transfers[nearest], factor, damping)?.map(Some);
+        Ok(vec![Plane { field: probe.field, calibrated: true, components, ..plane }])
+    };
+    let planes = (0..freqs_hz.len()).into_par_iter().map(at_frequency).collect::<Result<Vec<_>>>()?;
+    let mut field = to_scan(scan, freqs_hz.to_vec(), &planes)?;
+    field.provenance.warnings.extend(orientation_warning(probe));
+    if scan.positions().len() > points.len() {
+        field.provenance.warnings.push("Only the scan's lowest plane is compensated.".into());
+    }
+    Ok(field)
+}
+
+fn deconvolve(
+    plane: &Plane,
+    padded: &Padded,
+    transfer: &[[Vector; 2]],
+    factor: Phasor,
+    damping: f64,
+) -> Result<[Vec<Phasor>; 3]> {
+    let k = plane.wavenumber();
+    let [mut x, mut y] = plane.tangential()?.map(|values| padded.extended_spectrum(&values, 0.0));
+    let mut z = vec![ZERO; x.len()];
+    let strongest = transfer
+        .iter()
+        .map(|reads| reads.iter().map(|read| read[0].norm_sqr() + read[1].norm_sqr()).sum::<f64>())
+        .fold(0.0, f64::max);
+    let ridge = damping * damping * strongest;
+    for (index, (wave, reads)) in padded.waves(k).iter().zip(transfer).enumerate() {
+        // A free field is the sum of two polarisations. Near a source the one without a normal part
+        // fades as k/kt, and weighting it so keeps noise from being read as that polarisation.
+        let transverse = wave.transverse();
+        let [ux, uy] =
+            if transverse > 0.0 { [wave.kx / transverse, wave.ky / transverse] } else { [1.0, 0.0] };
+        let size = (wave.kz.norm_sqr() + transverse * transverse).sqrt().recip();
+        let (along, normal, across) = (wave.kz * size, -transverse * size, (k / transverse).min(1.0));
+        let [[a, b], [c, d]] = reads
+            .map(|[rx, ry, rz]| [(rx * ux + ry * uy) * along + rz * normal, (ry * ux - rx * uy) * across]);
+        let (first, second) = (a.norm_sqr() + c.norm_sqr() + ridge, b.norm_sqr() + d.norm_sqr() + ridge);
+        let mixed = a.conj() * b + c.conj() * d;
+        let seen = [a.conj() * x[index] + c.conj() * y[index], b.conj() * x[index] + d.conj() * y[index]];
+        let scale = factor / (first * second - mixed.norm_sqr());
+        let gradient = (seen[0] * second - mixed * seen[1]) * scale;
+        let curl = (seen[1] * first - mixed.conj() * seen[0]) * scale * across;
+        (x[index], y[index], z[index]) =
+            (gradient * along * ux - curl * uy, gradient * along * uy + curl * ux, gradient * normal);
+    }
+    Ok([x, y, z].map(|spectrum| padded.inner_field(spectrum)))
+}

@@ -1,0 +1,103 @@
+//! Dipoles on a regular grid, by regularised least squares.
+
+use super::{Convolution, Found, LCurve, Problem, is_held_out};
+use crate::analysis::grid::lattice_for;
+use crate::model::dipole_model::DipoleKind;
+use crate::model::error::require;
+use crate::model::geometry::Lattice;
+use crate::model::{Area, Phasor, Progress, Result, Scan, Xy};
+use crate::physics::ZERO;
+use crate::physics::krylov::{self, Operator};
+
+const MOST_SITES: usize = 1_000_000;
+
+/// As many nodes as fit, in the middle of the area.
+pub fn centred_lattice(area: Area, [step_x_m, step_y_m]: [f64; 2]) -> Result<Lattice> {
+    require!(step_x_m > 1e-7 && step_y_m > 1e-7 && step_x_m.is_finite(), "the pitch must be above zero");
+    let (columns, rows) = (Lattice::filling(area, step_x_m).columns, Lattice::filling(area, step_y_m).rows);
+    require!(
+        columns.saturating_mul(rows) <= MOST_SITES,
+        "that pitch gives over a million dipoles: use a coarser one"
+    );
+    let centre = area.centre();
+    let origin = Xy::new(
+        centre.x_m - (columns - 1) as f64 * step_x_m / 2.0,
+        centre.y_m - (rows - 1) as f64 * step_y_m / 2.0,
+    );
+    Ok(Lattice { origin, step_x_m, step_y_m, columns, rows })
+}
+
+/// An operator with some of its rows switched off.
+struct Masked<'a> {
+    operator: &'a dyn Operator,
+    held: Vec<bool>,
+}
+
+impl Masked<'_> {
+    fn masked(&self, values: &[Phasor]) -> Vec<Phasor> {
+        values.iter().zip(&self.held).map(|(value, held)| if *held { ZERO } else { *value }).collect()
+    }
+}
+
+impl Operator for Masked<'_> {
+    fn unknowns(&self) -> usize {
+        self.operator.unknowns()
+    }
+
+    fn apply(&self, x: &[Phasor]) -> Vec<Phasor> {
+        self.masked(&self.operator.apply(x))
+    }
+
+    fn back_project(&self, y: &[Phasor]) -> Vec<Phasor> {
+        self.operator.back_project(&self.masked(y))
+    }
+}
+
+pub(super) fn fit(problem: &Problem, scan: &Scan, progress: &Progress) -> Result<Found> {
+    let (seen, options) = (&problem.seen, problem.options);
+    let points = lattice_for(scan, &(0..scan.positions().len()).collect::<Vec<_>>());
+    // Half the distance resolves all that the scan can see. A multiple of the step allows FFTs.
+    let usual_m = |step_m: f64| (problem.distance_m / 2.0 / step_m).round().max(1.0) * step_m;
+    let sources = centred_lattice(
+        problem.area,
+        [points.step_x_m, points.step_y_m].map(|step_m| options.pitch_m.unwrap_or(usual_m(step_m))),
+    )?;
+    let sites = Problem::sites_at(&sources.nodes().collect::<Vec<_>>());
+    let by_fft = problem.plate.is_none() && Convolution::suits(seen, &points, &sources);
+    let operator: Box<dyn Operator> = if by_fft {
+        let (units, k) = (problem.units(&Problem::sites_at(&[sources.origin])), seen.wavenumber());
+        Box::new(Convolution::new(seen, &points, &sources, &units, |unit, at| {
+            unit.fields_over(options.ground_z_m, at, k)
+        })?)
+    } else {
+        Box::new(problem.columns(&sites)?)
+    };
+    let partial = Masked { operator: operator.as_ref(), held: seen.rows.iter().map(is_held_out).collect() };
+    let (whole, blind) = rayon::join(
+        || krylov::solve(operator.as_ref(), &seen.values, options.filter, options.parameter, progress),
+        || {
+            krylov::solve(
+                &partial,
+                &partial.masked(&seen.values),
+                options.filter,
+                options.parameter,
+                &progress.part(),
+            )
+        },
+    );
+    let (whole, blind) = (whole?, blind?);
+    let modelled = operator.apply(&whole.x);
+    let amplitudes = if by_fft { by_site(problem, &whole.x, sources.len()) } else { whole.x };
+    let l_curve = Some(LCurve { points: whole.curve, chosen: whole.chosen });
+    Ok(Found { sites, amplitudes, modelled, blind: operator.apply(&blind.x), l_curve, power_spread_db: None })
+}
+
+/// From one array for each unit dipole, to each site's axes side by side.
+fn by_site(problem: &Problem, by_unit: &[Phasor], nodes: usize) -> Vec<Phasor> {
+    let (electric, magnetic) = by_unit.split_at(problem.axes(DipoleKind::Electric).len() * nodes);
+    [electric, magnetic]
+        .into_iter()
+        .flat_map(|arrays| (0..nodes).flat_map(move |node| arrays.iter().skip(node).step_by(nodes)))
+        .copied()
+        .collect()
+}

@@ -1,0 +1,124 @@
+//! A grid fit to magnitudes alone. The phases are sought by relaxed reflections between two sets:
+//! the fields that dipoles can make, and the fields with the measured magnitudes.
+
+use super::grid::centred_lattice;
+use super::radiation::Radiator;
+use super::{Found, Problem, is_held_out};
+use crate::model::scan::{Sample, to_phasor, to_sample};
+use crate::model::{Error, Phasor, Progress, Result};
+use crate::physics::solve::{self, Matrix};
+
+use faer::Mat;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+use std::collections::HashMap;
+
+const STARTS: usize = 24;
+const MOST_PLACES: f64 = 300.0;
+/// The fields allowed grow in stages, each down to a smaller share of the largest singular value.
+const STAGES: [f64; 6] = [0.3, 0.15, 0.08, 0.04, 0.02, 0.01];
+const ROUNDS: usize = 120;
+/// The last rounds of each stage are plain projections, which settle where reflections wander.
+const SETTLING_ROUNDS: usize = 30;
+const RELAXATION: f32 = 0.9;
+
+/// Each height and field gets a like say, however weak it is.
+fn balance(problem: &Problem) -> Vec<f64> {
+    let seen = &problem.seen;
+    let group = |row: usize| {
+        (
+            seen.rows[row].field,
+            ((seen.positions[seen.rows[row].point].z_m - problem.options.source_z_m) / problem.distance_m)
+                .log(1.3)
+                .round() as i64,
+        )
+    };
+    let mut peaks = HashMap::new();
+    for (row, value) in seen.values.iter().enumerate() {
+        peaks
+            .entry(group(row))
+            .and_modify(|peak: &mut f64| *peak = peak.max(value.re))
+            .or_insert(value.re.max(f64::MIN_POSITIVE));
+    }
+    (0..seen.len()).map(|row| peaks[&group(row)].recip()).collect()
+}
+
+pub(super) fn fit(problem: &Problem, progress: &Progress) -> Result<Found> {
+    let (seen, area) = (&problem.seen, problem.area);
+    let usual_m = (problem.distance_m / 2.0).max((area.width_m() * area.depth_m() / MOST_PLACES).sqrt());
+    let sources = centred_lattice(area, [problem.options.pitch_m.unwrap_or(usual_m); 2])?;
+    let sites = Problem::sites_at(&sources.nodes().collect::<Vec<_>>());
+    let (columns, weights) = (problem.columns(&sites)?, balance(problem));
+    let used: Vec<usize> = (0..seen.len()).filter(|&row| !is_held_out(&seen.rows[row])).collect();
+    let balanced = Matrix::from_fn(used.len(), columns.ncols(), |row, column| {
+        columns[(used[row], column)] * weights[used[row]]
+    });
+    let svd = balanced.thin_svd().map_err(|_| Error::invalid("the fit did not converge"))?;
+    let singular: Vec<f64> = svd.S().column_vector().iter().map(|value| value.re).collect();
+    let measured: Vec<f32> = used.iter().map(|&row| (seen.values[row].re * weights[row]) as f32).collect();
+    let with_measured =
+        |value: Sample, row: usize| value * (measured[row] / value.norm_sqr().sqrt().max(1e-30));
+
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(problem.options.seed);
+    let mut fields = Mat::from_fn(used.len(), STARTS, |row, _| {
+        Sample::from_polar(measured[row], rng.random_range(0.0..std::f32::consts::TAU))
+    });
+    let mut kept = Vec::new();
+    let mut shares = Mat::<Sample>::zeros(0, STARTS);
+    for (stage, level) in STAGES.into_iter().enumerate() {
+        let level = level * singular[0];
+        kept = singular
+            .iter()
+            .take_while(|s| **s > level / 2.0)
+            .take(used.len() / 3)
+            .map(|s| s * s / (s * s + level * level / 4.0))
+            .collect();
+        let basis = Mat::from_fn(used.len(), kept.len(), |row, mode| {
+            to_sample(svd.U()[(row, mode)] * kept[mode].sqrt())
+        });
+        for round in 0..ROUNDS {
+            progress.step(stage * ROUNDS + round, STAGES.len() * ROUNDS)?;
+            let settling = round + SETTLING_ROUNDS >= ROUNDS;
+            let matched =
+                Mat::from_fn(used.len(), STARTS, |row, start| with_measured(fields[(row, start)], row));
+            if settling {
+                shares = basis.adjoint() * &matched;
+                fields = &basis * &shares;
+            } else {
+                let made = &basis * (basis.adjoint() * (&matched + &matched - &fields));
+                faer::zip!(&mut fields, &made, &matched).for_each(|faer::unzip!(field, made, matched)| {
+                    *field = (*field + *made) * RELAXATION + *matched * (1.0 - 2.0 * RELAXATION);
+                });
+            }
+        }
+    }
+    let misfit = |start: usize| {
+        (0..used.len()).map(|row| f64::from(fields[(row, start)].norm() - measured[row]).powi(2)).sum::<f64>()
+    };
+    let mut ranked: Vec<usize> = (0..STARTS).collect();
+    ranked.sort_by(|&a, &b| misfit(a).total_cmp(&misfit(b)));
+    let amplitudes = |start: usize| -> Vec<Phasor> {
+        let modes: Vec<Phasor> = kept
+            .iter()
+            .enumerate()
+            .map(|(mode, kept)| to_phasor(shares[(mode, start)]) * (kept.sqrt() / singular[mode]))
+            .collect();
+        solve::apply(&svd.V().subcols(0, kept.len()).to_owned(), &modes)
+    };
+    let power_db = |start: usize| {
+        let set = problem.set(&sites, &amplitudes(start));
+        10.0 * Radiator::new(&set, problem.options.ground_z_m.filter(|_| problem.plate.is_none()))
+            .power_w()
+            .log10()
+    };
+    let rivals = ranked
+        .iter()
+        .enumerate()
+        .filter(|&(rank, &start)| rank < 3 || misfit(start) < 1.5 * misfit(ranked[0]));
+    let best_db = power_db(ranked[0]);
+    let power_spread_db = rivals.map(|(_, &start)| (power_db(start) - best_db).abs()).reduce(f64::max);
+    let amplitudes = amplitudes(ranked[0]);
+    let modelled: Vec<Phasor> =
+        solve::apply(&columns, &amplitudes).iter().map(|value| value.norm().into()).collect();
+    Ok(Found { sites, amplitudes, blind: modelled.clone(), modelled, l_curve: None, power_spread_db })
+}

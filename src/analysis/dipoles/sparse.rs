@@ -1,0 +1,221 @@
+//! A few dipoles at free positions: added one at a time, and moved until they fit best.
+
+use super::grid::centred_lattice;
+use super::{Found, Method, Problem, Site, genetic, is_held_out};
+use crate::analysis::levels::index_of_max;
+use crate::analysis::observations::Observations;
+use crate::model::dipole_model::Dipole;
+use crate::model::error::require;
+use crate::model::{Phasor, Progress, Result, Xy};
+use crate::physics::energy;
+use crate::physics::solve::{self, Descent, Matrix, Normal, Solution, least_squares};
+use std::ops::Range;
+
+/// Keeps two dipoles from growing large and opposite.
+pub(super) const RIDGE: f64 = 1e-6;
+const SEARCH_ROWS: usize = 4000;
+const MOST_PLACES: f64 = 400.0;
+
+/// The places at which a dipole may start, with their fields.
+pub(super) struct Candidates {
+    pub sites: Vec<Site>,
+    pub spans: Vec<Range<usize>>,
+    pub columns: Matrix,
+    pub pitch_m: f64,
+}
+
+pub(super) struct Search<'a> {
+    pub problem: &'a Problem<'a>,
+    pub seen: Observations,
+    pub candidates: Candidates,
+    pub progress: &'a Progress,
+    watch: &'a (dyn Fn(Vec<Dipole>) + Sync),
+}
+
+struct Trial {
+    sites: Vec<Site>,
+    columns: Matrix,
+    solution: Solution,
+}
+
+impl Trial {
+    fn misfit(&self) -> f64 {
+        energy(&self.solution.residual)
+    }
+}
+
+impl<'a> Search<'a> {
+    pub fn new(
+        problem: &'a Problem<'a>,
+        seen: Observations,
+        progress: &'a Progress,
+        watch: &'a (dyn Fn(Vec<Dipole>) + Sync),
+    ) -> Result<Self> {
+        require!(seen.has_phase, "a sparse or genetic fit needs phase; the grid method works on magnitudes");
+        let seen = seen.thinned(SEARCH_ROWS);
+        let area = problem.area;
+        let widest_m = area.width_m().max(area.depth_m());
+        let pitch_m = (problem.distance_m / 2.5)
+            .max((area.width_m() * area.depth_m() / MOST_PLACES).sqrt())
+            .max(widest_m / MOST_PLACES);
+        let sites = Problem::sites_at(&centred_lattice(area, [pitch_m; 2])?.nodes().collect::<Vec<_>>());
+        let candidates = Candidates {
+            spans: spans(problem, &sites),
+            columns: problem.columns_on(&seen, &sites),
+            sites,
+            pitch_m,
+        };
+        Ok(Self { problem, seen, candidates, progress, watch })
+    }
+
+    /// The Bayesian information criterion: a dipole must earn its position and its moment.
+    pub fn score(&self, misfit: f64, sites: usize, amplitudes: usize) -> f64 {
+        let numbers = 2.0 * self.seen.len() as f64;
+        // Below a ten-thousandth of the field, a better fit is of no use.
+        numbers * (misfit + 1e-8 * energy(&self.seen.values)).ln()
+            + 2.0 * (sites + amplitudes) as f64 * numbers.ln()
+    }
+
+    fn score_of(&self, trial: &Trial) -> f64 {
+        self.score(trial.misfit(), trial.sites.len(), trial.solution.x.len())
+    }
+
+    pub fn show(&self, sites: &[Site], amplitudes: &[Phasor]) {
+        (self.watch)(self.problem.dipoles(sites, amplitudes));
+    }
+
+    fn trial(&self, sites: Vec<Site>) -> Result<Trial> {
+        let columns = self.problem.columns_on(&self.seen, &sites);
+        Ok(Trial { solution: least_squares(&columns, &self.seen.values, RIDGE)?, sites, columns })
+    }
+
+    /// Moves all the dipoles together, with their moments solved afresh at each step.
+    fn refined(&self, mut best: Trial, steps: usize) -> Result<Trial> {
+        let nudge_m = self.problem.distance_m * 1e-4;
+        for _ in 0..steps {
+            self.progress.check()?;
+            let spans = spans(self.problem, &best.sites);
+            let moved = [[nudge_m, 0.0], [0.0, nudge_m]].map(|by| {
+                let sites: Vec<Site> =
+                    best.sites.iter().map(|site| Site { place: shifted(site.place, by), ..*site }).collect();
+                self.problem.columns_on(&self.seen, &sites)
+            });
+            let slopes = solve::from_columns(self.seen.len(), 2 * spans.len(), |index| {
+                let change = |row: usize| {
+                    spans[index / 2]
+                        .clone()
+                        .map(|c| (best.columns[(row, c)] - moved[index % 2][(row, c)]) * best.solution.x[c])
+                        .sum::<Phasor>()
+                };
+                (0..self.seen.len()).map(|row| change(row) / nudge_m).collect()
+            });
+            let absorbed = Normal::of(&best.columns, RIDGE)?.solve_all(&(best.columns.adjoint() * &slopes));
+            let better =
+                Descent::new(&(slopes - &best.columns * absorbed), &best.solution.residual).step(|step| {
+                    let reach_m = self.problem.distance_m / 2.0;
+                    let place = |site: &Site, by: &[f64]| {
+                        self.problem
+                            .area
+                            .nearest(shifted(site.place, [by[0], by[1]].map(|v| v.clamp(-reach_m, reach_m))))
+                    };
+                    let trial = self.trial(
+                        best.sites
+                            .iter()
+                            .zip(step.chunks(2))
+                            .map(|(site, by)| Site { place: place(site, by), ..*site })
+                            .collect(),
+                    )?;
+                    Ok((trial.misfit() < best.misfit()).then_some(trial))
+                })?;
+            let Some(better) = better else { break };
+            let settled = better.misfit() > 0.998 * best.misfit();
+            best = better;
+            if settled {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
+    /// The candidate that would take most off the residual, given the dipoles there already.
+    fn most_wanted(&self, trial: &Trial) -> Result<Site> {
+        let Candidates { sites, spans, columns, .. } = &self.candidates;
+        let wanted = solve::apply_adjoint(columns, &trial.solution.residual);
+        let overlaps = trial.columns.adjoint() * columns;
+        let absorbed = Normal::of(&trial.columns, RIDGE)?.solve_all(&overlaps);
+        let gain = |column: usize| {
+            let size = energy(columns.col_as_slice(column));
+            let fresh = size - solve::inner(overlaps.col_as_slice(column), absorbed.col_as_slice(column)).re;
+            wanted[column].norm_sqr() / (fresh + 0.01 * size).max(f64::MIN_POSITIVE)
+        };
+        let gains: Vec<f64> = spans.iter().map(|span| span.clone().map(gain).sum()).collect();
+        Ok(sites[index_of_max(&gains).unwrap_or(0)])
+    }
+
+    /// Adds dipoles to `start` for as long as they earn their place.
+    pub fn grown(&self, start: Vec<Site>) -> Result<Vec<Site>> {
+        let most = self.problem.options.most_dipoles.min(self.seen.len() / 6).max(1);
+        let mut best = self.trial(start)?;
+        if !best.sites.is_empty() {
+            best = self.refined(best, 20)?;
+        }
+        while best.sites.len() < most {
+            self.progress.step(best.sites.len(), most)?;
+            let sites = [&best.sites[..], &[self.most_wanted(&best)?]].concat();
+            let larger = self.refined(self.trial(sites)?, 3)?;
+            if !best.sites.is_empty() && self.score_of(&larger) > self.score_of(&best) {
+                break;
+            }
+            best = larger;
+            self.show(&best.sites, &best.solution.x);
+        }
+        Ok(self.refined(best, 20)?.sites)
+    }
+}
+
+fn shifted(place: Xy, by: [f64; 2]) -> Xy {
+    Xy::new(place.x_m + by[0], place.y_m + by[1])
+}
+
+fn spans(problem: &Problem, sites: &[Site]) -> Vec<Range<usize>> {
+    let span = |next: &mut usize, site: &Site| {
+        *next += problem.axes(site.kind).len();
+        Some(*next - problem.axes(site.kind).len()..*next)
+    };
+    sites.iter().scan(0, span).collect()
+}
+
+/// The held-out points have no say in where the dipoles go; only the final moments use them.
+pub(super) fn fit(
+    problem: &Problem,
+    progress: &Progress,
+    watch: &(dyn Fn(Vec<Dipole>) + Sync),
+) -> Result<Found> {
+    let search = Search::new(problem, problem.seen.filtered(|row| !is_held_out(row)), progress, watch)?;
+    let start =
+        if problem.options.method == Method::Genetic { genetic::evolve(&search)? } else { Vec::new() };
+    solved(problem, search.grown(start)?)
+}
+
+/// The moments of dipoles whose places are settled.
+pub(super) fn solved(problem: &Problem, sites: Vec<Site>) -> Result<Found> {
+    let columns = problem.columns(&sites)?;
+    let amplitudes = least_squares(&columns, &problem.seen.values, RIDGE)?.x;
+    let used: Vec<usize> =
+        (0..problem.seen.len()).filter(|&row| !is_held_out(&problem.seen.rows[row])).collect();
+    let partial = Matrix::from_fn(used.len(), columns.ncols(), |row, column| columns[(used[row], column)]);
+    let blind = least_squares(
+        &partial,
+        &used.iter().map(|&row| problem.seen.values[row]).collect::<Vec<_>>(),
+        RIDGE,
+    )?
+    .x;
+    Ok(Found {
+        modelled: solve::apply(&columns, &amplitudes),
+        blind: solve::apply(&columns, &blind),
+        sites,
+        amplitudes,
+        l_curve: None,
+        power_spread_db: None,
+    })
+}

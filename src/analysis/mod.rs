@@ -1,0 +1,27 @@
+//! One module per method: pure functions from data and options to a result.
+
+pub mod adaptive;
+pub mod adequacy;
+pub mod calibrate;
+pub mod compare;
+pub mod compensate;
+pub mod correct;
+pub mod currents;
+pub mod dipoles;
+pub mod enclosure;
+pub mod esm;
+pub mod far_field;
+pub mod grid;
+pub mod hotspots;
+pub mod levels;
+pub mod locate;
+pub mod margins;
+mod observations;
+pub mod phase;
+pub mod plane;
+pub mod propagate;
+pub mod registration;
+pub mod waveform;
+
+#[cfg(test)]
+mod tests;

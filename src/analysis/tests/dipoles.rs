@@ -1,0 +1,286 @@
+use super::*;
+use crate::analysis::dipoles::radiation::{Radiator, predict};
+use crate::analysis::dipoles::{self, FitOptions, Method, time_domain};
+use crate::model::dipole_model::{Dipole, DipoleKind, DipoleModel};
+use crate::model::units::{amplitude, dbm, wavenumber};
+use crate::physics::line::path_fields;
+use crate::testing::{reference, within};
+
+const BOARD: Area = Area::mm(-40.0, -25.0, 40.0, 25.0);
+
+fn options(method: Method) -> FitOptions {
+    FitOptions { method, source_z_m: 1.5e-3, area: Some(BOARD), ..FitOptions::default() }
+}
+
+fn fitted(scan: &Scan, options: &FitOptions) -> DipoleModel {
+    let fit = dipoles::fit(scan, 0, options, &go(), &drop).unwrap();
+    println!("{:?} {:?} {:?}", fit.set.trust, fit.l_curve.map(|curve| curve.chosen), fit.power_spread_db);
+    dipoles::model(scan, options, vec![fit.set])
+}
+
+fn pattern(model: &DipoleModel) -> Pattern {
+    Radiator::of(model, &model.frequencies[0]).pattern()
+}
+
+fn like(model: &DipoleModel, scan: &Scan) -> Scan {
+    predict(model, &[&model.frequencies[0]], scan.positions(), &scan.channels().collect::<Vec<_>>(), &go())
+        .unwrap()
+}
+
+fn power_miss_db(model: &DipoleModel, case: &str) -> f64 {
+    dbm(pattern(model).power_w) - number(&truth(case)["trp_dbm"])
+}
+
+#[test]
+fn a_grid_fit_predicts_the_grounded_board() {
+    let (model, above) = (
+        fitted(&reference("grounded-board/scan.csv"), &options(Method::Grid)),
+        reference("grounded-board/field-at-30mm.csv"),
+    );
+    within("grounded-board H at 30 mm, %", percent_error(&like(&model, &above), &above, &H), 1.5);
+    within("grounded-board E at 30 mm, %", percent_error(&like(&model, &above), &above, &E), 3.0);
+    within("grounded-board power, dB", power_miss_db(&model, "grounded-board"), 0.2);
+    within(
+        "grounded-board pattern, dB RMS",
+        rms_db(&pattern_pairs(&pattern(&model), "grounded-board", 90.0), 10.0),
+        0.3,
+    );
+    let trust = model.frequencies[0].trust;
+    assert!((0.8..1.5).contains(&(trust.held_out_error / trust.residual)) && trust.correlation > 0.99);
+}
+
+#[test]
+fn truncation_and_a_stored_matrix_do_as_well() {
+    let (scan, above) = (reference("grounded-board/scan.csv"), reference("grounded-board/field-at-30mm.csv"));
+    let truncated = FitOptions { filter: crate::physics::krylov::Filter::Tsvd, ..options(Method::Grid) };
+    for options in [truncated, FitOptions { pitch_m: Some(4.3e-3), ..options(Method::Grid) }] {
+        within(
+            "grounded-board H, other solvers, %",
+            percent_error(&like(&fitted(&scan, &options), &above), &above, &H),
+            1.5,
+        );
+    }
+}
+
+fn few_dipoles(method: Method) {
+    let model = fitted(&reference("grounded-board/scan.csv"), &options(method));
+    within(&format!("{method:?} dipoles"), model.frequencies[0].dipoles.len() as f64, 28.0);
+    within(&format!("{method:?} power, dB"), power_miss_db(&model, "grounded-board"), 0.5);
+    let pairs: Vec<[f64; 2]> = pattern_pairs(&pattern(&model), "grounded-board", 90.0)
+        .into_iter()
+        .map(|(a, b)| [a, b].map(amplitude))
+        .collect();
+    let mean = |side: usize| pairs.iter().map(|pair| pair[side]).sum::<f64>() / pairs.len() as f64;
+    let means = [mean(0), mean(1)];
+    let moment = |a: usize, b: usize| {
+        pairs.iter().map(|pair| (pair[a] - means[a]) * (pair[b] - means[b])).sum::<f64>()
+    };
+    within(
+        &format!("{method:?} pattern correlation short of 100 %"),
+        100.0 - 100.0 * moment(0, 1) / (moment(0, 0) * moment(1, 1)).sqrt(),
+        1.0,
+    );
+}
+
+#[test]
+fn a_sparse_fit_needs_few_dipoles() {
+    few_dipoles(Method::Sparse);
+}
+
+#[test]
+fn a_genetic_search_needs_few_dipoles() {
+    few_dipoles(Method::Genetic);
+}
+
+fn magnitudes(scans: &[&Scan]) -> Scan {
+    let mut out = Scan::new(
+        "magnitudes",
+        scans[0].freqs_hz().to_vec(),
+        H[..2].iter().map(|&channel| Track { channel, has_phase: false }).collect(),
+    )
+    .unwrap();
+    for reading in
+        scans.iter().flat_map(|scan| scan.readings()).filter(|reading| H[..2].contains(&reading.channel))
+    {
+        out.put(reading.position, reading.channel, [reading.samples[0].norm().into()].into()).unwrap();
+    }
+    out
+}
+
+#[test]
+fn magnitudes_at_two_heights_give_the_power() {
+    let scan =
+        magnitudes(&[&reference("grounded-board/scan.csv"), &reference("grounded-board/field-at-30mm.csv")]);
+    within(
+        "no phase power, dB",
+        power_miss_db(&fitted(&scan, &options(Method::Grid)), "grounded-board"),
+        2.0,
+    );
+}
+
+#[test]
+fn other_boards_meet_the_same_limits() {
+    for seed in 0..3 {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let freq_hz = rng.random_range(0.7e9..1.3e9);
+        let traces = [0; 3].map(|_| {
+            let [x0, x1, y0, y1] = [34.0, 34.0, 19.0, 19.0].map(|reach: f64| rng.random_range(-reach..reach));
+            let path = [[x0, y0, 0.0], [x0, y0, 1.5], [x1, y0, 1.5], [x1, y1, 1.5], [x1, y1, 0.0]]
+                .map(|[x, y, z]| Position::mm(x, y, z));
+            (
+                path,
+                [1.0, 0.5].map(|size| {
+                    Phasor::from_polar(size * rng.random_range(0.5..1.0), rng.random_range(0.0..6.0))
+                }),
+            )
+        });
+        let k = wavenumber(freq_hz);
+        let fields = |at, _| {
+            traces
+                .iter()
+                .map(|(path, [a, b])| {
+                    path_fields(path, &|s| a * Phasor::cis(-k * s) + b * Phasor::cis(k * s), Some(0.0), at, k)
+                })
+                .sum()
+        };
+        let scan = synthetic(
+            &grid(Area::mm(-60.0, -37.5, 60.0, 37.5), 2.5, 11.5),
+            &[freq_hz],
+            &H[..2],
+            40.0,
+            seed,
+            fields,
+        );
+        let above = synthetic(
+            &grid(Area::mm(-60.0, -40.0, 60.0, 40.0), 5.0, 30.0),
+            &[freq_hz],
+            &[H, E].concat(),
+            300.0,
+            0,
+            fields,
+        );
+        let dome = Pattern::sample(false, 0.0, |toward| {
+            fields(Position::from_array(toward) * 100.0, 0.0).e.map(|e| e * 100.0)
+        });
+        let weight = |theta: f64| {
+            theta.to_radians().sin() * if theta == 90.0 { 0.5 } else { 1.0 } * 5f64.to_radians().powi(2)
+                / crate::model::units::ETA0_OHM
+        };
+        let power_dbm = dbm(dome.rays.iter().map(|ray| ray.total_v().powi(2) * weight(ray.theta_deg)).sum());
+        let miss_db = |model: &DipoleModel| dbm(pattern(model).power_w) - power_dbm;
+        let model = fitted(&scan, &options(Method::Grid));
+        within("other board H, %", percent_error(&like(&model, &above), &above, &H), 1.5);
+        within("other board E, %", percent_error(&like(&model, &above), &above, &E), 3.0);
+        within("other board power, dB", miss_db(&model), 0.2);
+        within("other board sparse power, dB", miss_db(&fitted(&scan, &options(Method::Sparse))), 0.5);
+        within(
+            "other board no phase power, dB",
+            miss_db(&fitted(&magnitudes(&[&scan, &above]), &options(Method::Grid))),
+            2.0,
+        );
+    }
+}
+
+#[test]
+fn a_finite_board_radiates_over_the_whole_sphere() {
+    let model = fitted(
+        &reference("fr4-board/scan.csv"),
+        &FitOptions { finite_board: true, source_z_m: 0.8e-3, ..options(Method::Grid) },
+    );
+    within(
+        "fr4-board pattern, dB RMS",
+        rms_db(&pattern_pairs(&pattern(&model), "fr4-board", 180.0), 200.0),
+        1.5,
+    );
+    within("fr4-board power, dB", power_miss_db(&model, "fr4-board"), 1.0);
+}
+
+#[test]
+#[ignore = "reads the public microstrip files"]
+fn correlated_errors_do_not_blow_up_the_fit() {
+    let only_h = |scan: Scan| {
+        let mut out = Scan::new(
+            "h",
+            vec![3e9],
+            H[..2].iter().map(|&channel| Track { channel, has_phase: true }).collect(),
+        )
+        .unwrap();
+        scan.readings()
+            .filter(|reading| H[..2].contains(&reading.channel))
+            .for_each(|reading| out.record(reading).unwrap());
+        out
+    };
+    let (low, high) = (only_h(microstrips("5mm")), only_h(microstrips("10mm")));
+    let model = fitted(&high, &FitOptions { source_z_m: 1e-3, ..FitOptions::default() });
+    within(
+        "microstrips fitted at 10 mm, error at 5 mm, %",
+        percent_error(&like(&model, &low), &low, &H[..2]),
+        36.0,
+    );
+}
+
+#[test]
+fn a_pulsed_dipole_s_waveform_comes_back() {
+    let pulse = |t: f64| (-((t - 2e-9) / 0.25e-9).powi(2)).exp();
+    let slope = |t: f64| -2.0 * (t - 2e-9) / 0.25e-9f64.powi(2) * pulse(t);
+    let (source, c) = (Position::mm(3.3, -2.1, 0.0), crate::model::units::LIGHT_SPEED_M_S);
+    let mut text = String::from("x_mm,y_mm,z_mm,time_ns,Hx,Hy\n");
+    for at in grid(Area::mm(-30.0, -30.0, 30.0, 30.0), 5.0, 12.0) {
+        for step in 0..96 {
+            // H of a current moment p(t) along z is (p/r² + p′/rc)/4π around the axis, at the retarded time.
+            let (time_s, offset) = (f64::from(step) * 6e-11, at - source);
+            let r = offset.length_m();
+            let size = 1e-3 * (pulse(time_s - r / c) / (r * r) + slope(time_s - r / c) / (r * c))
+                / (4.0 * std::f64::consts::PI * r);
+            text += &format!(
+                "{},{},12,{},{:e},{:e}\n",
+                at.x_m * 1e3,
+                at.y_m * 1e3,
+                time_s * 1e9,
+                -offset.y_m * size,
+                offset.x_m * size
+            );
+        }
+    }
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("pulse.csv"), text).unwrap();
+    let scan = crate::testing::open(&folder.path().join("pulse.csv"));
+    let fit = time_domain::fit(
+        &scan,
+        &FitOptions { source_z_m: 0.0, ground_z_m: None, ..FitOptions::default() },
+        &go(),
+    )
+    .unwrap();
+    let [Dipole { kind: DipoleKind::Electric, position, .. }] = fit.model.frequencies[0].dipoles[..] else {
+        panic!("{:?}", fit.model.frequencies[0])
+    };
+    assert!(position.distance_m(source) < 1e-4);
+    let times_s = fit.timebase.times_s(400);
+    let misses: f64 = fit
+        .moment(0, 2, &times_s)
+        .iter()
+        .zip(&times_s)
+        .map(|(found, &t)| (found * 1e3 - pulse(t)).powi(2))
+        .sum();
+    within(
+        "pulsed dipole, %",
+        100.0 * (misses / times_s.iter().map(|&t| pulse(t).powi(2)).sum::<f64>()).sqrt(),
+        5.0,
+    );
+
+    use crate::analysis::locate::{LocateOptions, Locator, locate};
+    let found = locate(
+        &scan,
+        None,
+        &LocateOptions { method: Locator::Tlm, source_z_m: 0.0, ..LocateOptions::default() },
+        &go(),
+    )
+    .unwrap()
+    .elements;
+    assert!(
+        found.len() == 1
+            && found[0].direction == crate::model::Axis::Z
+            && found[0].position.distance_m(source) < 2e-3,
+        "{found:?}"
+    );
+}

@@ -1,0 +1,118 @@
+//! What every view shares.
+
+use super::bench::{BenchCommand, BenchState};
+use super::dialogs::Dialog;
+use super::files::FileCommand;
+use super::project::ProjectCommand;
+use super::viewer::Viewer;
+use super::widgets::map::Canvas;
+use crate::formats::library::Library;
+use crate::jobs::document::{Document, Entry};
+use crate::jobs::settings::Settings;
+use crate::jobs::slot::Waker;
+use crate::model::scan::ScanId;
+use crate::report::svg::Studio;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Tab {
+    Start,
+    Setup,
+    Scan,
+    Calibrate,
+    Reconstruct,
+}
+
+pub enum Command {
+    File(FileCommand),
+    Project(ProjectCommand),
+    Bench(BenchCommand),
+    Show(Dialog),
+}
+
+pub enum Notice {
+    Done(String),
+    Failed(String),
+}
+
+pub struct Desk {
+    pub document: Document,
+    pub selected: Option<ScanId>,
+    pub tab: Tab,
+    pub settings: Settings,
+    pub library: Library,
+    pub bench: BenchState,
+    pub viewer: Viewer,
+    pub canvas: Canvas,
+    pub notice: Option<Notice>,
+    pub commands: Vec<Command>,
+    pub waker: Waker,
+}
+
+/// An error's cause as a sentence.
+pub fn sentence(cause: impl ToString) -> String {
+    let text = cause.to_string();
+    let starts_with_path = text.split([':', ',']).next().is_some_and(|start| start.contains(['/', '\\']));
+    let mut letters = text.chars();
+    let first: String = letters.next().map_or(String::new(), |first| {
+        if starts_with_path { first.into() } else { first.to_uppercase().collect() }
+    });
+    format!("{first}{}{}", letters.as_str(), if text.ends_with('.') { "" } else { "." })
+}
+
+impl Desk {
+    pub fn new(settings: Settings, bench: BenchState, waker: Waker) -> Self {
+        Self {
+            document: Document::default(),
+            selected: None,
+            tab: Tab::Start,
+            library: Library::default(),
+            viewer: Viewer::new(&waker),
+            canvas: Canvas::default(),
+            notice: None,
+            commands: Vec::new(),
+            settings,
+            bench,
+            waker,
+        }
+    }
+
+    pub fn entry(&self) -> Option<&Entry> {
+        self.document.entry(self.selected?)
+    }
+
+    pub fn is_simulated(&self) -> bool {
+        self.entry().is_some_and(|entry| entry.raw.provenance.simulated)
+    }
+
+    pub fn studio(&self, simulated: bool) -> Studio {
+        Studio { backdrop: self.document.backdrop(), look: self.settings.look, simulated }
+    }
+
+    pub fn update_viewer(&mut self) {
+        self.viewer.update(&self.document, self.selected);
+    }
+
+    pub fn tell(&mut self, news: impl ToString) {
+        self.notice = Some(Notice::Done(sentence(news)));
+    }
+
+    pub fn fail(&mut self, cause: impl ToString) {
+        self.notice = Some(Notice::Failed(sentence(cause)));
+    }
+
+    pub fn file(&mut self, command: FileCommand) {
+        self.commands.push(Command::File(command));
+    }
+
+    pub fn project(&mut self, command: ProjectCommand) {
+        self.commands.push(Command::Project(command));
+    }
+
+    pub fn drive(&mut self, command: BenchCommand) {
+        self.commands.push(Command::Bench(command));
+    }
+
+    pub fn show(&mut self, dialog: Dialog) {
+        self.commands.push(Command::Show(dialog));
+    }
+}

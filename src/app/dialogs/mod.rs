@@ -1,0 +1,162 @@
+//! Questions that hold the window until they are answered.
+
+mod import;
+mod nets;
+mod path;
+
+use super::App;
+use super::desk::Desk;
+use super::files::FileRequest;
+use super::project::ProjectCommand;
+use super::theme;
+use super::widgets::{self, form, hint, primary};
+use crate::model::scan::ScanId;
+use eframe::egui::{self, Id, Key, Modal, TextEdit, Ui};
+pub use import::ImportForm;
+use lucide_icons::Icon;
+pub use nets::NetsForm;
+pub use path::PathForm;
+
+pub enum Dialog {
+    Path(PathForm),
+    Import(Box<ImportForm>),
+    Nets(Box<NetsForm>),
+    Rename { id: ScanId, name: String },
+    Delete(ScanId),
+    Report,
+    Help,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Verdict {
+    Open,
+    Accepted,
+    Cancelled,
+}
+
+fn buttons(ui: &mut Ui, accept: &str, hindrance: Option<&str>) -> Verdict {
+    ui.add_space(8.0);
+    ui.horizontal(|ui| match (primary(ui, Icon::Check, accept, hindrance), ui.button("Cancel").clicked()) {
+        (true, _) => Verdict::Accepted,
+        (_, true) => Verdict::Cancelled,
+        _ => Verdict::Open,
+    })
+    .inner
+}
+
+const KEYS: [[&str; 2]; 9] = [
+    ["Esc", "Stop the bench"],
+    ["Ctrl+1 to 4", "Setup, Scan, Calibrate, Reconstruct"],
+    ["Drag, scroll", "Pan and zoom a map; the right button pans while a tool draws"],
+    ["F, double-click", "Fit the map to the view"],
+    ["Click the map", "That point's spectrum and line cuts"],
+    ["Click a spectrum", "Map the nearest peak"],
+    ["Left, right", "The next frequency"],
+    ["Ctrl+scroll", "Zoom a chart; double-click resets it"],
+    ["Ctrl+Z", "Undo an edit; with Shift, redo it"],
+];
+
+impl Dialog {
+    fn show(&mut self, ui: &mut Ui, desk: &mut Desk) -> Verdict {
+        ui.set_width(if let Self::Import(_) = self { 760.0 } else { 480.0 });
+        match self {
+            Self::Path(form) => form.show(ui),
+            Self::Import(form) => form.show(ui),
+            Self::Nets(form) => form.show(ui),
+            Self::Rename { name, .. } => {
+                ui.heading("Rename the scan");
+                form::text(ui, "Name", "", name);
+                buttons(ui, "Rename", name.trim().is_empty().then_some("Give a name."))
+            }
+            Self::Delete(id) => {
+                ui.heading(format!(
+                    "Delete '{}'?",
+                    desk.document.entry(*id).map_or("", |entry| &entry.raw.name)
+                ));
+                hint(
+                    ui,
+                    "Its readings and kept results are removed from the project. This cannot be undone.",
+                );
+                buttons(ui, "Delete", None)
+            }
+            Self::Report => {
+                ui.heading("Report");
+                hint(
+                    ui,
+                    "One HTML file with the set-up, calibration, hot spots, sources and margins of the selected scan, and the results that you kept.",
+                );
+                super::reconstruct::baseline_choice(ui, desk);
+                let label = ui.label("Notes");
+                ui.add(
+                    TextEdit::multiline(&mut desk.document.board.notes)
+                        .desired_width(f32::INFINITY)
+                        .desired_rows(6),
+                )
+                .labelled_by(label.id);
+                buttons(ui, "Write the report", None)
+            }
+            Self::Help => {
+                ui.heading(format!("nearscan {}", env!("CARGO_PKG_VERSION")));
+                KEYS.into_iter().for_each(|[keys, effect]| form::row(ui, keys, "", |ui| hint(ui, effect)));
+                if ui.button("Close").clicked() { Verdict::Cancelled } else { Verdict::Open }
+            }
+        }
+    }
+
+    fn accept(self, app: &mut App) {
+        let desk = &mut app.desk;
+        match self {
+            Self::Path(form) => form.accept(app),
+            Self::Import(form) => form.accept(desk),
+            Self::Nets(form) => form.accept(desk),
+            Self::Rename { id, name } => desk.project(ProjectCommand::Rename(id, name.trim().into())),
+            Self::Delete(id) => desk.project(ProjectCommand::Delete(id)),
+            Self::Report => desk.ask(FileRequest::report(desk)),
+            Self::Help => {}
+        }
+    }
+}
+
+impl App {
+    /// A dialog covers the Stop button, so while the bench works each has its own.
+    fn stop_button(&mut self, ui: &mut Ui) {
+        if self.desk.bench.is_busy()
+            && widgets::filled_button(ui, Icon::OctagonX, "Stop the bench", theme::STOP, None).clicked()
+        {
+            self.desk.bench.stop();
+        }
+    }
+
+    pub(super) fn show_dialogs(&mut self, context: &egui::Context) {
+        let frame = egui::Frame::popup(&context.global_style()).inner_margin(16);
+        if let Some(chore) = self.desk.bench.prompt.as_ref().map(|prompt| prompt.chore) {
+            Modal::new(Id::unique("prompt"))
+                .frame(frame)
+                .backdrop_color(egui::Color32::from_black_alpha(40))
+                .show(context, |ui| {
+                    ui.set_width(380.0);
+                    ui.heading(format!("{chore}."));
+                    hint(ui, "Then press Enter.");
+                    ui.horizontal(|ui| {
+                        if primary(ui, Icon::Check, "Done", None)
+                            || ui.input(|input| input.key_pressed(Key::Enter))
+                        {
+                            self.desk.bench.confirm_prompt();
+                        }
+                        self.stop_button(ui);
+                    });
+                });
+        } else if let Some(mut dialog) = self.dialog.take() {
+            let shown = Modal::new(Id::unique("dialog")).frame(frame).show(context, |ui| {
+                let verdict = dialog.show(ui, &mut self.desk);
+                self.stop_button(ui);
+                verdict
+            });
+            match shown.inner {
+                Verdict::Open if !shown.should_close() => self.dialog = Some(dialog),
+                Verdict::Accepted => dialog.accept(self),
+                _ => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,305 @@
+//! Setup: the devices, the photo, what is safe, and the next scan.
+
+mod devices;
+mod motion;
+mod plan;
+mod safety;
+
+use super::bench::{BenchCommand, Launch};
+use super::desk::{Desk, sentence};
+use super::files::FileRequest;
+use super::widgets::map::{self, Scene};
+use super::widgets::{self, button, form, hint, primary, section};
+use crate::analysis::registration::Registration;
+use crate::bench::estimate::{self, Preview};
+use crate::bench::messages::{Spectra, Target, Task};
+use crate::bench::setup::Setup;
+use crate::bench::workspace::KeepOut;
+use crate::jobs::slot::Slot;
+use crate::model::photo::Landmark;
+use crate::model::units::{MM, format_count, format_duration, format_mm};
+use crate::report::figure::Mark;
+use eframe::egui::{self, Panel, RichText, ScrollArea, Ui};
+use lucide_icons::Icon;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Tool {
+    #[default]
+    ScanArea,
+    KeepOut,
+    Landmark,
+    MoveProbe,
+    Pan,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Page {
+    #[default]
+    Automatic,
+    Bench,
+    Board,
+    Plan,
+}
+
+#[derive(Default)]
+pub struct SetupView {
+    page: Page,
+    tool: Tool,
+    shows_console: bool,
+    preview: Option<Slot<(Setup, Option<estimate::Timing>), Preview>>,
+    devices: devices::DevicesForm,
+    motion: motion::MotionForm,
+    pre_scan: Option<Spectra>,
+}
+
+pub fn start_scan(desk: &mut Desk) {
+    let document = &desk.document;
+    let target = Target::New {
+        name: document.next_scan_name(),
+        corrections: Box::new(document.board.calibration.clone()),
+    };
+    desk.drive(BenchCommand::Scan(Box::new(Launch {
+        may_home: document.setup.is_virtual(),
+        setup: document.setup.clone(),
+        target,
+        fixture: None,
+    })));
+}
+
+/// The virtual bench connects and homes by itself.
+pub fn start_hindrance(desk: &Desk) -> Option<&'static str> {
+    desk.bench.hindrance().filter(|_| desk.bench.is_busy() || !desk.document.setup.is_virtual())
+}
+
+impl SetupView {
+    pub fn register_photo(&mut self) {
+        (self.page, self.tool) = (Page::Board, Tool::Landmark);
+    }
+
+    pub fn offer_peaks(&mut self, spectra: Spectra) {
+        self.pre_scan = Some(spectra);
+    }
+
+    pub fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
+        widgets::options_panel(ui, desk, |ui, desk| {
+            Panel::bottom("start").frame(egui::Frame::NONE).show(ui, |ui| self.summary(ui, desk));
+            let usual = if desk.document.setup.is_virtual() { Page::Plan } else { Page::Bench };
+            let mut page = if self.page == Page::Automatic { usual } else { self.page };
+            ui.add_space(6.0);
+            if ui
+                .horizontal(|ui| {
+                    form::tabs(
+                        ui,
+                        &mut page,
+                        [(Page::Bench, "1  Bench"), (Page::Board, "2  Board"), (Page::Plan, "3  Scan plan")],
+                    )
+                })
+                .inner
+                || page == Page::Bench
+            {
+                self.page = page;
+            }
+            ui.separator();
+            widgets::scrolling(ui, ["", "bench", "board", "plan"][page as usize], |ui| match page {
+                Page::Bench => self.devices.show(ui, desk),
+                Page::Board => {
+                    section(ui, "Home and jog", true, |ui| self.motion.show(ui, desk));
+                    section(ui, "Photo", true, |ui| self.photo(ui, desk));
+                    section(ui, "Safety", true, |ui| safety::show(ui, desk));
+                }
+                Page::Plan | Page::Automatic => plan::show(ui, desk),
+            });
+        });
+        if self.shows_console {
+            widgets::lower_panel(ui, desk, console);
+        } else if let Some(spectra) = self.pre_scan.take() {
+            widgets::lower_panel(ui, desk, |ui, desk| {
+                self.pre_scan = plan::offer(ui, desk, &spectra).then_some(spectra)
+            });
+        }
+        widgets::stage(ui, |ui| self.board(ui, desk));
+    }
+
+    fn summary(&mut self, ui: &mut Ui, desk: &mut Desk) {
+        let (status, slot) =
+            (desk.bench.status(), self.preview.get_or_insert_with(|| Slot::new(&desk.waker)));
+        let mut setup = desk.document.setup.clone();
+        setup.workspace.travel = setup.workspace.travel.or(status.travel);
+        slot.poll();
+        let key = (setup, status.timing);
+        if !slot.wants(&key) {
+            slot.queue(key.clone(), move |_| estimate::preview(&key.0, key.1));
+        }
+        ui.add_space(6.0);
+        let refusal =
+            slot.error().or(slot.value().and_then(|preview| preview.refusal.as_ref())).map(sentence);
+        if let Some(preview) = slot.value() {
+            ui.label(
+                RichText::new(format!(
+                    "{} points, about {}",
+                    format_count(preview.points),
+                    format_duration(preview.seconds)
+                ))
+                .strong(),
+            );
+        }
+        match &refusal {
+            Some(refusal) => widgets::warning(ui, refusal),
+            None => plan::step_verdict(ui, &mut desk.document.setup),
+        }
+        if primary(ui, Icon::Play, "Start scan", start_hindrance(desk).or(refusal.as_deref())) {
+            start_scan(desk);
+        }
+        ui.add_space(4.0);
+    }
+
+    fn photo(&mut self, ui: &mut Ui, desk: &mut Desk) {
+        ui.horizontal(|ui| {
+            if button(ui, Icon::Image, "Load a photo…", None).clicked() {
+                desk.ask(FileRequest::photo());
+            }
+            if button(
+                ui,
+                Icon::MapPin,
+                "Pick points",
+                desk.document.photo.is_none().then_some("Load a photo first."),
+            )
+            .clicked()
+            {
+                self.tool = Tool::Landmark;
+            }
+        });
+        let (probe, hindrance) = (desk.bench.probe_position(&desk.document.setup), desk.bench.hindrance());
+        let landmarks = &mut desk.document.board.landmarks;
+        form::removable(ui, "point", landmarks, |ui, index, landmark| {
+            ui.label(format!("{} is at", index + 1));
+            form::lengths(ui, [&mut landmark.board.x_m, &mut landmark.board.y_m]);
+            if let Some(at) = widgets::icon_button(
+                ui,
+                Icon::Crosshair,
+                &format!("The probe is over point {}", index + 1),
+                hindrance,
+            )
+            .then_some(probe)
+            .flatten()
+            {
+                landmark.board = at.xy();
+            }
+        });
+        match Registration::fit(landmarks) {
+            _ if desk.document.photo.is_none() => {}
+            _ if landmarks.len() < 2 => hint(
+                ui,
+                "Click two features on the photo, and type where each lies, or jog the probe over it. Four also correct perspective.",
+            ),
+            Ok(fitted) => widgets::success(
+                ui,
+                &format!(
+                    "{}; residual {}.",
+                    if landmarks.len() < 4 { "Scale and rotation" } else { "With perspective" },
+                    format_mm(fitted.residual_m)
+                ),
+            ),
+            Err(problem) => widgets::warning(ui, &sentence(problem)),
+        }
+    }
+
+    fn board(&mut self, ui: &mut Ui, desk: &mut Desk) {
+        ui.horizontal(|ui| {
+            let tools = [
+                (Tool::ScanArea, "Scan area"),
+                (Tool::KeepOut, "Keep-out"),
+                (Tool::Landmark, "Photo point"),
+                (Tool::MoveProbe, "Move probe"),
+                (Tool::Pan, "Pan"),
+            ];
+            form::tabs(ui, &mut self.tool, tools);
+            ui.with_layout(egui::Layout::right_to_left(egui::Align::Center), |ui| {
+                ui.toggle_value(&mut self.shows_console, "Console")
+            });
+        });
+        let (setup, backdrop) = (&desk.document.setup, desk.document.backdrop());
+        let mut overlays = vec![Mark::outline(setup.scan.area, "Scan area")];
+        overlays.extend(setup.workspace.keep_outs.iter().map(|keep_out| {
+            Mark::outline(keep_out.area, format!("{}, {} high", keep_out.name, format_mm(keep_out.height_m)))
+        }));
+        overlays.extend(setup.scan.drift.map(|drift| Mark::Circle {
+            centre: drift.at,
+            radius_m: 1.5 * MM,
+            label: "Drift check".into(),
+        }));
+        if let Some(backdrop) =
+            backdrop.as_ref().filter(|_| self.page == Page::Board || self.tool == Tool::Landmark)
+        {
+            overlays.extend(Mark::ranked(
+                desk.document
+                    .board
+                    .landmarks
+                    .iter()
+                    .map(|landmark| backdrop.registration.board(landmark.pixel)),
+            ));
+        }
+        let title = match self.tool {
+            Tool::ScanArea => "Drag over the area to scan",
+            Tool::KeepOut => "Drag over a tall part; give its height under Board",
+            Tool::Landmark if backdrop.is_none() => "Load a photo first, under Board",
+            Tool::Landmark => "Click a feature whose position you know",
+            Tool::MoveProbe => {
+                desk.bench.hindrance().unwrap_or("Click where the probe should go, at its present height")
+            }
+            Tool::Pan => "Drag to pan, and scroll to zoom",
+        };
+        let probe = desk.bench.probe_position(setup);
+        let scene = Scene {
+            title,
+            overlays,
+            also_fit: Some(setup.scan.area),
+            probe: probe.map(|at| at.xy()),
+            draws_areas: matches!(self.tool, Tool::ScanArea | Tool::KeepOut),
+            ..Scene::default()
+        };
+        let answer = map::show(ui, desk, scene);
+        let setup = &mut desk.document.setup;
+        match (self.tool, answer.area, answer.clicked, probe.filter(|_| desk.bench.hindrance().is_none())) {
+            (Tool::ScanArea, Some(area), ..) => setup.scan.area = area,
+            (Tool::KeepOut, Some(area), ..) => {
+                setup.workspace.keep_outs.push(KeepOut {
+                    name: format!("Part {}", setup.workspace.keep_outs.len() + 1),
+                    area,
+                    height_m: 10.0 * MM,
+                });
+                self.page = Page::Board;
+            }
+            (Tool::Landmark, _, Some(board), _) => {
+                desk.document.board.landmarks.extend(
+                    backdrop.map(|backdrop| Landmark { pixel: backdrop.registration.pixel(board), board }),
+                );
+                self.page = Page::Board;
+            }
+            (Tool::MoveProbe, _, Some(place), Some(now)) => {
+                desk.drive(BenchCommand::Do(Task::MoveTo(place.at_height(now.z_m))))
+            }
+            _ => {}
+        }
+    }
+}
+
+fn console(ui: &mut Ui, desk: &mut Desk) {
+    let lines = desk.bench.traffic();
+    ui.strong("Traffic: < is sent to a device, > comes from it");
+    if desk.bench.is_busy() {
+        ui.ctx().request_repaint_after(std::time::Duration::from_millis(100));
+    }
+    ScrollArea::both().auto_shrink(false).stick_to_bottom(true).show_rows(
+        ui,
+        ui.text_style_height(&egui::TextStyle::Monospace),
+        lines.len(),
+        |ui, rows| {
+            lines[rows].iter().for_each(|line| {
+                drop(ui.add(
+                    egui::Label::new(RichText::new(line.to_string()).monospace()).extend().selectable(true),
+                ))
+            });
+        },
+    );
+}

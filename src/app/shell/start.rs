@@ -1,0 +1,94 @@
+//! The first view: three ways to begin.
+
+use crate::app::bench::BenchCommand;
+use crate::app::desk::Desk;
+use crate::app::files::{FileCommand, FileRequest, Want};
+use crate::app::project::ProjectCommand;
+use crate::app::theme;
+use crate::app::widgets::{hint, stage};
+use eframe::egui::{
+    self, Align2, FontId, RichText, Sense, StrokeKind, Ui, WidgetInfo, accesskit::Role, vec2,
+};
+use lucide_icons::Icon;
+
+const CARD: egui::Vec2 = vec2(250.0, 160.0);
+const GAP: f32 = 16.0;
+
+fn card(ui: &mut Ui, icon: Icon, title: &str, text: &str) -> bool {
+    let (rect, response) = ui.allocate_exact_size(CARD, Sense::click());
+    response.widget_info(|| WidgetInfo::labeled(Role::Button, true, title));
+    let (visuals, painter) = (ui.visuals(), ui.painter());
+    let stroke = if response.hovered() || response.has_focus() {
+        egui::Stroke::new(2.0, theme::ACCENT)
+    } else {
+        visuals.widgets.noninteractive.bg_stroke
+    };
+    painter.rect(rect, 10.0, visuals.panel_fill, stroke, StrokeKind::Inside);
+    painter.text(
+        rect.min + vec2(18.0, 16.0),
+        Align2::LEFT_TOP,
+        icon.unicode(),
+        FontId::proportional(30.0),
+        theme::rgb(crate::report::colour::SERIES[0]),
+    );
+    painter.text(
+        rect.min + vec2(18.0, 62.0),
+        Align2::LEFT_TOP,
+        title,
+        FontId::proportional(18.0),
+        visuals.strong_text_color(),
+    );
+    painter.galley(
+        rect.min + vec2(18.0, 92.0),
+        painter.layout(text.into(), FontId::proportional(13.5), visuals.weak_text_color(), CARD.x - 36.0),
+        visuals.text_color(),
+    );
+    response.on_hover_cursor(egui::CursorIcon::PointingHand).clicked()
+}
+
+pub fn recent_files(ui: &mut Ui, desk: &mut Desk) {
+    for path in desk.settings.recent.clone() {
+        let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        if ui
+            .add(egui::Button::new(name).frame_when_inactive(false))
+            .on_hover_text(path.display().to_string())
+            .clicked()
+        {
+            desk.file(FileCommand::Open { path, hints: None, add: false });
+        }
+    }
+    if desk.settings.recent.is_empty() {
+        hint(ui, "Nothing has been opened yet.");
+    }
+}
+
+pub fn show(ui: &mut Ui, desk: &mut Desk) {
+    stage(ui, |ui| {
+        let size = vec2(
+            3.0 * CARD.x + 2.0 * GAP,
+            ui.available_height().min(330.0 + 27.0 * desk.settings.recent.len() as f32),
+        );
+        ui.scope_builder(egui::UiBuilder::new().max_rect(Align2::CENTER_CENTER.align_size_within_rect(size, ui.max_rect())), |ui| {
+            ui.label(RichText::new("nearscan").size(38.0).strong());
+            ui.label(RichText::new("Scan a board, find what radiates, and see whether it will pass.").size(16.0).weak());
+            ui.add_space(20.0);
+            ui.horizontal(|ui| {
+                ui.spacing_mut().item_spacing.x = GAP;
+                if card(ui, Icon::FlaskConical, "Try the demo bench", "A simulated gantry, VNA and board. A scan takes seconds, and needs no hardware.") {
+                    desk.drive(BenchCommand::Demo);
+                }
+                if card(ui, Icon::Cable, "Connect my bench", "A CNC frame or 3D printer, with a VNA, spectrum analyser or oscilloscope.") {
+                    desk.project(ProjectCommand::New);
+                }
+                if card(ui, Icon::FolderOpen, "Open a file", "A project, a table, IEC 61967 XML or a solver's export. Files and folders can be dropped here.") {
+                    desk.ask(FileRequest::open(Want::File, false));
+                }
+            });
+            if !desk.settings.recent.is_empty() {
+                ui.add_space(18.0);
+                ui.weak("Recent");
+                recent_files(ui, desk);
+            }
+        });
+    });
+}

@@ -1,0 +1,234 @@
+//! The selected scan as it is shown. Three stages run off the window's thread: the corrections,
+//! then the grid and the spectrum, then the map and its hot spots.
+
+use crate::analysis::grid::Gridding;
+use crate::analysis::hotspots::{self, HotSpot};
+use crate::analysis::levels::{self, Component, Fold, Selection};
+use crate::jobs::document::{Document, Revision};
+use crate::jobs::slot::{Slot, Waker};
+use crate::model::scan::ScanId;
+use crate::model::units::LevelUnit;
+use crate::model::{Phasor, Scan};
+use crate::report::figure::{Map, Mark, Palette};
+use std::sync::Arc;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Show {
+    Band(Fold),
+    Magnitude,
+    Phase,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Choice {
+    pub show: Show,
+    pub component: Option<Component>,
+    /// The strongest frequency unless one is chosen.
+    pub freq_hz: Option<f64>,
+    pub from_hz: Option<f64>,
+    pub to_hz: Option<f64>,
+    pub unit: Option<LevelUnit>,
+    pub layer: usize,
+}
+
+/// Says which state of which scan something was worked out from.
+#[derive(Clone, PartialEq)]
+pub struct Source {
+    pub id: ScanId,
+    pub revision: Revision,
+    background: Option<usize>,
+}
+
+#[derive(Clone)]
+pub struct Corrected {
+    pub scan: Arc<Scan>,
+    /// Why the corrections failed, in which case the scan is the raw one.
+    pub problem: Option<String>,
+}
+
+pub struct Outline {
+    pub scan: Arc<Scan>,
+    pub component: Component,
+    pub layers: usize,
+    pub points: Vec<usize>,
+    gridding: Gridding,
+    pub spectrum: Vec<f64>,
+}
+
+pub struct Picture {
+    pub map: Map,
+    pub spots: Vec<HotSpot>,
+    pub unit: LevelUnit,
+}
+
+#[derive(Clone, PartialEq)]
+struct OutlineKey {
+    source: Source,
+    component: Option<Component>,
+    layer: usize,
+}
+
+pub struct Viewer {
+    pub choice: Choice,
+    corrected: Slot<Source, Corrected>,
+    outline: Slot<OutlineKey, Arc<Outline>>,
+    picture: Slot<(OutlineKey, Choice), Picture>,
+    selected: Option<ScanId>,
+}
+
+impl Viewer {
+    pub fn new(waker: &Waker) -> Self {
+        Self {
+            choice: Choice {
+                show: Show::Band(Fold::Peak),
+                component: None,
+                freq_hz: None,
+                from_hz: None,
+                to_hz: None,
+                unit: None,
+                layer: 0,
+            },
+            corrected: Slot::new(waker),
+            outline: Slot::new(waker),
+            picture: Slot::new(waker),
+            selected: None,
+        }
+    }
+
+    pub fn update(&mut self, document: &Document, selected: Option<ScanId>) {
+        self.selected = selected;
+        self.corrected.poll();
+        self.outline.poll();
+        self.picture.poll();
+        let Some(entry) = selected.and_then(|id| document.entry(id)) else { return };
+        let background =
+            entry.corrections.background.and_then(|id| document.entry(id)).map(|other| other.raw.recorded());
+        let source = Source { id: entry.id, revision: entry.revision(), background };
+        if !self.corrected.wants(&source) {
+            let (recipe, raw) = (document.recipe(entry), entry.raw.clone());
+            self.corrected.queue(source, move |job| {
+                Ok(recipe.corrected(&job.progress).map_or_else(
+                    |problem| Corrected { scan: raw, problem: Some(problem.to_string()) },
+                    |scan| Corrected { scan, problem: None },
+                ))
+            });
+        }
+        if let Some((source, corrected)) = self.corrected() {
+            let (key, scan) = (
+                OutlineKey {
+                    source: source.clone(),
+                    component: self.choice.component,
+                    layer: self.choice.layer,
+                },
+                corrected.scan.clone(),
+            );
+            if !self.outline.wants(&key) {
+                self.outline
+                    .queue(key.clone(), move |_| Ok(Arc::new(Outline::of(scan, key.component, key.layer))));
+            }
+        }
+        if let Some((done, outline)) = self.outline.finished().zip(self.outline().cloned()) {
+            let (key, choice) = ((done.key.clone(), self.choice.clone()), self.choice.clone());
+            if !self.picture.wants(&key) {
+                self.picture.queue(key, move |_| Ok(outline.picture(&choice)));
+            }
+        }
+    }
+
+    pub fn corrected(&self) -> Option<(&Source, &Corrected)> {
+        self.corrected
+            .finished()
+            .map(|done| &done.key)
+            .filter(|source| Some(source.id) == self.selected)
+            .zip(self.corrected.value())
+    }
+
+    pub fn outline(&self) -> Option<&Arc<Outline>> {
+        self.outline
+            .value()
+            .filter(|_| self.outline.finished().map(|done| done.key.source.id) == self.selected)
+    }
+
+    pub fn picture(&self) -> Option<&Picture> {
+        self.picture
+            .value()
+            .filter(|_| self.picture.finished().map(|done| done.key.0.source.id) == self.selected)
+    }
+
+    pub fn is_busy(&self) -> bool {
+        self.corrected.progress().or(self.outline.progress()).or(self.picture.progress()).is_some()
+    }
+
+    /// The frequency that one-frequency views work at.
+    pub fn freq_hz(&self) -> Option<f64> {
+        self.outline().map(|outline| outline.scan.freqs_hz()[outline.bin(&self.choice)])
+    }
+}
+
+impl Outline {
+    fn of(scan: Arc<Scan>, component: Option<Component>, layer: usize) -> Self {
+        let component = component
+            .filter(|component| !component.tracks(&scan).is_empty())
+            .unwrap_or(Component::usual_for(&scan));
+        let mut layers = scan.layers();
+        let count = layers.len();
+        let points = layers.swap_remove(layer.min(count - 1));
+        Self {
+            gridding: Gridding::for_display(&scan, &points),
+            spectrum: levels::spectrum(&scan, component, &points),
+            layers: count,
+            points,
+            component,
+            scan,
+        }
+    }
+
+    pub fn bin(&self, choice: &Choice) -> usize {
+        choice.freq_hz.map_or_else(
+            || levels::index_of_max(&self.spectrum).unwrap_or(0),
+            |freq_hz| self.scan.nearest_frequency(freq_hz),
+        )
+    }
+
+    pub fn unit(&self, choice: &Choice) -> LevelUnit {
+        let allowed = LevelUnit::all_for(self.component.quantity());
+        choice.unit.filter(|unit| allowed.contains(unit)).unwrap_or(allowed[0])
+    }
+
+    fn picture(&self, choice: &Choice) -> Picture {
+        let (scan, bin, unit) = (&*self.scan, self.bin(choice), self.unit(choice));
+        let selection = match choice.show {
+            Show::Band(fold) => {
+                let from = choice.from_hz.map_or(0, |f| scan.nearest_frequency(f));
+                let to = choice.to_hz.map_or(scan.freqs_hz().len() - 1, |f| scan.nearest_frequency(f));
+                Selection { component: self.component, bins: from.min(to)..=from.max(to), fold }
+            }
+            _ => Selection { component: self.component, ..Selection::at(scan, bin) },
+        };
+        let levels = selection.levels(scan);
+        let spots = hotspots::find(scan, &self.gridding, &levels, hotspots::RANGE_DB);
+        let track = self.component.tracks(scan)[0];
+        let map = if choice.show == Show::Phase && scan.tracks()[track].has_phase {
+            let missing = Phasor::new(f64::NAN, f64::NAN);
+            let degrees = self
+                .gridding
+                .values(missing, |point| scan.value(point, track, bin).unwrap_or(missing))
+                .iter()
+                .map(|value| value.arg().to_degrees())
+                .collect();
+            let own = Selection { component: Component::One(scan.tracks()[track].channel), ..selection };
+            Map::new(
+                format!("Phase of {}", own.describe(scan)),
+                self.gridding.lattice,
+                degrees,
+                "°",
+                Palette::Phase,
+            )
+        } else {
+            let magnitudes =
+                self.gridding.magnitudes(&levels.iter().map(|level| level.magnitude).collect::<Vec<_>>());
+            Map::of_levels(selection.describe(scan), self.gridding.lattice, &magnitudes, Some(unit))
+        };
+        Picture { map: map.marked(Mark::ranked(spots.iter().map(|spot| spot.position.xy()))), spots, unit }
+    }
+}

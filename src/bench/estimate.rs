@@ -1,0 +1,135 @@
+//! How many points a plan has, whether it is safe, and how long it takes.
+
+use super::gantry::Facts;
+use super::plan::Frequencies;
+use super::schedule::{self, Step};
+use super::setup::{Firmware, GantrySetup, InstrumentKind, ReceiverSetup, Setup};
+use crate::analysis::adaptive;
+use crate::model::error::require;
+use crate::model::{Error, Position, Result};
+
+/// A guess at how long a person needs to place the probe.
+const BY_HAND_S: f64 = 4.0;
+const USUAL_ACCELERATION_M_S2: f64 = 0.2;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Timing {
+    pub speed_m_s: f64,
+    pub acceleration_m_s2: f64,
+    /// The time that a move's commands and confirmation take on the link.
+    pub exchange_s: f64,
+}
+
+impl Timing {
+    pub fn of(setup: &GantrySetup, facts: &Facts, round_trip_s: f64) -> Self {
+        Self {
+            speed_m_s: facts.top_speed_m_s.map_or(setup.speed_m_s, |top| top.min(setup.speed_m_s)),
+            acceleration_m_s2: facts.acceleration_m_s2.unwrap_or(USUAL_ACCELERATION_M_S2),
+            exchange_s: if setup.firmware == Firmware::ByHand {
+                BY_HAND_S
+            } else {
+                3.0 * round_trip_s.min(0.05)
+            },
+        }
+    }
+
+    pub fn assumed(setup: &GantrySetup) -> Self {
+        Self::of(setup, &Facts::default(), 0.005)
+    }
+
+    /// A trapezoidal speed profile, or a triangular one where the move is too short for full speed.
+    pub fn travel_s(&self, distance_m: f64) -> f64 {
+        let ramps_m = self.speed_m_s * self.speed_m_s / self.acceleration_m_s2;
+        if distance_m < ramps_m {
+            2.0 * (distance_m / self.acceleration_m_s2).sqrt()
+        } else {
+            (distance_m + ramps_m) / self.speed_m_s
+        }
+    }
+}
+
+/// One sweep from its bandwidth. A swept analyser needs span / RBW², but modern ones switch to FFTs.
+pub fn sweep_s(kind: InstrumentKind, bandwidth_hz: f64, span_hz: f64, points: usize) -> f64 {
+    match kind {
+        InstrumentKind::Vna => points as f64 / bandwidth_hz,
+        InstrumentKind::SpectrumAnalyser => 0.02 + span_hz / (bandwidth_hz * bandwidth_hz),
+        InstrumentKind::Oscilloscope => 0.2 + 4.0 / bandwidth_hz,
+    }
+}
+
+/// The time of one reading before any has been timed.
+fn assumed_reading_s(receiver: &ReceiverSetup, frequencies: &Frequencies) -> f64 {
+    let (kind, bandwidth_hz) = (receiver.method.instrument(), receiver.bandwidth_hz);
+    let once_s = match frequencies {
+        Frequencies::Sweep(span) => sweep_s(kind, bandwidth_hz, span.stop_hz - span.start_hz, span.points),
+        Frequencies::ListHz(_) if kind == InstrumentKind::Oscilloscope => sweep_s(kind, bandwidth_hz, 0.0, 1),
+        Frequencies::ListHz(list) => {
+            list.len() as f64 * (0.001 + sweep_s(kind, bandwidth_hz, 4.0 * bandwidth_hz, 2))
+        }
+    };
+    (once_s + 0.001) * receiver.sweeps as f64
+}
+
+/// The expected time of each step.
+pub fn durations_s(
+    setup: &Setup,
+    steps: &[Step],
+    start: Option<Position>,
+    timing: Timing,
+    reading_s: f64,
+) -> Vec<f64> {
+    let mut at = start.or(steps.first().map(|step| step.position)).unwrap_or_default();
+    let by_hand = setup.gantry.firmware == Firmware::ByHand;
+    let duration_s = |step: &Step| {
+        let mut total_s = reading_s;
+        if at != step.position {
+            let route = if by_hand { None } else { setup.workspace.route(at, step.position).ok() };
+            for leg in route.unwrap_or_else(|| vec![step.position]) {
+                total_s += timing.travel_s(at.distance_m(leg)) + timing.exchange_s;
+                at = leg;
+            }
+            total_s += setup.scan.settle_s;
+        }
+        total_s
+    };
+    steps.iter().map(duration_s).collect()
+}
+
+#[derive(Debug)]
+pub struct Preview {
+    pub points: usize,
+    pub seconds: f64,
+    /// Why the plan would be refused.
+    pub refusal: Option<Error>,
+}
+
+/// What Setup shows before a scan. An adaptive scan is taken to use all the points it may.
+pub fn preview(setup: &Setup, timing: Option<Timing>) -> Result<Preview> {
+    setup.validate()?;
+    let lattice = setup.scan.lattice();
+    let mut nodes: Vec<usize> = (0..lattice.len()).collect();
+    let all = setup.scan.positions(&nodes, &setup.workspace);
+    require!(!all.is_empty(), "every point lies inside a keep-out");
+    if setup.scan.adaptive {
+        let budget = adaptive::budget(&lattice);
+        nodes = (0..budget).map(|index| index * lattice.len() / budget).collect();
+    }
+    let positions = setup.scan.positions(&nodes, &setup.workspace);
+    let steps = schedule::steps(setup, &positions, None);
+    let timing = timing.unwrap_or_else(|| Timing::assumed(&setup.gantry));
+    let reading_s = assumed_reading_s(&setup.receiver, &setup.scan.frequencies);
+    let workspace = &setup.workspace;
+    let refusal = if setup.gantry.firmware == Firmware::ByHand {
+        None
+    } else if workspace.board_origin.is_none() {
+        Some(Error::invalid("set the board's origin first, so that clearances can be checked"))
+    } else {
+        let unreachable = || all.windows(2).find_map(|pair| workspace.route(pair[0], pair[1]).err());
+        all.iter().find_map(|&position| workspace.check(position).err()).or_else(unreachable)
+    };
+    Ok(Preview {
+        points: positions.len(),
+        seconds: durations_s(setup, &steps, None, timing, reading_s).iter().sum(),
+        refusal,
+    })
+}

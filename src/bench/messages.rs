@@ -1,0 +1,231 @@
+//! What the actor is asked to do, and what it reports.
+
+use super::estimate::Timing;
+use super::plan::Frequencies;
+use super::workspace::{HeightMap, Travel};
+use crate::model::corrections::Corrections;
+use crate::model::scan::ScanId;
+use crate::model::scan::{Reading, Role};
+use crate::model::units::{format_count, format_duration};
+use crate::model::{Area, Axis, Phasor, Position, Scan};
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+use tokio::sync::oneshot;
+
+#[derive(Clone, Debug)]
+pub enum Task {
+    Connect,
+    Disconnect,
+    Home,
+    /// Takes the controller's coordinates as right, for a gantry without homing switches.
+    TrustPosition,
+    /// States how far the tip is above the board, where Z cannot be homed.
+    DeclareHeight {
+        height_m: f64,
+    },
+    Jog(Position),
+    /// Moves to a position in board coordinates.
+    MoveTo(Position),
+    Scan(ScanJob),
+    /// One reading where the probe is.
+    Read {
+        frequencies: Frequencies,
+        axis: Option<Axis>,
+    },
+    /// Sweeps a few places over the scan area, to find the board's peaks.
+    PreScan(Frequencies),
+    TouchSurface {
+        pitch_m: f64,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct ScanJob {
+    pub project: PathBuf,
+    pub target: Target,
+    /// Set by the virtual bench to make the disk seem full for the rest of the run.
+    pub full_disk: Arc<std::sync::atomic::AtomicBool>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Target {
+    New {
+        name: String,
+        corrections: Box<Corrections>,
+    },
+    Resume(ScanId),
+    /// Measures the scan's points inside an area again.
+    Repeat(ScanId, Area),
+}
+
+/// How far the gantry's coordinates can be believed.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Trust {
+    #[default]
+    Unknown,
+    /// X and Y are homed; Z was not, since it would have moved toward the board.
+    HeightUnknown,
+    Known,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Status {
+    /// What each device identified as, while it is connected.
+    pub gantry: Option<String>,
+    pub receiver: Option<String>,
+    pub trust: Trust,
+    pub stage_position: Option<Position>,
+    /// The limits that the controller reports.
+    pub travel: Option<Travel>,
+    pub timing: Option<Timing>,
+}
+
+/// Something that only the user can do.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Chore {
+    Place(Position),
+    Orient(Axis),
+    Wire(Role),
+}
+
+impl fmt::Display for Chore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Place(position) => write!(f, "Hold the probe at {position}"),
+            Self::Orient(axis) => write!(f, "Turn the probe so that it senses the {} component", axis.name()),
+            Self::Wire(Role::ReferenceAlone) => {
+                f.write_str("Feed the combiner with the reference only; terminate its probe input")
+            }
+            Self::Wire(Role::Sum) => f.write_str("Feed the combiner with both the probe and the reference"),
+            Self::Wire(Role::ShiftedSum) => {
+                f.write_str("Feed the combiner with the probe, and the reference through the phase shifter")
+            }
+            Self::Wire(_) => {
+                f.write_str("Feed the combiner with the probe only; terminate its reference input")
+            }
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Prompt {
+    pub chore: Chore,
+    pub(super) done: oneshot::Sender<()>,
+}
+
+impl Prompt {
+    pub fn confirm(self) {
+        // The scan may have been stopped meanwhile.
+        let _ = self.done.send(());
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct ScanProgress {
+    pub done: usize,
+    pub total: usize,
+    pub seconds_left: f64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct ScanSummary {
+    /// The positions that this run measured.
+    pub points: usize,
+    pub seconds: f64,
+    pub estimated_s: f64,
+    /// The estimate for every point of the plan, travel included.
+    pub full_grid_s: f64,
+    pub full_grid_points: usize,
+    /// Whether this one run was a whole adaptive scan.
+    pub adaptive: bool,
+}
+
+impl ScanSummary {
+    /// What an adaptive scan saved against the full grid, at the pace that it kept.
+    pub fn saved_s(&self) -> Option<f64> {
+        (self.adaptive && self.estimated_s > 0.0)
+            .then(|| self.seconds * (self.full_grid_s / self.estimated_s - 1.0))
+    }
+}
+
+impl fmt::Display for ScanSummary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} points in {}", format_count(self.points), format_duration(self.seconds))?;
+        self.saved_s().map_or(Ok(()), |saved_s| {
+            write!(
+                f,
+                "; all {} would have taken {} more",
+                format_count(self.full_grid_points),
+                format_duration(saved_s)
+            )
+        })
+    }
+}
+
+impl Spectra {
+    /// The strongest peaks of the first input, in rising order.
+    pub fn peaks_hz(&self, most: usize) -> Vec<f64> {
+        let mut bins = crate::analysis::hotspots::spectral_peaks(
+            &self.inputs[0].iter().map(|value| value.norm()).collect::<Vec<_>>(),
+            most,
+        );
+        bins.sort_unstable();
+        bins.into_iter().map(|bin| self.freqs_hz[bin]).collect()
+    }
+}
+
+/// One reading of each probe input, in volts.
+#[derive(Clone, Debug)]
+pub struct Spectra {
+    pub freqs_hz: Vec<f64>,
+    pub inputs: Vec<Vec<Phasor>>,
+}
+
+#[derive(Debug)]
+pub enum Outcome {
+    Done,
+    Scanned(ScanSummary),
+    Spectra(Spectra),
+    Surface(HeightMap),
+    Paused,
+    Stopped,
+    Failed(super::Fault),
+}
+
+#[derive(Debug)]
+pub enum Event {
+    Status(Status),
+    Prompt(Prompt),
+    /// The scan as it stands in the project when a run begins.
+    ScanOpened {
+        id: ScanId,
+        scan: Box<Scan>,
+        corrections: Box<Corrections>,
+    },
+    /// Readings that are already committed to the project.
+    Stored {
+        id: ScanId,
+        readings: Vec<Reading>,
+        progress: ScanProgress,
+    },
+    /// Every task ends with exactly one of these.
+    Ended(Outcome),
+}
+
+/// The actor's line to whoever started it.
+#[derive(Clone)]
+pub struct Reporter(pub(super) Arc<dyn Fn(Event) + Send + Sync>);
+
+impl Reporter {
+    pub fn send(&self, event: Event) {
+        (self.0)(event);
+    }
+
+    /// Waits until the user has done the chore.
+    pub async fn ask(&self, chore: Chore) -> super::fault::Result<()> {
+        let (done, confirmed) = oneshot::channel();
+        self.send(Event::Prompt(Prompt { chore, done }));
+        confirmed.await.map_err(|_| super::Fault::invalid(format!("nobody confirmed: {chore}")))
+    }
+}

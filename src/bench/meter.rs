@@ -1,0 +1,267 @@
+//! Turns a receiver's sweeps into probe volts with phase, by the chosen method.
+
+use super::fault::{Fault, Result};
+use super::plan::{Frequencies, Span};
+use super::receiver::{Receiver, Scope, Swept, Traces};
+use super::setup::{Combine, InstrumentKind, Method, ReceiverSetup};
+use crate::analysis::phase::{Waveform, against_reference};
+use crate::model::Phasor;
+use crate::model::error::require;
+use crate::model::units::{LevelUnit, format_frequency};
+use std::time::Instant;
+
+const TRIES_FOR_A_FRESH_SWEEP: usize = 3;
+
+pub struct Meter<'a> {
+    receiver: &'a mut Receiver,
+    setup: ReceiverSetup,
+    /// Whether each frequency is tuned by itself.
+    stepped: bool,
+    freqs_hz: Vec<f64>,
+    /// Where each listed frequency was last found.
+    tuned_hz: Vec<f64>,
+    readings: usize,
+    reading_s: f64,
+    /// The previous raw data. Noise never repeats, so data that does is stale.
+    last_traces: Traces,
+    last_waveforms: Vec<Waveform>,
+}
+
+impl<'a> Meter<'a> {
+    pub async fn prepare(
+        receiver: &'a mut Receiver,
+        setup: &ReceiverSetup,
+        frequencies: &Frequencies,
+    ) -> Result<Self> {
+        setup.validate(frequencies)?;
+        Self::start(receiver, setup.clone(), frequencies).await
+    }
+
+    /// Prepares a search for peaks, in which only magnitudes count.
+    pub async fn prepare_survey(
+        receiver: &'a mut Receiver,
+        setup: &ReceiverSetup,
+        band: &Frequencies,
+    ) -> Result<Self> {
+        band.validate()?;
+        let mut setup = setup.clone();
+        if let Method::Oscilloscope { fundamental_hz, .. } = &mut setup.method {
+            *fundamental_hz = None;
+        }
+        Self::start(receiver, setup, band).await
+    }
+
+    async fn start(
+        receiver: &'a mut Receiver,
+        setup: ReceiverSetup,
+        frequencies: &Frequencies,
+    ) -> Result<Self> {
+        let needed = setup.method.instrument();
+        require!(
+            receiver.kind() == needed,
+            "the chosen method is for a {needed}, but {} is a {}",
+            receiver.identity(),
+            receiver.kind()
+        );
+        let mut freqs_hz = frequencies.nominal_hz();
+        match receiver {
+            Receiver::Scope(scope) => scope.prepare(&setup).await?,
+            Receiver::Swept(swept) => {
+                swept.prepare(&setup).await?;
+                match frequencies {
+                    Frequencies::Sweep(span) => freqs_hz = swept.tune_and_verify(*span).await?,
+                    Frequencies::ListHz(_) => {
+                        for &freq_hz in &freqs_hz {
+                            swept.tune_and_verify(span_at(freq_hz, &setup)).await?;
+                        }
+                    }
+                }
+            }
+        }
+        let mut meter = Self {
+            receiver,
+            setup,
+            stepped: matches!(frequencies, Frequencies::ListHz(_)),
+            tuned_hz: freqs_hz.clone(),
+            freqs_hz,
+            readings: 0,
+            reading_s: 0.0,
+            last_traces: Vec::new(),
+            last_waveforms: Vec::new(),
+        };
+        // The first reading flushes whatever the instrument held, and the second one is timed.
+        meter.measure_once().await?;
+        let began = Instant::now();
+        meter.measure_once().await?;
+        meter.reading_s = began.elapsed().as_secs_f64() * meter.setup.sweeps as f64;
+        Ok(meter)
+    }
+
+    pub fn freqs_hz(&self) -> &[f64] {
+        &self.freqs_hz
+    }
+
+    pub fn reading_s(&self) -> f64 {
+        self.reading_s
+    }
+
+    /// A new reading of each probe input. Averaging and max-hold are done here, on single sweeps,
+    /// so nothing can carry over from the previous point.
+    pub async fn measure(&mut self) -> Result<Traces> {
+        if let Method::TunedReceiver { track_every, search_ppm } = self.setup.method
+            && self.stepped
+            && self.readings.is_multiple_of(track_every)
+        {
+            self.track(search_ppm).await?;
+        }
+        self.readings += 1;
+        let in_power = self.receiver.kind() == InstrumentKind::SpectrumAnalyser;
+        let mut total = self.measure_once().await?;
+        for earlier in 1..self.setup.sweeps {
+            let (next, weight) = (self.measure_once().await?, 1.0 / (earlier + 1) as f64);
+            for (sum, value) in total.iter_mut().flatten().zip(next.into_iter().flatten()) {
+                *sum = match self.setup.combine {
+                    Combine::MaxHold => sum.re.max(value.re).into(),
+                    Combine::Average if in_power => {
+                        (sum.norm_sqr() * (1.0 - weight) + value.norm_sqr() * weight).sqrt().into()
+                    }
+                    Combine::Average => *sum + (value - *sum) * weight,
+                };
+            }
+        }
+        Ok(total)
+    }
+
+    async fn measure_once(&mut self) -> Result<Traces> {
+        let swept = match self.receiver {
+            Receiver::Scope(scope) => {
+                let waveforms = fresh_capture(scope, &mut self.last_waveforms).await?;
+                return tones(&waveforms, &self.freqs_hz, self.setup.method);
+            }
+            Receiver::Swept(swept) => swept.as_mut(),
+        };
+        if !self.stepped {
+            return Ok(in_volts(fresh_sweep(swept, &mut self.last_traces).await?, &self.setup));
+        }
+        let mut inputs = vec![Vec::new(); self.setup.probe_inputs()];
+        for &freq_hz in &self.tuned_hz {
+            swept.tune(span_at(freq_hz, &self.setup)).await?;
+            let traces = in_volts(fresh_sweep(swept, &mut self.last_traces).await?, &self.setup);
+            for (input, trace) in inputs.iter_mut().zip(traces) {
+                input.push(match swept.kind() {
+                    InstrumentKind::Vna => trace.iter().sum::<Phasor>() / trace.len() as f64,
+                    _ => trace.iter().map(|value| value.re).fold(0.0, f64::max).into(),
+                });
+            }
+        }
+        Ok(inputs)
+    }
+
+    /// Finds each line again on the reference probe, since a free-running clock drifts.
+    async fn track(&mut self, search_ppm: f64) -> Result<()> {
+        let Receiver::Swept(swept) = self.receiver else { return Ok(()) };
+        for tuned_hz in &mut self.tuned_hz {
+            let wide_hz = (*tuned_hz * search_ppm * 1e-6).max(self.setup.bandwidth_hz);
+            let points = ((4.0 * wide_hz / self.setup.bandwidth_hz) as usize).clamp(11, 1601);
+            for (reach_hz, points) in [(wide_hz, points), (self.setup.bandwidth_hz / 2.0, 21)] {
+                let span = Span::around(*tuned_hz, reach_hz, points);
+                swept.tune(span).await?;
+                let reference =
+                    fresh_sweep(swept.as_mut(), &mut self.last_traces).await?.pop().unwrap_or_default();
+                let levels = reference.iter().map(|value| value.norm()).zip(span.freqs_hz());
+                *tuned_hz = levels
+                    .max_by(|a, b| a.0.total_cmp(&b.0))
+                    .map_or(*tuned_hz, |(_, freq_hz)| freq_hz.round());
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The sweep that measures one listed frequency. An analyser looks a little to each side.
+fn span_at(freq_hz: f64, setup: &ReceiverSetup) -> Span {
+    match setup.method.instrument() {
+        InstrumentKind::SpectrumAnalyser => Span::around(freq_hz, 2.0 * setup.bandwidth_hz, 101),
+        _ => Span::around(freq_hz, 0.0, 2),
+    }
+}
+
+async fn fresh_sweep(swept: &mut dyn Swept, last: &mut Traces) -> Result<Traces> {
+    for _ in 0..TRIES_FOR_A_FRESH_SWEEP {
+        let traces = swept.sweep().await?;
+        if traces != *last {
+            last.clone_from(&traces);
+            return Ok(traces);
+        }
+    }
+    Err(Fault::StaleSweep)
+}
+
+async fn fresh_capture(scope: &mut Scope, last: &mut Vec<Waveform>) -> Result<Vec<Waveform>> {
+    for _ in 0..TRIES_FOR_A_FRESH_SWEEP {
+        let waveforms = scope.capture().await?;
+        // A capture that ends between two reads leaves only the first channel stale.
+        let stale = waveforms.iter().zip(&*last).any(|(new, old)| new == old && !new.is_flat());
+        last.clone_from(&waveforms);
+        if !stale {
+            return Ok(waveforms);
+        }
+    }
+    Err(Fault::StaleSweep)
+}
+
+fn in_volts(mut traces: Traces, setup: &ReceiverSetup) -> Traces {
+    match setup.method {
+        Method::S21 => {
+            let drive_v = LevelUnit::Dbm.magnitude_si(setup.power_dbm);
+            traces.iter_mut().flatten().for_each(|ratio| *ratio *= drive_v);
+        }
+        Method::TunedReceiver { .. } => {
+            let reference = traces.pop().unwrap_or_default();
+            for trace in &mut traces {
+                trace
+                    .iter_mut()
+                    .zip(&reference)
+                    .for_each(|(value, r)| *value = against_reference(*value, *r, 1.0));
+            }
+        }
+        _ => {}
+    }
+    traces
+}
+
+/// The probes' phasors against the reference, which is the last waveform.
+fn tones(waveforms: &[Waveform], freqs_hz: &[f64], method: Method) -> Result<Traces> {
+    let (Method::Oscilloscope { lo_hz, fundamental_hz }, Some((reference, probes))) =
+        (method, waveforms.split_last())
+    else {
+        return Err(Fault::invalid("the oscilloscope gave no waveform"));
+    };
+    let lo_hz = lo_hz.unwrap_or(0.0);
+    let tone = |waveform: &Waveform, freq_hz: f64| {
+        let value = waveform.tone((freq_hz - lo_hz).abs());
+        // A local oscillator above the signal mirrors its phase.
+        if lo_hz > freq_hz { value.conj() } else { value }
+    };
+    let (nyquist_hz, lowest_hz) = (0.5 / reference.interval_s, 5.0 / reference.duration_s());
+    let mut inputs = vec![Vec::new(); probes.len()];
+    for &freq_hz in freqs_hz {
+        require!(
+            (lowest_hz..nyquist_hz).contains(&(freq_hz - lo_hz).abs()),
+            "the oscilloscope's record covers {} to {}, which misses {}; change the bandwidth or down-convert",
+            format_frequency(lowest_hz),
+            format_frequency(nyquist_hz),
+            format_frequency((freq_hz - lo_hz).abs())
+        );
+        require!(
+            fundamental_hz.is_none() || lo_hz == 0.0,
+            "harmonics cannot be tied together through a mixer"
+        );
+        let reference_hz = fundamental_hz.unwrap_or(freq_hz);
+        let (anchor, harmonic) = (tone(reference, reference_hz), (freq_hz / reference_hz).round());
+        for (input, probe) in inputs.iter_mut().zip(probes) {
+            input.push(against_reference(tone(probe, freq_hz), anchor, harmonic));
+        }
+    }
+    Ok(inputs)
+}

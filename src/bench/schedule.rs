@@ -1,0 +1,86 @@
+//! The order of a scan's readings.
+
+use super::setup::{Method, Setup};
+use crate::model::scan::Role;
+use crate::model::{Axis, Channel, Position, Quantity, Scan};
+use std::collections::HashSet;
+
+/// One reading to take.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Step {
+    pub position: Position,
+    /// How the probe is turned. A three-axis probe is not.
+    pub axis: Option<Axis>,
+    pub role: Role,
+}
+
+impl Step {
+    pub fn channels(&self) -> Vec<Channel> {
+        let axes = self.axis.as_ref().map_or(&Axis::ALL[..], std::slice::from_ref);
+        axes.iter().map(|&axis| Channel::of(Quantity::Voltage, axis)).collect()
+    }
+
+    /// Whether this reading completes a point of the scan.
+    pub fn yields_point(&self) -> bool {
+        matches!(self.role, Role::Point | Role::ShiftedSum)
+    }
+}
+
+/// The readings that measure `positions`, less those that `already` holds.
+pub fn steps(setup: &Setup, positions: &[Position], already: Option<&Scan>) -> Vec<Step> {
+    const PARTS: [Role; 3] = [Role::ProbeAlone, Role::Sum, Role::ShiftedSum];
+    let passes: Vec<&[Role]> = match setup.receiver.method {
+        Method::ThreeReadings { switched: true, .. } => vec![&PARTS],
+        Method::ThreeReadings { .. } => PARTS.chunks(1).collect(),
+        _ => vec![&[Role::Point]],
+    };
+    let axes =
+        if setup.receiver.three_axis { vec![None] } else { setup.axes().into_iter().map(Some).collect() };
+    let parts: HashSet<_> = already
+        .iter()
+        .flat_map(|scan| scan.auxiliary())
+        .map(|r| (r.position.key(), r.channel, r.role))
+        .collect();
+    let is_done = |step: &Step| {
+        let channel = step.channels()[0];
+        let measured =
+            already.and_then(|scan| scan.sweep(scan.point_at(step.position)?, scan.track_of(channel)?));
+        measured.is_some() || parts.contains(&(step.position.key(), channel, step.role))
+    };
+    let mut order = positions.to_vec();
+    let mut all = Vec::new();
+    for axis in axes {
+        let mut own = Vec::new();
+        for roles in &passes {
+            let pass = order
+                .iter()
+                .flat_map(|&position| roles.iter().map(move |&role| Step { position, axis, role }));
+            own.extend(pass.filter(|step| !is_done(step)));
+            // Each pass starts where the last one ended.
+            order.reverse();
+        }
+        if let (Some(&first), Method::ThreeReadings { .. }) = (own.first(), setup.receiver.method) {
+            all.push(Step { role: Role::ReferenceAlone, ..first });
+        }
+        all.extend(with_drift_checks(setup, own));
+    }
+    all
+}
+
+fn with_drift_checks(setup: &Setup, steps: Vec<Step>) -> Vec<Step> {
+    let plan = &setup.scan;
+    // Rewiring for a visit would interrupt every pass of the three-reading method.
+    let visit = plan
+        .drift
+        .filter(|_| !matches!(setup.receiver.method, Method::ThreeReadings { .. }))
+        .and_then(|drift| {
+            let position = plan.position(drift.at, plan.lowest_height_m(), &setup.workspace)?;
+            Some((drift.every, Step { position, role: Role::Drift, ..*steps.first()? }))
+        });
+    let Some((every, visit)) = visit else { return steps };
+    steps
+        .chunks(every)
+        .flat_map(|chunk| [visit].into_iter().chain(chunk.iter().copied()))
+        .chain([visit])
+        .collect()
+}

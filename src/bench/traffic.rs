@@ -1,0 +1,65 @@
+//! The recent traffic of every link, for the console.
+
+use super::Device;
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, PoisonError};
+
+const KEPT_LINES: usize = 2000;
+const KEPT_BYTES_PER_LINE: usize = 160;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Direction {
+    Sent,
+    Received,
+}
+
+#[derive(Clone, Debug)]
+pub struct Line {
+    pub device: Device,
+    pub direction: Direction,
+    pub text: String,
+}
+
+impl std::fmt::Display for Line {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let arrow = if self.direction == Direction::Sent { '<' } else { '>' };
+        write!(f, "{:>8} {arrow} {}", self.device.to_string(), self.text)
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Traffic {
+    lines: Arc<Mutex<VecDeque<Line>>>,
+}
+
+impl Traffic {
+    pub fn record(&self, device: Device, direction: Direction, bytes: &[u8]) {
+        let shown = bytes[..bytes.len().min(KEPT_BYTES_PER_LINE)].trim_ascii();
+        let mut text: String = shown
+            .iter()
+            .map(|&b| {
+                if b == b' ' || b.is_ascii_graphic() {
+                    char::from(b).to_string()
+                } else {
+                    format!("\\x{b:02x}")
+                }
+            })
+            .collect();
+        if bytes.len() > KEPT_BYTES_PER_LINE {
+            text += &format!("… ({} bytes)", bytes.len());
+        }
+        let mut lines = self.lines.lock().unwrap_or_else(PoisonError::into_inner);
+        if lines.len() == KEPT_LINES {
+            lines.pop_front();
+        }
+        lines.push_back(Line { device, direction, text });
+    }
+
+    pub fn lines(&self) -> Vec<Line> {
+        self.lines.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
+    }
+
+    pub fn take(&self) -> Vec<Line> {
+        self.lines.lock().unwrap_or_else(PoisonError::into_inner).drain(..).collect()
+    }
+}

@@ -1,0 +1,199 @@
+//! Commands that describe, convert and write files.
+
+use super::input::ScanInput;
+use super::output::{check_name, with_progress};
+use super::values;
+use crate::formats::{self, PROJECT_EXTENSION, curves, json, kicad};
+use crate::jobs::handover;
+use crate::jobs::studies::{Outcome, describe};
+use crate::model::layout::{Height, Layout, LeadFrame, Package};
+use crate::model::units::format_count;
+use crate::model::{Error, Position, Result, Xy};
+use crate::report::figure::{Across, Chart, Series};
+use crate::report::sheet::{Cell, Sheet, Table};
+use serde_json::json;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Info {
+    #[command(flatten)]
+    input: ScanInput,
+}
+
+impl Info {
+    pub fn run(self) -> Result<Outcome> {
+        let opened = self.input.open()?;
+        let mut outcome =
+            describe(&*with_progress(|progress| opened.document.recipe(&opened.entry).corrected(progress))?);
+        let names: Vec<&str> = opened.document.scans.iter().map(|entry| entry.raw.name.as_str()).collect();
+        if names.len() > 1 {
+            outcome.sheet.fact("All scans", names.join(", "));
+        }
+        outcome.sheet.warn(
+            (!opened.entry.finished)
+                .then(|| "The scan is not finished; `scan --resume` continues it.".into()),
+        );
+        (outcome.json["scans"], outcome.json["finished"]) = (json!(names), json!(opened.entry.finished));
+        Ok(outcome)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Convert {
+    #[command(flatten)]
+    input: ScanInput,
+    /// .csv, .xml or .nfs (IEC 61967-1-1), .npz, .mat, .nfd or .nearscan
+    out: PathBuf,
+}
+
+impl Convert {
+    pub fn run(self) -> Result<Outcome> {
+        let opened = self.input.open()?;
+        let mut scan = opened.inputs(None)?.scan()?.clone();
+        if formats::has_extension(&self.out, PROJECT_EXTENSION) {
+            opened.document.create(&self.out)?;
+        } else {
+            if self.input.table.freq.is_some() && scan.freqs_hz().len() > 1 {
+                scan = scan.at_frequency(scan.choose_frequency(self.input.table.freq)?)?.into();
+            }
+            formats::export(&scan, &self.out)?;
+        }
+        Ok(describe(&scan).written_to(&self.out))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Report {
+    /// The HTML file to write
+    #[arg(long, value_name = "R.html")]
+    out: PathBuf,
+    /// A scan before the fix, to compare with
+    #[arg(long, value_name = "SCAN")]
+    before: Option<PathBuf>,
+    /// Text to add to the project's notes
+    #[arg(long)]
+    notes: Option<String>,
+    #[command(flatten)]
+    input: ScanInput,
+}
+
+impl Report {
+    pub fn run(self) -> Result<Outcome> {
+        check_name(&self.out, "html")?;
+        let mut opened = self.input.open()?;
+        if let Some(path) = &self.before {
+            opened.document.board.baseline = Some(opened.add(self.input.table.scan(path)?));
+        }
+        let notes = &mut opened.document.board.notes;
+        *notes = format!("{notes}\n\n{}", self.notes.unwrap_or_default()).trim().to_owned();
+        let sections = with_progress(|progress| {
+            handover::write_report(
+                &opened.document,
+                &opened.entry,
+                self.input.table.freq,
+                Default::default(),
+                &self.out,
+                progress,
+            )
+        })?;
+        let mut sheet = Sheet::new("Report", opened.entry.raw.provenance.simulated);
+        sections.iter().for_each(|section| sheet.fact("Section", section));
+        Ok(Outcome::new(sheet, json!({"sections": sections})).written_to(&self.out))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct CurveFile {
+    /// A table against frequency, or a Touchstone file
+    file: PathBuf,
+}
+
+impl CurveFile {
+    pub fn run(self) -> Result<Outcome> {
+        let curves::CurveFile { curve, heading, warning } = curves::read(&self.file)?;
+        let mut sheet = Sheet::new(format!("{heading}, {}", curve.band()), false);
+        sheet.warn(warning);
+        sheet.table(Table::new(
+            "Values",
+            &["MHz", "dB", "Phase °"],
+            curve
+                .points()
+                .iter()
+                .map(|p| vec![Cell::mhz(p.freq_hz), Cell::number(p.db, 4), Cell::number(p.phase_deg, 3)]),
+        ));
+        sheet.charts.push(Chart::new(
+            &heading,
+            Across::LogFrequency,
+            "dB",
+            vec![Series::spectrum(&heading, &curve.freqs_hz(), curve.points().iter().map(|point| point.db))],
+        ));
+        Ok(Outcome::new(sheet, json!({"heading": heading, "points": curve})))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Traces {
+    /// A KiCad board
+    #[arg(value_name = "BOARD.kicad_pcb", required_unless_present = "package")]
+    board: Option<PathBuf>,
+    /// The nets to take; without any, they are listed
+    #[arg(long, value_delimiter = ',')]
+    nets: Vec<String>,
+    /// The copper layer that is the ground plane [default: the second]
+    #[arg(long, value_name = "LAYER")]
+    ground_layer: Option<String>,
+    /// Where the outline's lower left corner lies on the scan
+    #[arg(long, value_parser = values::place, default_value = "0,0", value_name = "X,Y")]
+    corner: Xy,
+    /// Add an IC's lead frame
+    #[arg(long, requires_all = ["pins", "pitch"])]
+    package: Option<Package>,
+    /// The package's pin count
+    #[arg(long)]
+    pins: Option<usize>,
+    /// The package's pin pitch
+    #[arg(long, value_parser = values::length)]
+    pitch: Option<f64>,
+    /// The middle of the package, on the board's surface above the ground plane
+    #[arg(long, value_parser = values::position, default_value = "0,0,0.2", value_name = "X,Y,Z")]
+    centre: Position,
+    /// How far the package is turned anticlockwise, in degrees
+    #[arg(long, value_parser = values::number, default_value = "0")]
+    turn: f64,
+    /// The file to write
+    #[arg(long, value_name = "TRACES.json")]
+    out: Option<PathBuf>,
+}
+
+impl Traces {
+    pub fn run(self) -> Result<Outcome> {
+        let (mut sheet, mut layout, mut nets) = (
+            Sheet::new("Traces", false),
+            Layout { ground: Some(Height(0.0)), ..Layout::default() },
+            Vec::new(),
+        );
+        if let Some(path) = &self.board {
+            let pcb = kicad::read(path)?;
+            nets.extend(pcb.net_names().cloned());
+            sheet.fact("Routed nets", nets.join(", "));
+            layout = pcb.layout(&self.nets, self.ground_layer.as_deref(), self.corner)?;
+        }
+        if let (Some(package), Some(pins), Some(pitch_m)) = (self.package, self.pins, self.pitch) {
+            layout.traces.extend(
+                LeadFrame { package, pins, pitch_m, centre: self.centre, turn_rad: self.turn.to_radians() }
+                    .traces()?,
+            );
+        }
+        sheet.fact("Traces", format_count(layout.traces.len()));
+        let outcome = Outcome::new(sheet, json!({"nets": nets, "traces": layout.traces.len()}));
+        match &self.out {
+            None => Ok(outcome),
+            Some(_) if layout.traces.is_empty() => {
+                Err(Error::invalid("there are no traces to write: choose some with --nets"))
+            }
+            Some(out) => check_name(out, "json")
+                .and_then(|()| json::write(out, &layout))
+                .map(|()| outcome.written_to(out)),
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! The command line. Lengths are millimetres; results go to standard output and all else to standard error.
+
+mod analyse;
+mod calibrate;
+mod files;
+mod input;
+mod modelling;
+mod output;
+mod scan;
+mod values;
+
+use crate::formats::TableHints;
+use crate::jobs::benchmark;
+use crate::jobs::studies::Outcome;
+use crate::model::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+/// What the command line needs of the window.
+pub struct Window {
+    pub open: fn(Option<PathBuf>, TableHints) -> Result<()>,
+    pub time_frames: fn() -> Result<serde_json::Value>,
+}
+
+/// A workstation for near-field scanning. Without a command, it opens its window.
+#[derive(Parser)]
+#[command(name = "nearscan", version, args_conflicts_with_subcommands = true, disable_help_subcommand = true)]
+struct Arguments {
+    /// A project, scan or folder to open in the window
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    table: input::TableArguments,
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    output: output::Output,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a scan on the demo bench or on your own
+    Scan(scan::Scan),
+    /// Say what a scan holds
+    Info(files::Info),
+    /// Write a scan in another format
+    Convert(files::Convert),
+    /// Rank the places where the near field is strongest
+    Hotspots(analyse::HotSpots),
+    /// Say whether a scan is good enough, and what to change
+    Check(analyse::Check),
+    /// Find a probe's factor and spatial response from scans over known fields
+    Calibrate(calibrate::Calibrate),
+    /// Make a probe file by another method, or show one
+    #[command(subcommand)]
+    Probe(calibrate::ProbeCommand),
+    /// Print a factor, gain or Touchstone file as it is read
+    Curve(files::CurveFile),
+    /// Undo a probe's spatial response
+    Compensate(analyse::Compensate),
+    /// Move the field to another height
+    Propagate(analyse::Propagate),
+    /// Find the sources that radiate, by emission source microscopy
+    Esm(analyse::Esm),
+    /// Work out the far field of a scan or a model
+    Farfield(analyse::FarField),
+    /// Estimate the margin to an emission limit
+    Margins(analyse::Margins),
+    /// Compare a scan before a fix with one after it
+    Compare(analyse::Compare),
+    /// Fit equivalent dipoles
+    Fit(modelling::Fit),
+    /// Work out a model's field at a scan's points, on a plane or on a box
+    Predict(modelling::Predict),
+    /// Put a model inside a metal box
+    Enclosure(modelling::InBox),
+    /// Fit dipole moments against time
+    Transient(modelling::Transient),
+    /// Make a list of traces from a KiCad board or an IC package
+    Traces(files::Traces),
+    /// Estimate the current on each trace
+    Currents(modelling::Currents),
+    /// Find short currents with no layout
+    Locate(modelling::Locate),
+    /// Write a self-contained HTML report
+    Report(files::Report),
+    /// Print shell completions
+    Completions { shell: clap_complete::Shell },
+    /// Time one job on this machine
+    Benchmark {
+        job: benchmark::Job,
+        /// The project that the job `project` writes, or opens if it exists
+        file: Option<PathBuf>,
+    },
+}
+
+/// Negative numbers are values everywhere, also as the first of a list such as `-40,-25,40,25`.
+fn allowing_negatives(command: clap::Command) -> clap::Command {
+    let takes_number =
+        |argument: &clap::Arg| !argument.is_positional() && argument.get_action().takes_values();
+    command
+        .mut_args(
+            |argument| if takes_number(&argument) { argument.allow_hyphen_values(true) } else { argument },
+        )
+        .mut_subcommands(allowing_negatives)
+}
+
+impl Command {
+    fn run(self, window: &Window) -> Result<Outcome> {
+        match self {
+            Self::Scan(command) => command.run(),
+            Self::Info(command) => command.run(),
+            Self::Convert(command) => command.run(),
+            Self::Hotspots(command) => command.run(),
+            Self::Check(command) => command.run(),
+            Self::Calibrate(command) => command.run(),
+            Self::Probe(command) => command.run(),
+            Self::Curve(command) => command.run(),
+            Self::Compensate(command) => command.run(),
+            Self::Propagate(command) => command.run(),
+            Self::Esm(command) => command.run(),
+            Self::Farfield(command) => command.run(),
+            Self::Margins(command) => command.run(),
+            Self::Compare(command) => command.run(),
+            Self::Fit(command) => command.run(),
+            Self::Predict(command) => command.run(),
+            Self::Enclosure(command) => command.run(),
+            Self::Transient(command) => command.run(),
+            Self::Traces(command) => command.run(),
+            Self::Currents(command) => command.run(),
+            Self::Locate(command) => command.run(),
+            Self::Report(command) => command.run(),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Arguments::command(), "nearscan", &mut script);
+                Ok(Outcome {
+                    json: serde_json::json!({"script": String::from_utf8_lossy(&script)}),
+                    ..Outcome::default()
+                })
+            }
+            Self::Benchmark { job, file } => benchmark::run(job, file.as_deref(), window.time_frames),
+        }
+    }
+}
+
+pub fn run(window: Window) -> ExitCode {
+    let matches = allowing_negatives(Arguments::command()).get_matches();
+    let arguments =
+        <Arguments as clap::FromArgMatches>::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let done = match arguments.command {
+        None => (window.open)(arguments.file, arguments.table.hints()),
+        Some(command) => arguments
+            .output
+            .check()
+            .and_then(|()| command.run(&window))
+            .and_then(|outcome| arguments.output.show(outcome)),
+    };
+    match done {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {}", crate::report::sheet::printable(&error.to_string()));
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! The demo: the virtual bench, its board, and a plan for it.
+
+use super::document::{Board, Document};
+use super::rig::Rig;
+use crate::analysis::plane::Plane;
+use crate::bench::plan::{Frequencies, ScanPlan, Span};
+use crate::bench::setup::{Address, GantrySetup, Method, ReceiverSetup, Setup};
+use crate::bench::workspace::{Travel, Workspace};
+use crate::formats::photo;
+use crate::model::corrections::Corrections;
+use crate::model::curve::Curve;
+use crate::model::layout::Layout;
+use crate::model::probe::{Probe, ProbeMethod};
+use crate::model::units::MM;
+use crate::model::{Area, Axis, Field, Position, Quantity, Result, Scan};
+use crate::sim;
+use crate::sim::subject::{Recording, Subject};
+use std::sync::Arc;
+
+pub fn setup() -> Setup {
+    Setup {
+        gantry: GantrySetup {
+            address: Address::Virtual,
+            speed_m_s: 2.0,
+            rotation_axis: true,
+            ..GantrySetup::default()
+        },
+        receiver: ReceiverSetup {
+            address: Address::Virtual,
+            method: Method::S21,
+            bandwidth_hz: 100e3,
+            power_dbm: 0.0,
+            ..ReceiverSetup::default()
+        },
+        workspace: Workspace {
+            board_origin: Some(Position::mm(-300.0, -300.0, -100.0)),
+            travel: Some(Travel { min: Position::mm(-600.0, -600.0, -120.0), max: Position::default() }),
+            ..Workspace::default()
+        },
+        scan: ScanPlan {
+            area: Area::mm(-55.0, -40.0, 55.0, 40.0),
+            step_m: 2.5 * MM,
+            heights_m: vec![6.0 * MM],
+            frequencies: Frequencies::Sweep(Span { start_hz: 100e6, stop_hz: 10e9, points: 100 }),
+            orientations: vec![Axis::X, Axis::Y],
+            settle_s: 0.0,
+            ..ScanPlan::default()
+        },
+    }
+}
+
+/// The simulated probe's true factor, as its maker would supply it.
+pub fn probe() -> Result<Probe> {
+    let freqs_hz: Vec<f64> = (0..=130)
+        .map(|step| 1e6 * 10f64.powf(f64::from(step) / 30.0))
+        .filter(|f| *f < 5e8)
+        .chain((5..=120).map(|step| f64::from(step) * 1e8))
+        .collect();
+    let factor = Curve::from_phasors(
+        &freqs_hz,
+        freqs_hz.iter().map(|&f| sim::probe::Probe::default().volts_per_field(f).inv()),
+    )?;
+    Ok(Probe {
+        name: "Demo loop, 2 mm".into(),
+        simulated: true,
+        ..Probe::new(Field::H, ProbeMethod::VendorTable, factor)
+    })
+}
+
+pub fn document() -> Result<Document> {
+    let board = Board {
+        landmarks: sim::board::landmarks(),
+        layout: Layout { parts: sim::board::parts(), ground: Some(Default::default()), ..Layout::default() },
+        calibration: Corrections { probe: Some(probe()?), ..Corrections::default() },
+        ..Board::default()
+    };
+    Ok(Document {
+        setup: setup(),
+        board,
+        photo: Some(photo::decode(sim::board::PICTURE.into())?),
+        ..Document::default()
+    })
+}
+
+/// Puts a recorded scan of H under the virtual probe, and plans to scan it again.
+pub fn playback(scan: Scan, rig: &mut Rig) -> Result<Document> {
+    let plane = Plane::of(&scan, 0, Some(Quantity::Field(Field::H)))?;
+    let mut setup = setup();
+    (setup.scan.area, setup.scan.step_m, setup.scan.heights_m) =
+        (plane.lattice.area(), plane.lattice.coarser_step_m(), vec![plane.z_m]);
+    setup.scan.frequencies = Frequencies::ListHz(scan.freqs_hz().to_vec());
+    let mut world = rig.world()?;
+    // The recording has its own noise.
+    (world.subject, world.noise_v) =
+        (Subject::Recorded(Arc::new(Recording::new(scan, plane.lattice))), 1e-10);
+    Ok(Document {
+        setup,
+        board: Board { calibration: document()?.board.calibration, ..Board::default() },
+        ..Document::default()
+    })
+}

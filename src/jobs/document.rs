@@ -1,0 +1,301 @@
+//! A project in memory.
+
+use super::studies::{Inputs, Study};
+use crate::analysis::correct;
+use crate::analysis::registration::Registration;
+use crate::bench::setup::Setup;
+use crate::formats::json::Versioned;
+use crate::formats::project::{Project, StoredResult};
+use crate::formats::{self, Imported, PROJECT_EXTENSION, TableHints, photo};
+use crate::model::corrections::Corrections;
+use crate::model::dipole_model::DipoleModel;
+use crate::model::layout::Layout;
+use crate::model::photo::{Landmark, Photo};
+use crate::model::scan::ScanId;
+use crate::model::{Error, Progress, Result, Scan};
+use crate::report::sheet::Summary;
+use crate::report::svg::Backdrop;
+use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// What the user has told the project about the board.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Board {
+    pub landmarks: Vec<Landmark>,
+    pub layout: Layout,
+    pub notes: String,
+    /// The scan before the fix, which others are compared with.
+    pub baseline: Option<ScanId>,
+    /// What new scans start with.
+    pub calibration: Corrections,
+}
+
+impl Versioned for Board {
+    const KIND: &'static str = "board";
+    const VERSION: u64 = 1;
+}
+
+/// Enough to tell whether a scan has changed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Revision {
+    pub readings: usize,
+    pub last_unix_s: f64,
+    pub corrections: Arc<Corrections>,
+}
+
+/// A result that was kept, with all that it was worked out from.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Record {
+    pub study: Study,
+    pub freq_hz: Option<f64>,
+    pub revision: Revision,
+    pub model: Option<Arc<DipoleModel>>,
+    /// The traces or the other scan, for the studies that use them.
+    pub layout: Option<Layout>,
+    pub baseline: Option<Revision>,
+    pub summary: Summary,
+}
+
+impl Versioned for Record {
+    const KIND: &'static str = "result";
+    const VERSION: u64 = 1;
+}
+
+#[derive(Clone)]
+pub struct Entry {
+    pub id: ScanId,
+    pub raw: Arc<Scan>,
+    pub finished: bool,
+    pub corrections: Arc<Corrections>,
+    /// What it was measured with, unless it was imported.
+    pub setup: Option<Arc<Setup>>,
+}
+
+impl Entry {
+    pub fn imported(id: ScanId, scan: Scan, corrections: Corrections) -> Self {
+        Self { id, raw: Arc::new(scan), finished: true, corrections: Arc::new(corrections), setup: None }
+    }
+
+    pub fn revision(&self) -> Revision {
+        Revision {
+            readings: self.raw.recorded(),
+            last_unix_s: self.raw.last_unix_s(),
+            corrections: self.corrections.clone(),
+        }
+    }
+}
+
+/// A scan with what its corrections need, ready to be worked out on another thread.
+#[derive(Clone)]
+pub struct Recipe {
+    raw: Arc<Scan>,
+    corrections: Arc<Corrections>,
+    background: Option<Arc<Scan>>,
+}
+
+impl Recipe {
+    pub fn corrected(&self, progress: &Progress) -> Result<Arc<Scan>> {
+        Ok(match correct::apply(&self.raw, &self.corrections, self.background.as_deref(), progress)? {
+            Cow::Borrowed(_) => self.raw.clone(),
+            Cow::Owned(scan) => Arc::new(scan),
+        })
+    }
+
+    /// The same with compensation turned on or off.
+    pub fn compensated(&self, compensate: bool) -> Result<Self> {
+        crate::model::error::require!(
+            self.corrections.probe.is_some(),
+            "compensation needs a probe with a spatial response: give the scan one"
+        );
+        Ok(Self {
+            corrections: Arc::new(Corrections { compensate, ..(*self.corrections).clone() }),
+            ..self.clone()
+        })
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Document {
+    /// `None` until a project file holds it.
+    pub path: Option<PathBuf>,
+    pub setup: Setup,
+    pub board: Board,
+    pub photo: Option<Photo>,
+    /// Oldest first.
+    pub scans: Vec<Entry>,
+    pub records: Vec<StoredResult<Arc<Record>>>,
+}
+
+impl Document {
+    /// Opens a project, or any other scan as a project that is not yet saved.
+    pub fn open(path: &Path, hints: &TableHints) -> Result<Self> {
+        if formats::has_extension(path, PROJECT_EXTENSION) {
+            return Self::load(&Project::open(path)?);
+        }
+        let Imported { scan, corrections, photo } = formats::import(path, hints)?;
+        let mut document =
+            Self { scans: vec![Entry::imported(ScanId(1), scan, corrections)], ..Self::default() };
+        if let Some(placed) = photo {
+            (document.photo, document.board.landmarks) = (Some(placed.photo), placed.landmarks);
+        }
+        Ok(document)
+    }
+
+    fn load(project: &Project) -> Result<Self> {
+        let entry = |id: ScanId| {
+            let stored = project.scan(id)?;
+            Ok(Entry {
+                finished: stored.finished,
+                setup: project.plan_of(id)?.map(Arc::new),
+                ..Entry::imported(id, stored.scan, stored.corrections)
+            })
+        };
+        Ok(Self {
+            path: Some(project.path().to_owned()),
+            setup: project.setting()?.unwrap_or_default(),
+            board: project.setting()?.unwrap_or_default(),
+            photo: project.photo()?.map(|bytes| photo::decode(bytes.into())).transpose()?,
+            scans: project.scan_ids()?.into_iter().map(entry).collect::<Result<_>>()?,
+            records: project
+                .results()?
+                .into_iter()
+                .map(|kept| StoredResult { id: kept.id, scan: kept.scan, value: Arc::new(kept.value) })
+                .collect(),
+        })
+    }
+
+    /// Writes a new project file that holds all of this.
+    pub fn create(&self, path: &Path) -> Result<Project> {
+        Project::create(path, |project| {
+            project.set_setting(&self.setup)?;
+            project.set_setting(&self.board)?;
+            self.photo.iter().try_for_each(|photo| project.set_photo(&photo.encoded))?;
+            for entry in &self.scans {
+                let id = project.add_scan(
+                    Some(entry.id),
+                    &entry.raw,
+                    entry.setup.as_deref().map(formats::json::stamped).as_ref(),
+                    &entry.corrections,
+                )?;
+                if entry.finished {
+                    project.mark_finished(id)?;
+                }
+            }
+            self.records
+                .iter()
+                .try_for_each(|kept| project.add_result(Some(kept.id), kept.scan, &*kept.value).map(drop))
+        })
+    }
+
+    pub fn title(&self) -> String {
+        self.path
+            .as_deref()
+            .map(formats::file_stem)
+            .or(self.scans.first().map(|entry| entry.raw.name.clone()))
+            .unwrap_or("Untitled".into())
+    }
+
+    pub fn next_scan_name(&self) -> String {
+        let is_free = |name: &String| self.scans.iter().all(|entry| entry.raw.name != *name);
+        (self.scans.len() + 1..).map(|number| format!("Scan {number}")).find(is_free).unwrap_or_default()
+    }
+
+    pub fn entry(&self, id: ScanId) -> Option<&Entry> {
+        self.scans.iter().find(|entry| entry.id == id)
+    }
+
+    pub fn entry_mut(&mut self, id: ScanId) -> Option<&mut Entry> {
+        self.scans.iter_mut().find(|entry| entry.id == id)
+    }
+
+    /// The scan of this name or number, counted from 1, or else the newest.
+    pub fn choose(&self, wanted: Option<&str>) -> Result<&Entry> {
+        let Some(wanted) = wanted else {
+            return self.scans.last().ok_or_else(|| Error::invalid("the project holds no scan yet"));
+        };
+        let by_number = || self.scans.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
+        self.scans.iter().rfind(|entry| entry.raw.name == wanted).or_else(by_number).ok_or_else(|| {
+            let names: Vec<&str> = self.scans.iter().map(|entry| entry.raw.name.as_str()).collect();
+            Error::invalid(format!("the project has no scan '{wanted}'; it has: {}", names.join(", ")))
+        })
+    }
+
+    pub fn recipe(&self, entry: &Entry) -> Recipe {
+        let background =
+            entry.corrections.background.and_then(|id| self.entry(id)).map(|other| other.raw.clone());
+        Recipe { raw: entry.raw.clone(), corrections: entry.corrections.clone(), background }
+    }
+
+    pub fn baseline_for(&self, entry: &Entry) -> Option<&Entry> {
+        self.entry(self.board.baseline.filter(|id| *id != entry.id)?)
+    }
+
+    /// What a study of this scan works on.
+    pub fn inputs(&self, entry: &Entry, progress: &Progress) -> Result<Inputs> {
+        Ok(self.inputs_with(entry, self.recipe(entry).corrected(progress)?))
+    }
+
+    pub fn inputs_with(&self, entry: &Entry, corrected: Arc<Scan>) -> Inputs {
+        Inputs {
+            scan: Some(corrected),
+            recipe: Some(self.recipe(entry)),
+            baseline: self.baseline_for(entry).map(|baseline| self.recipe(baseline)),
+            layout: self.board.layout.clone(),
+            ..Inputs::default()
+        }
+    }
+
+    pub fn record(
+        &self,
+        entry: &Entry,
+        study: Study,
+        freq_hz: Option<f64>,
+        model: Option<Arc<DipoleModel>>,
+        summary: Summary,
+    ) -> Record {
+        let layout = matches!(study, Study::Currents(_)).then(|| self.board.layout.clone());
+        let baseline =
+            self.baseline_for(entry).filter(|_| matches!(study, Study::Compare(_))).map(Entry::revision);
+        Record { study, freq_hz, revision: entry.revision(), model, layout, baseline, summary }
+    }
+
+    pub fn is_stale(&self, kept: &StoredResult<Arc<Record>>) -> bool {
+        let Some(entry) = self.entry(kept.scan) else { return true };
+        let record = &kept.value;
+        let same_layout = |layout: &Layout| {
+            serde_json::to_string(layout).ok() == serde_json::to_string(&self.board.layout).ok()
+        };
+        !record.revision.is_like(&entry.revision())
+            || record.layout.as_ref().is_some_and(|layout| !same_layout(layout))
+            || record
+                .baseline
+                .as_ref()
+                .is_some_and(|old| !self.baseline_for(entry).is_some_and(|now| old.is_like(&now.revision())))
+    }
+
+    pub fn backdrop(&self) -> Option<Backdrop> {
+        self.photo
+            .clone()
+            .map(|photo| Backdrop { registration: Registration::of(&photo, &self.board.landmarks), photo })
+    }
+}
+
+impl Revision {
+    /// Equal but for the rounding that storing a probe's lengths in millimetres leaves.
+    fn is_like(&self, other: &Self) -> bool {
+        let essence = |revision: &Self| {
+            let mut corrections = (*revision.corrections).clone();
+            corrections.probe.iter_mut().for_each(|probe| {
+                probe.tip = None;
+                probe.responses.clear();
+            });
+            corrections
+        };
+        self.readings == other.readings
+            && self.last_unix_s == other.last_unix_s
+            && essence(self) == essence(other)
+    }
+}

@@ -1,0 +1,14 @@
+//! The calls that both faces make, and the threads that keep them off the window's.
+
+pub mod benchmark;
+pub mod demo;
+pub mod disk;
+pub mod document;
+pub mod handover;
+pub mod rig;
+pub mod settings;
+pub mod slot;
+pub mod studies;
+
+#[cfg(test)]
+mod tests;

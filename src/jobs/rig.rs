@@ -1,0 +1,193 @@
+//! The bench as both faces drive it: real devices, or virtual ones that start when first needed.
+
+use super::slot::Waker;
+use crate::bench::actor::Bench;
+use crate::bench::messages::{Chore, Event, Outcome, Prompt, ScanJob, Status, Target, Task, Trust};
+use crate::bench::setup::{Address, Firmware, InstrumentKind, Method, Protocol, Setup};
+use crate::model::scan::Role;
+use crate::model::{Axis, Error, Result};
+use crate::sim::board::Board;
+use crate::sim::subject::Subject;
+use crate::sim::world::World;
+use crate::sim::{GrblOptions, Model, ScopeModel, ShellModel, SweptModel, VirtualBench};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{Receiver, channel};
+use std::sync::{Arc, MutexGuard};
+
+pub struct Rig {
+    // The actor stops first, while the virtual devices can still answer it.
+    pub bench: Bench,
+    events: Receiver<Event>,
+    simulator: Option<VirtualBench>,
+    served: Vec<(Model, u16)>,
+    full_disk: Arc<AtomicBool>,
+    pub status: Status,
+}
+
+pub fn demo_board() -> Subject {
+    Subject::Board(Arc::new(Board::new()))
+}
+
+/// The virtual devices that suit a set-up: its gantry and its receiver.
+fn models(setup: &Setup) -> [Model; 2] {
+    let gantry = match setup.gantry.firmware {
+        Firmware::Marlin => Model::Marlin { emergency_parser: true },
+        _ => Model::Grbl(GrblOptions::default()),
+    };
+    let receiver = match (setup.receiver.protocol, setup.receiver.method.instrument()) {
+        (Protocol::Shell, InstrumentKind::Vna) => Model::Shell(ShellModel::NanoVna),
+        (Protocol::Shell, _) => Model::Shell(ShellModel::TinySa),
+        (_, InstrumentKind::Vna) => Model::Swept(SweptModel::Pna),
+        (_, InstrumentKind::SpectrumAnalyser) => Model::Swept(SweptModel::XSeries),
+        (_, InstrumentKind::Oscilloscope) => Model::Scope(ScopeModel::Keysight),
+    };
+    [gantry, receiver]
+}
+
+impl Rig {
+    pub fn start(dialect_folder: Option<PathBuf>, waker: Waker) -> Result<Self> {
+        let (sender, events) = channel();
+        let bench = Bench::start(dialect_folder, move |event| {
+            // The rig may be closing.
+            let _ = sender.send(event);
+            waker();
+        })?;
+        Ok(Self {
+            bench,
+            events,
+            simulator: None,
+            served: Vec::new(),
+            full_disk: Arc::default(),
+            status: Status::default(),
+        })
+    }
+
+    pub fn simulator(&mut self) -> Result<&VirtualBench> {
+        let simulator =
+            self.simulator.take().map_or_else(|| VirtualBench::new(World::new(demo_board(), 1)), Ok)?;
+        Ok(self.simulator.insert(simulator))
+    }
+
+    pub fn world(&mut self) -> Result<MutexGuard<'_, World>> {
+        Ok(self.simulator()?.world())
+    }
+
+    /// The address of a virtual device, which is started if it is not running.
+    pub fn serve(&mut self, model: Model) -> Result<Address> {
+        if let Some(&(_, port)) = self.served.iter().find(|(served, _)| *served == model) {
+            return Ok(Address::Served(port));
+        }
+        let port = self.simulator()?.serve_tcp(model)?;
+        self.served.push((model, port));
+        Ok(Address::Served(port))
+    }
+
+    pub fn request(&mut self, setup: &Setup, task: Task) -> Result<()> {
+        let mut live = setup.clone();
+        for (address, model) in
+            [&mut live.gantry.address, &mut live.receiver.address].into_iter().zip(models(setup))
+        {
+            if *address == Address::Virtual {
+                *address = self.serve(model)?;
+            }
+        }
+
+        if setup.is_virtual() {
+            let mut world = self.world()?;
+            (world.probe.field, world.probe.three_axis) =
+                (setup.receiver.probe_field, setup.receiver.three_axis);
+            match setup.receiver.method {
+                Method::Oscilloscope { lo_hz, .. } => world.mixer_lo_hz = lo_hz,
+                Method::ThreeReadings { shifter, .. } => {
+                    world.shifter = Box::new(move |freq_hz| shifter.lag_rad(freq_hz))
+                }
+                _ => world.outputs = [false; 2],
+            }
+        }
+        self.bench.request(live, task)
+    }
+
+    pub fn scan_task(&self, project: &Path, target: Target) -> Task {
+        Task::Scan(ScanJob { project: project.to_owned(), target, full_disk: self.full_disk.clone() })
+    }
+
+    /// Makes the running scan's disk seem full.
+    pub fn fill_disk(&self) {
+        self.full_disk.store(true, Ordering::Relaxed);
+    }
+
+    /// Says that the chore is done. On the virtual bench, this also does it.
+    pub fn confirm(&mut self, prompt: Prompt, setup: &Setup) {
+        if let Some(mut world) =
+            self.simulator.as_ref().filter(|_| setup.is_virtual()).map(VirtualBench::world)
+        {
+            let [x, y, z, turn] = world.carriage.target();
+            match prompt.chore {
+                Chore::Place(at) => world.carriage.put([at.x_m * 1e3, at.y_m * 1e3, at.z_m * 1e3, turn]),
+                Chore::Orient(axis) => {
+                    world.probe.upright = axis == Axis::Z;
+                    if !setup.gantry.rotation_axis || setup.gantry.firmware == Firmware::ByHand {
+                        world.carriage.put([x, y, z, if axis == Axis::Y { 90.0 } else { 0.0 }]);
+                    }
+                }
+                Chore::Wire(role) => {
+                    world.outputs = [
+                        matches!(role, Role::Sum | Role::ShiftedSum),
+                        matches!(role, Role::ShiftedSum | Role::ReferenceAlone),
+                    ]
+                }
+            }
+        }
+        prompt.confirm();
+    }
+
+    fn noted(&mut self, event: Event) -> Event {
+        if let Event::Status(status) = &event {
+            self.status = status.clone();
+        }
+        event
+    }
+
+    pub fn poll(&mut self) -> Option<Event> {
+        self.events.try_recv().ok().map(|event| self.noted(event))
+    }
+
+    /// Runs one task to its end. `watch` sees every event, and says of a prompt whether it was done.
+    pub fn run(
+        &mut self,
+        setup: &Setup,
+        task: Task,
+        mut watch: impl FnMut(&Event) -> bool,
+    ) -> Result<Outcome> {
+        self.request(setup, task)?;
+        loop {
+            let event =
+                self.events.recv().map_err(|_| Error::invalid("the bench stopped on an internal error"))?;
+            let is_done = watch(&event);
+            match self.noted(event) {
+                Event::Prompt(prompt) if is_done => self.confirm(prompt, setup),
+                Event::Ended(outcome) => return Ok(outcome),
+                _ => {}
+            }
+        }
+    }
+
+    /// As [`Self::run`] with nobody watching, for a task that must simply succeed.
+    pub fn complete(&mut self, setup: &Setup, task: Task) -> Result<Outcome> {
+        match self.run(setup, task, |_| setup.is_virtual())? {
+            Outcome::Failed(fault) => Err(Error::invalid(fault)),
+            Outcome::Stopped => Err(Error::invalid("stopped")),
+            outcome => Ok(outcome),
+        }
+    }
+
+    /// Connects, and homes if the position is not known.
+    pub fn prepare(&mut self, setup: &Setup) -> Result<()> {
+        self.complete(setup, Task::Connect)?;
+        if self.status.trust == Trust::Unknown {
+            self.complete(setup, Task::Home)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,165 @@
+use super::*;
+use crate::bench::messages::{Task, Trust};
+use crate::bench::plan::Span;
+use crate::bench::setup::{Address, Combine, Firmware, Method, Protocol};
+use crate::model::Position;
+use crate::model::units::db;
+use crate::sim::{Flavour, GrblOptions, Model, ScopeModel, ShellModel, SweptModel};
+
+const SCOPE: Method = Method::Oscilloscope { lo_hz: None, fundamental_hz: None };
+
+#[track_caller]
+fn reads_the_board(lab: &mut Lab, what: impl std::fmt::Debug) {
+    lab.rig.world().unwrap().noise_v = 1e-8;
+    let scan = lab.scan();
+    let at_peak = scan.at_frequency(scan.choose_frequency(Some(2e8)).unwrap()).unwrap();
+    let ratios = lab.ratios(&at_peak);
+    assert_eq!(ratios.len(), 9);
+    assert!(
+        ratios
+            .iter()
+            .all(|ratio| db(ratio.norm()).abs() < 0.2 && (!scan.has_phase() || ratio.arg().abs() < 0.03)),
+        "{what:?}: {ratios:?}"
+    );
+}
+
+#[test]
+fn every_scpi_instrument_reads_the_board_in_lists_and_sweeps() {
+    use {ScopeModel::*, SweptModel::*};
+    let vnas = [Pna, Ena, Znb, CopperMountain, LibreVna].map(|model| (Model::Swept(model), Method::S21));
+    let analysers =
+        [RigolDsa, SiglentSsa, XSeries, Fsv].map(|model| (Model::Swept(model), Method::MagnitudeOnly));
+    let scopes = [Rigol, Siglent, Keysight, Tektronix, Lecroy].map(|model| (Model::Scope(model), SCOPE));
+    for (model, method) in vnas.into_iter().chain(analysers).chain(scopes) {
+        let mut lab = Lab::new();
+        (lab.setup.receiver.address, lab.setup.receiver.method, lab.setup.receiver.bandwidth_hz) =
+            (lab.rig.serve(model).unwrap(), method, 1e6);
+        (lab.setup.receiver.volts_per_division, lab.rig.world().unwrap().reference_v) = (1e-3, 1e-4);
+        if let (Model::Scope(Lecroy), &Address::Served(port)) = (model, &lab.setup.receiver.address) {
+            let Address::Served(gantry_port) = lab.rig.serve(Model::Grbl(GrblOptions::default())).unwrap()
+            else {
+                panic!()
+            };
+            lab.setup.receiver.address = Address::Vicp { host: "127.0.0.1".into(), port };
+            lab.setup.gantry.address = Address::Tcp { host: "127.0.0.1".into(), port: gantry_port };
+        }
+
+        reads_the_board(&mut lab, model);
+        lab.setup.scan.frequencies =
+            Frequencies::Sweep(Span { start_hz: 1.5e8, stop_hz: 2.5e8, points: 101 });
+        reads_the_board(&mut lab, model);
+    }
+}
+
+#[test]
+fn every_gantry_scans_over_tcp() {
+    let grbl = GrblOptions::default();
+    let flavours = [Flavour::GrblHal, Flavour::FluidNc].map(|flavour| GrblOptions { flavour, ..grbl });
+    let quirks = [
+        GrblOptions { resets_on_connect: true, ..grbl },
+        GrblOptions { reports_inches: true, ..grbl },
+        GrblOptions { reports_work_position: true, ..grbl },
+    ];
+    for options in flavours.into_iter().chain(quirks) {
+        let mut lab = Lab::new();
+        (lab.setup.gantry.address, lab.setup.gantry.z_homes_up) =
+            (lab.rig.serve(Model::Grbl(options)).unwrap(), options.flavour == Flavour::FluidNc);
+        reads_the_board(&mut lab, options);
+    }
+    let mut lab = Lab::new();
+    lab.setup.gantry.firmware = Firmware::ByHand;
+    reads_the_board(&mut lab, "by hand");
+}
+
+fn marlin(lab: &mut Lab) {
+    (lab.setup.gantry.firmware, lab.setup.gantry.rotation_axis) = (Firmware::Marlin, false);
+    let workspace = &mut lab.setup.workspace;
+    workspace.board_origin = Some(Position::mm(300.0, 300.0, 20.0));
+    workspace.travel = Some(crate::bench::workspace::Travel {
+        min: Position::default(),
+        max: Position::mm(600.0, 600.0, 120.0),
+    });
+    lab.rig.prepare(&lab.setup).unwrap();
+    assert_eq!(lab.rig.status.trust, Trust::HeightUnknown);
+    assert!(
+        matches!(lab.attempt(Lab::new_scan()), Outcome::Failed(fault) if fault.to_string().contains("Z was not homed"))
+    );
+    let height_m = lab.rig.world().unwrap().carriage.position().z_m;
+    lab.rig.complete(&lab.setup, Task::DeclareHeight { height_m }).unwrap();
+}
+
+#[test]
+fn marlin_scans_without_homing_z() {
+    let mut lab = Lab::new();
+    marlin(&mut lab);
+    reads_the_board(&mut lab, "Marlin");
+    assert!(lab.rig.world().unwrap().carriage.lowest_mm > 5.9);
+}
+
+#[test]
+fn a_z_that_homes_downward_is_refused() {
+    let mut lab = Lab::new();
+    lab.setup.gantry.address =
+        lab.rig.serve(Model::Grbl(GrblOptions { homes_z_down: true, ..GrblOptions::default() })).unwrap();
+    assert!(lab.rig.prepare(&lab.setup).is_err());
+    assert!(lab.rig.world().unwrap().carriage.lowest_mm >= 40.0);
+}
+
+#[cfg(unix)]
+#[test]
+fn serial_devices_work_over_a_pseudo_terminal() {
+    let cases = [
+        (Model::Grbl(GrblOptions::default()), ShellModel::NanoVna, Method::S21),
+        (Model::Marlin { emergency_parser: false }, ShellModel::TinySa, Method::MagnitudeOnly),
+    ];
+    for (gantry, receiver, method) in cases {
+        let mut lab = Lab::new();
+        let [gantry_port, receiver_port] = [gantry, Model::Shell(receiver)].map(|model| Address::Serial {
+            port: lab.rig.simulator().unwrap().serve_pty(model),
+            baud: 115_200,
+        });
+        (lab.setup.gantry.address, lab.setup.receiver.address) = (gantry_port, receiver_port);
+        (lab.setup.receiver.protocol, lab.setup.receiver.method) = (Protocol::Shell, method);
+        lab.setup.receiver.bandwidth_hz = if method == Method::S21 { 1e3 } else { 3e5 };
+        if let Model::Marlin { .. } = gantry {
+            marlin(&mut lab);
+            let [x, y, z, _] = lab.rig.world().unwrap().carriage.target();
+            lab.rig.world().unwrap().carriage.put([x, y, z, 90.0]);
+        }
+        reads_the_board(&mut lab, (gantry, receiver));
+    }
+}
+
+#[test]
+fn max_hold_starts_afresh_at_each_point() {
+    let mut lab = Lab::new();
+    (lab.setup.receiver.method, lab.setup.receiver.sweeps, lab.setup.receiver.combine) =
+        (Method::MagnitudeOnly, 3, Combine::MaxHold);
+    reads_the_board(&mut lab, "max-hold");
+}
+
+#[test]
+fn a_user_s_dialect_is_chosen_by_the_instrument_s_identity() {
+    let (mut lab, folder) = (Lab::new(), tempfile::tempdir().unwrap());
+    let own = include_str!("../../../assets/dialects/keysight-pna.json").replacen(
+        "\"setup\": [",
+        "\"setup\": [\"*cls\", ",
+        1,
+    );
+    std::fs::write(folder.path().join("mine.json"), own).unwrap();
+    lab.rig = Rig::start(Some(folder.path().into()), Arc::new(|| {})).unwrap();
+    reads_the_board(&mut lab, "own dialect");
+    assert!(lab.rig.bench.traffic.lines().iter().any(|line| line.text.contains("*cls")));
+}
+
+#[test]
+fn nothing_connects_without_an_address_and_the_wrong_kind_is_named() {
+    let mut lab = Lab::new();
+    assert!(lab.rig.complete(&Setup::default(), Task::Connect).unwrap_err().to_string().contains("gantry"));
+    assert!(lab.rig.bench.traffic.lines().is_empty());
+    lab.setup.receiver.address = lab.rig.serve(Model::Swept(SweptModel::Fsv)).unwrap();
+    lab.rig.prepare(&lab.setup).unwrap();
+    assert!(
+        matches!(lab.attempt(Lab::new_scan()), Outcome::Failed(fault) if fault.to_string().contains("is a spectrum analyser"))
+    );
+}

@@ -1,0 +1,83 @@
+//! A board as a set of dipoles at each frequency. This is the model file.
+
+use super::layout::Height;
+use super::units::format_frequency;
+use super::{Area, Error, Phasor, Position, Result};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DipoleKind {
+    /// A current element. Its moment is current times length, in A·m.
+    Electric,
+    /// A small loop. Its moment is current times area, in A·m².
+    Magnetic,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Dipole {
+    pub kind: DipoleKind,
+    pub position: Position,
+    pub moment: [Phasor; 3],
+}
+
+/// How well a fit matches the scan. Errors are RMS, as fractions of the scan's RMS.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Trust {
+    pub residual: f64,
+    /// The error at points that were kept from a second fit.
+    pub held_out_error: f64,
+    pub correlation: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DipoleSet {
+    pub freq_hz: f64,
+    pub dipoles: Vec<Dipole>,
+    /// What the dipoles induce on a ground plane that ends.
+    #[serde(default)]
+    pub plane_currents: Vec<Dipole>,
+    #[serde(default)]
+    pub trust: Trust,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DipoleModel {
+    #[serde(default)]
+    pub simulated: bool,
+    /// Fitted to uncalibrated volts, so that its levels have no unit.
+    #[serde(default)]
+    pub relative: bool,
+    #[serde(rename = "ground_z_mm", default)]
+    pub ground: Option<Height>,
+    /// Where the ground plane ends. Without it the plane is infinite.
+    #[serde(default)]
+    pub board: Option<Area>,
+    pub frequencies: Vec<DipoleSet>,
+}
+
+impl DipoleModel {
+    pub fn infinite_ground_z_m(&self) -> Option<f64> {
+        self.ground.filter(|_| self.board.is_none()).map(|ground| ground.0)
+    }
+
+    /// The set at the frequency asked for, to 0.1 %, or the only one.
+    pub fn at(&self, freq_hz: Option<f64>) -> Result<&DipoleSet> {
+        let offset = |set: &DipoleSet| freq_hz.map_or(0.0, |f| (set.freq_hz / f - 1.0).abs());
+        let nearest = self.frequencies.iter().min_by(|a, b| offset(a).total_cmp(&offset(b)));
+        nearest
+            .filter(|set| offset(set) <= 1e-3 && (freq_hz.is_some() || self.frequencies.len() == 1))
+            .ok_or_else(|| {
+                let choices: Vec<String> =
+                    self.frequencies.iter().map(|set| format_frequency(set.freq_hz)).collect();
+                Error::invalid(format!(
+                    "choose one of the model's frequencies with --freq: {}",
+                    choices.join(", ")
+                ))
+            })
+    }
+}

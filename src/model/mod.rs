@@ -1,0 +1,25 @@
+//! Plain data: units, geometry, scans, probes and photos.
+
+pub mod channel;
+pub mod corrections;
+pub mod curve;
+pub mod dipole_model;
+pub mod error;
+pub mod geometry;
+pub mod layout;
+pub mod limit;
+pub mod memory;
+pub mod photo;
+pub mod probe;
+pub mod progress;
+pub mod scan;
+pub mod units;
+
+pub use channel::{Axis, Channel, Field, Quantity};
+pub use error::{Error, Result};
+pub use geometry::{Area, Position, Xy};
+pub use progress::Progress;
+pub use scan::Scan;
+
+/// An RMS phasor with time dependence e^{+jωt}.
+pub type Phasor = num_complex::Complex64;

@@ -1,0 +1,246 @@
+//! Regularised least squares for an operator that is never stored. Golub-Kahan steps project it
+//! onto a small matrix, whose SVD then gives the solution for any parameter.
+
+use super::solve::{self, Matrix};
+use super::{ZERO, energy};
+use crate::model::scan::{Sample, to_phasor, to_sample};
+use crate::model::{Error, Phasor, Progress, Result, memory};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Col, ColRef, Mat, Par};
+use serde::{Deserialize, Serialize};
+
+/// The step counts at which convergence is checked.
+const STAGES: [usize; 9] = [30, 50, 75, 110, 150, 200, 270, 360, 480];
+const CURVE_DECADES: f64 = 5.0;
+const CURVE_POINTS: usize = 101;
+/// The corner is where the L-curve's norm starts to grow this much faster than its residual falls.
+const CORNER_SLOPE: f64 = 4.0;
+
+pub trait Operator: Sync {
+    fn unknowns(&self) -> usize;
+    fn apply(&self, x: &[Phasor]) -> Vec<Phasor>;
+    fn back_project(&self, y: &[Phasor]) -> Vec<Phasor>;
+}
+
+impl Operator for Matrix {
+    fn unknowns(&self) -> usize {
+        self.ncols()
+    }
+
+    fn apply(&self, x: &[Phasor]) -> Vec<Phasor> {
+        solve::apply(self, x)
+    }
+
+    fn back_project(&self, y: &[Phasor]) -> Vec<Phasor> {
+        solve::apply_adjoint(self, y)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub enum Filter {
+    Tikhonov,
+    /// Truncated SVD.
+    Tsvd,
+}
+
+/// One point of the L-curve.
+#[derive(Clone, Copy, Debug)]
+pub struct Tradeoff {
+    /// As a share of the largest singular value.
+    pub parameter: f64,
+    /// As a share of the data.
+    pub residual: f64,
+    pub norm: f64,
+    freedom: f64,
+}
+
+pub struct Regularised {
+    pub x: Vec<Phasor>,
+    pub chosen: Tradeoff,
+    pub curve: Vec<Tradeoff>,
+}
+
+/// The SVD of the projected problem, with the data in its basis.
+struct Small {
+    singular: Vec<f64>,
+    data: Vec<f64>,
+    right: Mat<f64>,
+    filter: Filter,
+}
+
+impl Small {
+    fn new(diagonal: &[f64], below: &[f64], filter: Filter) -> Result<Self> {
+        let steps = below.len();
+        let entry = |i: usize, j: usize| {
+            if i == j {
+                diagonal[j]
+            } else if i == j + 1 {
+                below[j]
+            } else {
+                0.0
+            }
+        };
+        let svd = Mat::from_fn(steps + 1, steps, entry)
+            .thin_svd()
+            .map_err(|_| Error::invalid("the fit did not converge"))?;
+        Ok(Self {
+            singular: svd.S().column_vector().iter().copied().collect(),
+            data: svd.U().row(0).iter().copied().collect(),
+            right: svd.V().to_owned(),
+            filter,
+        })
+    }
+
+    fn kept(&self, parameter: f64) -> impl Iterator<Item = f64> {
+        let level = parameter * self.singular[0];
+        self.singular.iter().map(move |&s| {
+            if self.filter == Filter::Tsvd { f64::from(s >= level) } else { s * s / (s * s + level * level) }
+        })
+    }
+
+    fn weights(&self, parameter: f64) -> Col<f64> {
+        self.kept(parameter)
+            .zip(self.data.iter().zip(&self.singular))
+            .map(|(kept, (data, s))| kept * data / s.max(f64::MIN_POSITIVE))
+            .collect()
+    }
+
+    fn tradeoff(&self, parameter: f64) -> Tradeoff {
+        let explained: f64 =
+            self.kept(parameter).zip(&self.data).map(|(kept, data)| kept * (2.0 - kept) * data * data).sum();
+        Tradeoff {
+            parameter,
+            residual: (1.0 - explained).max(1e-14).sqrt(),
+            norm: self.weights(parameter).norm_l2() * self.singular[0],
+            freedom: self.kept(parameter).sum(),
+        }
+    }
+
+    fn curve(&self) -> Vec<Tradeoff> {
+        (0..CURVE_POINTS)
+            .map(|index| self.tradeoff(10f64.powf(-CURVE_DECADES * index as f64 / (CURVE_POINTS - 1) as f64)))
+            .collect()
+    }
+}
+
+/// Generalised cross-validation, but never past the L-curve's corner: where errors are correlated,
+/// cross-validation alone takes them for signal.
+fn choose(curve: &[Tradeoff], rows: usize) -> f64 {
+    let past_corner =
+        |point: &Tradeoff| CORNER_SLOPE * (point.parameter * point.norm).powi(2) < point.residual.powi(2);
+
+    let score = |point: &Tradeoff| point.residual / (rows as f64 - point.freedom).max(1e-3);
+    let best = (0..curve.len()).min_by(|&a, &b| score(&curve[a]).total_cmp(&score(&curve[b]))).unwrap_or(0);
+    curve[..=best].iter().rfind(|point| !past_corner(point)).unwrap_or(&curve[best]).parameter
+}
+
+fn normalise(values: &mut [Phasor]) -> f64 {
+    let size = energy(values).sqrt();
+    values.iter_mut().for_each(|value| *value /= size.max(f64::MIN_POSITIVE));
+    size
+}
+
+/// `parameter` is chosen from the data unless it is given.
+pub fn solve(
+    operator: &dyn Operator,
+    data: &[Phasor],
+    filter: Filter,
+    parameter: Option<f64>,
+    progress: &Progress,
+) -> Result<Regularised> {
+    let unknowns = operator.unknowns();
+    let most = STAGES[STAGES.len() - 1].min(unknowns).min(data.len());
+    memory::reserve((unknowns * most * size_of::<Sample>()) as f64, "use a coarser pitch or a smaller area")?;
+    let mut left = data.to_vec();
+    let size = normalise(&mut left);
+    let mut right = operator.back_project(&left);
+    let (mut diagonal, mut below) = (vec![normalise(&mut right)], Vec::new());
+    crate::model::error::require!(
+        diagonal[0] > 0.0 && diagonal[0].is_finite(),
+        "sources there give none of the measured field: check the heights"
+    );
+    // Single precision halves the memory, and only has to keep the basis orthogonal.
+    let mut basis: Vec<Sample> = Vec::with_capacity(unknowns * most);
+    loop {
+        progress.step(below.len(), most)?;
+        basis.extend(right.iter().map(|&value| to_sample(value)));
+        let steps = below.len() + 1;
+        let earlier = faer::MatRef::from_column_major_slice(&basis, unknowns, steps);
+        left = operator
+            .apply(&right)
+            .iter()
+            .zip(&left)
+            .map(|(new, old)| new - old * diagonal[steps - 1])
+            .collect();
+        below.push(normalise(&mut left));
+        right = operator
+            .back_project(&left)
+            .iter()
+            .zip(&right)
+            .map(|(new, old)| new - old * below[steps - 1])
+            .collect();
+        let length = normalise(&mut right);
+        let mut single: Vec<Sample> = right.iter().map(|&value| to_sample(value)).collect();
+        let mut overlaps = Col::<Sample>::zeros(steps);
+        matmul(
+            &mut overlaps,
+            Accum::Replace,
+            earlier.adjoint(),
+            ColRef::from_slice(&single),
+            Sample::ONE,
+            Par::Seq,
+        );
+        matmul(
+            faer::ColMut::from_slice_mut(&mut single),
+            Accum::Replace,
+            earlier,
+            &overlaps,
+            Sample::ONE,
+            Par::Seq,
+        );
+        right.iter_mut().zip(single).for_each(|(value, overlap)| *value -= to_phasor(overlap));
+        diagonal.push(length * normalise(&mut right));
+
+        let exhausted = steps == most || diagonal[steps].min(below[steps - 1]) < 1e-6 * diagonal[0];
+        if !exhausted && !STAGES.contains(&steps) {
+            continue;
+        }
+        // Truncation makes a staircase of the L-curve, so its level is chosen on the smooth one.
+        let smooth = Small::new(&diagonal, &below, Filter::Tikhonov)?;
+        let parameter = parameter.unwrap_or_else(|| choose(&smooth.curve(), data.len()));
+        let small = Small { filter, ..smooth };
+        let (curve, chosen) = (small.curve(), small.tradeoff(parameter));
+        let projected = &small.right * small.weights(chosen.parameter);
+        // What the normal equations still lack bounds how far the fitted field can yet move.
+        let unsettled = diagonal[steps] * below[steps - 1] * projected[steps - 1].abs()
+            / (chosen.parameter * small.singular[0]);
+        if exhausted || unsettled < 0.05 * chosen.residual {
+            let mut x = vec![ZERO; unknowns];
+            for (column, weight) in basis.chunks(unknowns).zip(projected.iter()) {
+                x.iter_mut().zip(column).for_each(|(sum, value)| *sum += to_phasor(*value) * (weight * size));
+            }
+            return Ok(Regularised { x, chosen, curve });
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_agrees_with_the_normal_equations() {
+        let entry = |i: usize, j: usize| {
+            Phasor::from_polar(1.0 / (1.0 + (i as f64 / 2.0 - j as f64).powi(2) / 9.0), (i + j) as f64 * 0.1)
+        };
+        let matrix = Matrix::from_fn(160, 80, entry);
+        let data: Vec<Phasor> = (0..160).map(|i| Phasor::cis(f64::from(i).sqrt())).collect();
+        let found = solve(&matrix, &data, Filter::Tikhonov, Some(0.01), &Progress::default()).unwrap();
+        let level = 0.01 * matrix.thin_svd().unwrap().S()[0].re;
+        let gram =
+            matrix.adjoint() * &matrix + Matrix::identity(80, 80) * faer::Scale(Phasor::from(level * level));
+        let exact = solve::Normal::new(gram, 0.0).unwrap().solve(&solve::apply_adjoint(&matrix, &data));
+        assert!(solve::relative_error(&matrix.apply(&found.x), &matrix.apply(&exact)) < 0.01);
+    }
+}

@@ -1,0 +1,195 @@
+//! One result as it is shown: in the window, at the terminal and in the report.
+
+use super::figure::{Chart, Map};
+use super::patterns::Dome;
+use crate::formats::output;
+use crate::model::Result;
+use serde::{Deserialize, Serialize};
+use std::fmt;
+use std::path::Path;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Fact {
+    pub label: String,
+    pub value: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Cell {
+    /// As it is printed. An empty one has no value.
+    Number(String),
+    Text(String),
+}
+
+impl Cell {
+    pub fn number(value: f64, decimals: usize) -> Self {
+        let text = format!("{value:.decimals$}");
+        Self::Number(match text.strip_prefix('-') {
+            _ if !value.is_finite() => String::new(),
+            Some(size) if size.chars().all(|c| "0.".contains(c)) => size.into(),
+            _ => text,
+        })
+    }
+
+    pub fn mm(length_m: f64) -> Self {
+        Self::number(length_m * 1e3, 1)
+    }
+
+    pub fn mhz(freq_hz: f64) -> Self {
+        Self::Number(crate::model::units::trimmed(freq_hz / 1e6, if freq_hz < 1e6 { 6 } else { 3 }))
+    }
+
+    pub fn rank(index: usize) -> Self {
+        Self::Number((index + 1).to_string())
+    }
+
+    pub fn text(text: impl Into<String>) -> Self {
+        Self::Text(text.into())
+    }
+
+    pub fn shown(&self) -> &str {
+        let (Self::Number(text) | Self::Text(text)) = self;
+        text
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Table {
+    pub title: String,
+    pub headings: Vec<String>,
+    pub rows: Vec<Vec<Cell>>,
+}
+
+impl Table {
+    /// Leaves out any column that is empty throughout.
+    pub fn new(
+        title: impl Into<String>,
+        headings: &[&str],
+        rows: impl IntoIterator<Item = Vec<Cell>>,
+    ) -> Self {
+        let rows: Vec<Vec<Cell>> = rows.into_iter().collect();
+        let used: Vec<usize> = (0..headings.len())
+            .filter(|&column| rows.is_empty() || rows.iter().any(|row| !row[column].shown().is_empty()))
+            .collect();
+        Self {
+            title: title.into(),
+            headings: used.iter().map(|&column| headings[column].into()).collect(),
+            rows: rows.iter().map(|row| used.iter().map(|&column| row[column].clone()).collect()).collect(),
+        }
+    }
+
+    /// Text that a spreadsheet would run as a formula gets an apostrophe, which marks it as text.
+    pub fn write_csv(&self, path: &Path, simulated: bool) -> Result<()> {
+        let guarded = |text: &str| {
+            if text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']) {
+                format!("'{text}")
+            } else {
+                text.to_owned()
+            }
+        };
+        output::write(path, |out| {
+            // The mark makes spreadsheets read µ and θ as UTF-8.
+            write!(out, "\u{feff}{}", if simulated { "# simulated data\n" } else { "" })?;
+            let mut csv = csv::Writer::from_writer(out);
+            csv.write_record(self.headings.iter().map(|heading| guarded(heading)))?;
+            for row in &self.rows {
+                csv.write_record(row.iter().map(|cell| {
+                    if let Cell::Text(text) = cell { guarded(text) } else { cell.shown().into() }
+                }))?;
+            }
+            csv.flush()
+        })
+    }
+}
+
+/// The words and numbers of a result, which a project keeps.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Summary {
+    pub title: String,
+    pub simulated: bool,
+    pub facts: Vec<Fact>,
+    pub warnings: Vec<String>,
+    pub tables: Vec<Table>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Sheet {
+    pub summary: Summary,
+    pub maps: Vec<Map>,
+    /// An animation, all on one scale.
+    pub frames: Vec<Map>,
+    pub charts: Vec<Chart>,
+    pub dome: Option<Dome>,
+}
+
+impl Sheet {
+    pub fn new(title: impl Into<String>, simulated: bool) -> Self {
+        Self { summary: Summary { title: title.into(), simulated, ..Summary::default() }, ..Self::default() }
+    }
+
+    pub fn fact(&mut self, label: &str, value: impl ToString) {
+        self.summary.facts.push(Fact { label: label.into(), value: value.to_string() });
+    }
+
+    pub fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
+        self.summary.warnings.extend(warnings);
+    }
+
+    pub fn table(&mut self, table: Table) {
+        self.summary.tables.push(table);
+    }
+}
+
+/// Control characters in a name must not reach a terminal.
+pub fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
+/// Everything but the warnings, which belong on standard error.
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}{}", printable(&self.title), if self.simulated { " (simulated)" } else { "" })?;
+        let width = self.facts.iter().map(|fact| fact.label.chars().count()).max().unwrap_or(0);
+        self.facts.iter().try_for_each(|fact| {
+            writeln!(f, "  {:width$}  {}", printable(&fact.label), printable(&fact.value))
+        })?;
+        for table in &self.tables {
+            let width = |column: usize| {
+                table
+                    .rows
+                    .iter()
+                    .map(|row| row[column].shown())
+                    .chain([&*table.headings[column]])
+                    .map(|text| text.chars().count())
+                    .max()
+                    .unwrap_or(0)
+                    .min(200)
+            };
+            let widths: Vec<usize> = (0..table.headings.len()).map(width).collect();
+            let is_text =
+                |column: usize| matches!(table.rows.first().map(|row| &row[column]), Some(Cell::Text(_)));
+            let padded = |(column, text): (usize, &str)| {
+                if is_text(column) {
+                    format!("{:<1$}", printable(text), widths[column])
+                } else {
+                    format!("{text:>0$}", widths[column])
+                }
+            };
+            let line = |texts: Vec<&str>| {
+                texts.into_iter().enumerate().map(padded).collect::<Vec<_>>().join("  ").trim_end().to_owned()
+            };
+            writeln!(
+                f,
+                "\n{}\n  {}",
+                printable(&table.title),
+                line(table.headings.iter().map(String::as_str).collect())
+            )?;
+            table
+                .rows
+                .iter()
+                .try_for_each(|row| writeln!(f, "  {}", line(row.iter().map(Cell::shown).collect())))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,97 @@
+//! The virtual bench: simulated devices on loopback TCP, over one physical model.
+//! It shares no protocol code with the drivers, so that each checks the other.
+
+pub mod board;
+mod carriage;
+mod grbl;
+mod marlin;
+pub mod probe;
+mod scope;
+mod scpi;
+mod server;
+mod shell;
+pub mod subject;
+mod swept;
+pub mod world;
+
+use crate::model::{Error, Result};
+#[cfg(test)]
+pub use grbl::Flavour;
+pub use grbl::GrblOptions;
+pub use scope::ScopeModel;
+use server::Device;
+pub use shell::ShellModel;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+pub use swept::SweptModel;
+use world::World;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Model {
+    Grbl(GrblOptions),
+    Marlin { emergency_parser: bool },
+    Swept(SweptModel),
+    Scope(ScopeModel),
+    Shell(ShellModel),
+}
+
+impl Model {
+    fn build(self) -> Box<dyn Device> {
+        match self {
+            Self::Grbl(options) => Box::new(grbl::Grbl::new(options)),
+            Self::Marlin { emergency_parser } => Box::new(marlin::Marlin::new(emergency_parser)),
+            Self::Swept(model) => Box::new(scpi::Scpi::new(swept::Swept::new(model))),
+            Self::Scope(model) => Box::new(scpi::Scpi::new(scope::Scope::new(model))),
+            Self::Shell(model) => Box::new(shell::Shell::new(model)),
+        }
+    }
+}
+
+/// The devices run until this is dropped.
+pub struct VirtualBench {
+    runtime: tokio::runtime::Runtime,
+    world: Arc<Mutex<World>>,
+}
+
+fn failed(cause: impl std::fmt::Display) -> Error {
+    Error::invalid(format!("cannot start the virtual bench: {cause}"))
+}
+
+impl VirtualBench {
+    pub fn new(world: World) -> Result<Self> {
+        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build();
+        Ok(Self { runtime: runtime.map_err(failed)?, world: Arc::new(Mutex::new(world)) })
+    }
+
+    pub fn world(&self) -> MutexGuard<'_, World> {
+        self.world.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Starts a device on 127.0.0.1 and returns its port.
+    pub fn serve_tcp(&self, model: Model) -> Result<u16> {
+        let _inside = self.runtime.enter();
+        let listener = std::net::TcpListener::bind((std::net::Ipv4Addr::LOCALHOST, 0)).map_err(failed)?;
+        let port =
+            listener.set_nonblocking(true).and_then(|()| listener.local_addr()).map_err(failed)?.port();
+        let listener = tokio::net::TcpListener::from_std(listener).map_err(failed)?;
+        self.runtime.spawn(server::listen(listener, model.build(), self.world.clone()));
+        Ok(port)
+    }
+
+    /// Starts a device behind a pseudo-terminal and returns the name of its serial port.
+    #[cfg(all(test, unix))]
+    pub fn serve_pty(&self, model: Model) -> String {
+        use tokio_serial::SerialPort;
+        let _inside = self.runtime.enter();
+        let (mut ours, theirs) = tokio_serial::SerialStream::pair().unwrap();
+        let (name, world) = (theirs.name().unwrap(), self.world.clone());
+        self.runtime.spawn(async move {
+            // The terminal lasts only while its far end is open.
+            let _theirs = theirs;
+            server::converse(&mut ours, model.build().as_mut(), &world).await;
+        });
+        name
+    }
+}
+
+#[cfg(test)]
+mod transcripts;
