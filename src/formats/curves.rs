@@ -29,17 +29,21 @@ fn read_rows(path: &Path) -> Result<Rows> {
     let names = table.header.as_ref().map_or(&[][..], |header| &header.names);
     let freq_column = names.iter().position(is_frequency).unwrap_or(0);
     let phase_column = names.iter().position(|name| words(name).iter().any(|word| word.starts_with("deg")));
-    if table.width != 2 + usize::from(phase_column.is_some()) {
+    let numeric: Vec<usize> = (0..table.width).filter(|&column| !table.is_text(column)).collect();
+    if numeric.len() != 2 + usize::from(phase_column.is_some()) {
         return Err(Error::file(
             path,
             format!(
-                "expected a frequency and a level in dB, with an optional phase in deg; found {} columns",
-                table.width
+                "expected a frequency and a level in dB, with an optional phase in deg; found {} columns of numbers",
+                numeric.len()
             ),
         ));
     }
-    let level_column =
-        (0..table.width).find(|&column| column != freq_column && Some(column) != phase_column).unwrap_or(1);
+    let level_column = numeric
+        .iter()
+        .copied()
+        .find(|&column| column != freq_column && Some(column) != phase_column)
+        .unwrap_or(1);
     let hertz_per_unit =
         names.get(freq_column).and_then(|name| words(name).iter().find_map(|word| hertz_per(word)));
     let mut points = Vec::new();
@@ -50,7 +54,7 @@ fn read_rows(path: &Path) -> Result<Rows> {
             db: row[level_column],
             phase_deg: phase_column.map_or(0.0, |column| row[column]),
         });
-        if row.iter().all(|value| value.is_finite()) && freq_hz > 0.0 {
+        if numeric.iter().all(|&column| row[column].is_finite()) && freq_hz > 0.0 {
             Ok(())
         } else {
             Err("a value is missing, or the frequency is not above zero".into())

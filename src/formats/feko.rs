@@ -90,13 +90,7 @@ pub fn read(path: &Path) -> Result<Scan> {
                 return Err(failed(format!("{} numbers where a row has 9", row.len())));
             }
             gatherer
-                .add_peak_vector(
-                    index + 1,
-                    block.origin + Position::new(row[0], row[1], row[2]),
-                    0,
-                    freq_hz,
-                    &row[3..],
-                )
+                .add_peak_vector(block.origin + Position::new(row[0], row[1], row[2]), 0, freq_hz, &row[3..])
                 .map_err(failed)?;
             block.rows += 1;
         }

@@ -67,9 +67,7 @@ pub fn read(folder: &Path, hints: &TableHints) -> Result<Scan> {
             ));
         }
         for Bin { line, freq_hz, value } in bins {
-            gatherer
-                .add(line, *position, 0, freq_hz, value)
-                .map_err(|cause| Error::line(path, line, cause))?;
+            gatherer.add(*position, 0, freq_hz, value).map_err(|cause| Error::line(path, line, cause))?;
         }
     }
     gatherer.warnings.extend(first.caveat.map(String::from));

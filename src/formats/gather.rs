@@ -4,23 +4,21 @@ use crate::model::geometry::PositionKey;
 use crate::model::scan::{MISSING, Sample, Track, to_phasor, to_sample};
 use crate::model::units::format_frequency;
 use crate::model::{Error, Phasor, Position, Result, Scan, memory};
+use rayon::prelude::*;
 use std::collections::HashMap;
 use std::f64::consts::{SQRT_2, TAU};
 use std::path::Path;
+use std::sync::Arc;
 
 /// Far above any real scan: 8 GiB of samples.
 const MAX_SAMPLES: usize = 1 << 30;
+/// Rows in random order leave this many gaps before they start to fill them.
+const SPARSE_SLOTS: usize = 1 << 27;
 pub const FROM_PEAK: &str = "A field solver's peak values were converted to RMS.";
 
 pub type Cause = String;
-
-struct Cell {
-    line: u32,
-    point: u32,
-    track: u8,
-    key: u32,
-    sample: Sample,
-}
+/// One for each point and track.
+type Sweeps = Vec<Arc<[Sample]>>;
 
 /// Samples by position, track and key. The key is the frequency, or the time of a transient.
 #[derive(Default)]
@@ -29,7 +27,11 @@ pub struct Gatherer {
     pub warnings: Vec<String>,
     /// Of two values for one place, the first is kept, where they would otherwise be an error.
     pub allows_repeats: bool,
-    cells: Vec<Cell>,
+    /// By track, then key, then point. Each list reaches as far as its last value.
+    samples: Vec<Vec<Vec<Sample>>>,
+    slots: usize,
+    added: usize,
+    repeats: usize,
     positions: Vec<Position>,
     point_at: HashMap<PositionKey, u32>,
     keys: Vec<f64>,
@@ -44,9 +46,9 @@ impl Gatherer {
     }
 
     /// A value that is not a number is missing.
+    #[inline]
     pub fn add(
         &mut self,
-        line: usize,
         position: Position,
         track: usize,
         key: f64,
@@ -85,86 +87,106 @@ impl Gatherer {
             sample if sample.is_finite() => sample,
             _ => return Err("a value is too large to be a field or a voltage".into()),
         };
-        self.cells.push(Cell {
-            line: line as u32,
-            point: self.last_point as u32,
-            track: track as u8,
-            key: self.last_key as u32,
-            sample,
-        });
+        if sample.is_nan() { Ok(()) } else { self.store(track, sample) }
+    }
+
+    #[inline]
+    fn store(&mut self, track: usize, sample: Sample) -> std::result::Result<(), Cause> {
+        let (key, point) = (self.last_key, self.last_point);
+        if self.samples.get(track).is_none_or(|by_key| by_key.len() <= key) {
+            self.samples.resize(self.tracks.len(), Vec::new());
+            self.samples[track].resize(key + 1, Vec::new());
+        }
+        let by_point = &mut self.samples[track][key];
+        self.added += 1;
+        match by_point.get_mut(point) {
+            None => {
+                self.slots += point + 1 - by_point.len();
+                if self.slots > MAX_SAMPLES.min(SPARSE_SLOTS + 100 * self.added) {
+                    return Err(self.too_sparse());
+                }
+                by_point.resize(point, MISSING);
+                by_point.push(sample);
+            }
+            Some(slot) if slot.is_nan() => *slot = sample,
+            Some(slot) if *slot == sample => self.added -= 1,
+            Some(_) if self.allows_repeats => (self.added, self.repeats) = (self.added - 1, self.repeats + 1),
+            Some(_) => {
+                return Err(format!(
+                    "a second, different value for {} at {}",
+                    self.positions[point],
+                    format_frequency(self.keys[key])
+                ));
+            }
+        }
         Ok(())
+    }
+
+    fn too_sparse(&self) -> Cause {
+        format!(
+            "{} positions and {} frequencies are too many, or hardly ever meet; check the columns",
+            self.positions.len(),
+            self.keys.len()
+        )
     }
 
     /// Three complex peak values, as solvers write them, into tracks from `first_track` on.
     pub fn add_peak_vector(
         &mut self,
-        line: usize,
         position: Position,
         first_track: usize,
         freq_hz: f64,
         parts: &[f64],
     ) -> std::result::Result<(), Cause> {
         parts.chunks_exact(2).enumerate().try_for_each(|(axis, pair)| {
-            self.add(line, position, first_track + axis, freq_hz, Phasor::new(pair[0], pair[1]) / SQRT_2)
+            self.add(position, first_track + axis, freq_hz, Phasor::new(pair[0], pair[1]) / SQRT_2)
         })
     }
 
-    /// The keys in rising order, and the samples by point, track and key.
-    fn laid_out(&mut self, path: &Path) -> Result<(Vec<f64>, Vec<Sample>)> {
-        let mut rising = self.keys.clone();
-        rising.sort_unstable_by(f64::total_cmp);
-        let ranks: Vec<usize> =
-            self.keys.iter().map(|key| rising.partition_point(|other| other < key)).collect();
-        let size = self.positions.len().saturating_mul(self.tracks.len()).saturating_mul(rising.len());
-        if size > MAX_SAMPLES || size > 1_000_000 + 100 * self.cells.len() {
-            return Err(Error::file(
-                path,
-                format!(
-                    "{} positions and {} frequencies hardly ever meet; check the columns",
-                    self.positions.len(),
-                    rising.len()
-                ),
-            ));
+    /// The keys in rising order, and their samples for each point and track.
+    fn laid_out(&mut self, path: &Path) -> Result<(Vec<f64>, Sweeps)> {
+        let mut rising: Vec<usize> = (0..self.keys.len()).collect();
+        rising.sort_unstable_by(|&a, &b| self.keys[a].total_cmp(&self.keys[b]));
+        let tracks = self.tracks.len();
+        let size = self.positions.len().saturating_mul(tracks).saturating_mul(rising.len());
+        if size > MAX_SAMPLES.min(1_000_000 + 100 * self.added) {
+            return Err(Error::file(path, self.too_sparse()));
         }
-        memory::reserve(size as f64 * 16.0, "split the file by frequency")?;
-        let (mut samples, mut repeats) = (vec![MISSING; size], 0);
-        for cell in std::mem::take(&mut self.cells).into_iter().filter(|cell| cell.sample.is_finite()) {
-            let slot = &mut samples[(cell.point as usize * self.tracks.len() + cell.track as usize)
-                * rising.len()
-                + ranks[cell.key as usize]];
-            if !slot.is_finite() {
-                *slot = cell.sample;
-            } else if *slot != cell.sample && self.allows_repeats {
-                repeats += 1;
-            } else if *slot != cell.sample {
-                let (position, freq) =
-                    (self.positions[cell.point as usize], format_frequency(self.keys[cell.key as usize]));
-                return Err(Error::line(
-                    path,
-                    cell.line as usize,
-                    format!("a second, different value for {position} at {freq}"),
-                ));
-            }
-        }
-        if repeats > 0 {
+        memory::reserve((size * size_of::<Sample>()) as f64, "split the file by frequency")?;
+        if self.repeats > 0 {
             self.warnings.push(format!(
-                "{repeats} values repeat a position and frequency; the first of each is kept."
+                "{} values repeat a position and frequency; the first of each is kept.",
+                self.repeats
             ));
         }
-        match samples.iter().filter(|sample| !sample.is_finite()).count() {
+        match size - self.added {
             missing if missing == size => return Err(Error::file(path, "the file holds no values")),
             0 => {}
             missing => self.warnings.push(format!("{missing} of {size} samples are missing.")),
         }
-        Ok((rising, samples))
+        let samples = std::mem::take(&mut self.samples);
+        let sweep = |index: usize| {
+            rising
+                .iter()
+                .map(|&key| {
+                    samples[index % tracks]
+                        .get(key)
+                        .and_then(|by_point| by_point.get(index / tracks))
+                        .copied()
+                        .unwrap_or(MISSING)
+                })
+                .collect()
+        };
+        let sweeps = (0..self.positions.len() * tracks).into_par_iter().map(sweep).collect();
+        Ok((rising.iter().map(|&key| self.keys[key]).collect(), sweeps))
     }
 
-    fn into_scan(self, path: &Path, freqs_hz: Vec<f64>, samples: &[Sample]) -> Result<Scan> {
-        let (count, tracks) = (freqs_hz.len(), self.tracks.len());
+    fn into_scan(self, path: &Path, freqs_hz: Vec<f64>, sweeps: Sweeps) -> Result<Scan> {
+        let tracks = self.tracks.len();
         let mut scan = Scan::new(super::file_stem(path), freqs_hz, self.tracks.clone())
             .map_err(|cause| Error::file(path, cause))?;
-        for (index, sweep) in samples.chunks(count).enumerate() {
-            scan.put(self.positions[index / tracks], self.tracks[index % tracks].channel, sweep.into())?;
+        for (index, sweep) in sweeps.into_iter().enumerate() {
+            scan.put(self.positions[index / tracks], self.tracks[index % tracks].channel, sweep)?;
         }
         scan.provenance.warnings = self.warnings;
         Ok(scan)
@@ -172,7 +194,7 @@ impl Gatherer {
 
     pub fn finish(mut self, path: &Path) -> Result<Scan> {
         let (freqs_hz, samples) = self.laid_out(path)?;
-        self.into_scan(path, freqs_hz, &samples)
+        self.into_scan(path, freqs_hz, samples)
     }
 
     /// The keys are times: each record becomes the harmonics of its length.
@@ -184,13 +206,17 @@ impl Gatherer {
             .iter()
             .enumerate()
             .all(|(index, time_s)| ((time_s - times_s[0]) / interval_s - index as f64).abs() < 0.05);
-        if count < 8 || !is_even || samples.iter().any(|sample| !sample.is_finite()) {
+        if count < 8
+            || !is_even
+            || samples.iter().flat_map(|sweep| sweep.iter()).any(|sample| sample.is_nan())
+        {
             return Err(Error::file(
                 path,
                 "a time-domain scan needs the same 8 or more evenly spaced times at every point",
             ));
         }
-        let mut spectra: Vec<Phasor> = samples.into_iter().map(to_phasor).collect();
+        let mut spectra: Vec<Phasor> =
+            samples.iter().flat_map(|sweep| sweep.iter().copied()).map(to_phasor).collect();
         rustfft::FftPlanner::new().plan_fft_forward(count).process(&mut spectra);
         let peak = |harmonic: usize| {
             spectra.iter().skip(harmonic).step_by(count).map(|value| value.norm()).fold(0.0, f64::max)
@@ -204,10 +230,12 @@ impl Gatherer {
         let rms = |(value, freq_hz): (&Phasor, &f64)| {
             to_sample(value * Phasor::from_polar(SQRT_2 / count as f64, -TAU * freq_hz * times_s[0]))
         };
-        let samples: Vec<Sample> =
-            spectra.chunks(count).flat_map(|spectrum| spectrum[1..].iter().zip(&freqs_hz).map(rms)).collect();
+        let samples = spectra
+            .chunks(count)
+            .map(|spectrum| spectrum[1..].iter().zip(&freqs_hz).map(rms).collect())
+            .collect();
         self.tracks.iter_mut().for_each(|track| track.has_phase = true);
-        let mut scan = self.into_scan(path, freqs_hz, &samples)?;
+        let mut scan = self.into_scan(path, freqs_hz, samples)?;
         scan.provenance.record_start_s = Some(times_s[0]);
         Ok(scan)
     }

@@ -65,7 +65,7 @@ pub fn read_fld(path: &Path, hints: &TableHints) -> Result<Scan> {
             row[3..].iter().flat_map(|real| [real.abs(), 0.0]).collect()
         };
         gatherer
-            .add_peak_vector(index + 1, Position::new(row[0], row[1], row[2]), 0, freq_hz, &parts)
+            .add_peak_vector(Position::new(row[0], row[1], row[2]), 0, freq_hz, &parts)
             .map_err(failed)?;
     }
     gatherer.allows_repeats = width == 6;
@@ -100,7 +100,7 @@ pub fn read_nfd(path: &Path) -> Result<Scan> {
                 return Err(failed(format!("{} numbers where a row has 16", row.len())));
             }
             gatherer
-                .add_peak_vector(index + 1, Position::new(row[1], row[2], row[3]), 0, freq_hz, &row[4..])
+                .add_peak_vector(Position::new(row[1], row[2], row[3]), 0, freq_hz, &row[4..])
                 .map_err(failed)?;
         }
     }

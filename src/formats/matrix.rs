@@ -22,7 +22,7 @@ pub fn read(table: &Table, hints: &TableHints) -> Result<Scan> {
         .warnings
         .extend(hints.z_m.is_none().then(|| "The table gives no height, so z = 0 is assumed (--z).".into()));
     let mut xs: Vec<f64> = Vec::new();
-    table.rows(|line, row| {
+    table.rows(|_, row| {
         if xs.is_empty() {
             xs = row[1..].to_vec();
             let is_ordered = xs.is_sorted_by(|a, b| a < b) || xs.is_sorted_by(|a, b| a > b);
@@ -35,7 +35,6 @@ pub fn read(table: &Table, hints: &TableHints) -> Result<Scan> {
         xs.iter().zip(&row[1..]).try_for_each(|(x, value)| match scale.magnitude_si(*value) {
             ..0.0 => Err("a magnitude cannot be negative; if it is in dB, name its unit".into()),
             magnitude => gatherer.add(
-                line,
                 Position::new(x * unit_m, row[0] * unit_m, hints.z_m.unwrap_or(0.0)),
                 0,
                 freq_hz,

@@ -330,7 +330,7 @@ impl Layout {
                 .warnings
                 .push("The export has only real parts: their sizes are read as magnitudes.".into());
         }
-        table.rows(|line, row| {
+        table.rows(|_, row| {
             let position = Position::from_array(
                 self.coordinates.map(|c| c.map_or(hints.z_m.unwrap_or(0.0), |c| c.read(row))),
             );
@@ -339,7 +339,6 @@ impl Layout {
                 let key =
                     self.time.map(|time| time.read(row)).or(entry.freq_hz.or(row_hz).filter(|f| *f > 0.0));
                 gatherer.add(
-                    line,
                     position,
                     entry.track,
                     key.ok_or("the frequency is missing or not above zero")?,

@@ -1,13 +1,15 @@
 //! Finds the block of numbers in a text file, and the header above it.
 
+use super::columns::{Column, Unit, words};
 use super::text;
+use crate::model::units::{hertz_per, metres_per};
 use crate::model::{Error, Result};
-use rayon::prelude::*;
 use std::borrow::Cow;
+use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 const MAX_PREAMBLE_LINES: usize = 1000;
-const BLOCK_BYTES: usize = 1 << 19;
+const BLOCK_BYTES: u64 = 1 << 17;
 const BLOCKS_AT_ONCE: usize = 16;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -54,10 +56,13 @@ pub struct Table {
     pub preamble: Vec<String>,
     /// The number of columns, not counting empty ones at the right.
     pub width: usize,
+    /// All of the text, or only its start if the rest is `streamed`.
     text: String,
+    /// Where in a large file the rows begin.
+    streamed: Option<u64>,
     separator: Separator,
-    /// Whether each row starts with a label, such as `Point 12`.
-    labelled: bool,
+    /// Which columns hold text, such as `Point 12` or a remark.
+    labels: Vec<bool>,
     /// The cells in the first row, empty ones included.
     row_cells: usize,
 }
@@ -65,27 +70,38 @@ pub struct Table {
 impl Table {
     /// Reads a file whose header, if it has one, is a line that `is_header` accepts.
     pub fn read(path: &Path, is_header: impl Fn(&[String]) -> bool) -> Result<Self> {
-        let text = if super::has_extension(path, "xlsx") {
-            super::spreadsheet::read(path)
-        } else {
-            text::read(path)
-        }?;
-        let (first, separator, line) = text
-            .lines()
-            .take(MAX_PREAMBLE_LINES)
-            .enumerate()
-            .filter(|(_, line)| !is_filler(line))
-            .find_map(|(index, line)| {
-                let separator = Separator::ALL.into_iter().find(|s| is_numeric_row(&s.cells(line)))?;
-                Some((index, separator, line))
-            })
-            .ok_or_else(|| Error::file(path, "found no rows of numbers"))?;
-        let cells = separator.cells(line);
-        let preamble: Vec<String> = text.lines().take(first).map(str::to_owned).collect();
-        let header = preamble.iter().enumerate().rev().find_map(|(index, line)| {
-            let names = header_names(separator, line);
-            is_header(&names).then_some(Header { line: index + 1, names })
-        });
+        let (text, line_starts) = match text::read_start(path)? {
+            _ if super::has_extension(path, "xlsx") => (super::spreadsheet::read(path)?, Vec::new()),
+            Some(start) => (start.text, start.line_offsets),
+            None => (text::read(path)?, Vec::new()),
+        };
+        let lines: Vec<&str> = text.lines().take(MAX_PREAMBLE_LINES).collect();
+        let (first, separator) =
+            first_row(&lines, &is_header).ok_or_else(|| Error::file(path, "found no rows of numbers"))?;
+        let cells = separator.cells(lines[first]);
+        let preamble: Vec<String> = lines[..first].iter().map(|&line| line.to_owned()).collect();
+        let is_under_header = |index: usize| {
+            index > 0
+                && units_in(separator, &preamble[index]).is_some()
+                && is_header(&header_names(separator, &preamble[index - 1]))
+        };
+        let header =
+            preamble.iter().enumerate().rev().filter(|(index, _)| !is_under_header(*index)).find_map(
+                |(index, line)| {
+                    let mut header = Some(Header { line: index + 1, names: header_names(separator, line) })
+                        .filter(|header| is_header(&header.names))?;
+                    if let Some(units) = preamble.get(index + 1).and_then(|next| units_in(separator, next)) {
+                        header.line += 1;
+                        let stated = header
+                            .names
+                            .iter_mut()
+                            .zip(units)
+                            .filter(|(name, unit)| !words(name).ends_with(&words(unit)));
+                        stated.for_each(|(name, unit)| *name += &format!(" [{unit}]"));
+                    }
+                    Some(header)
+                },
+            );
         for (index, line) in preamble.iter().enumerate().skip(header.as_ref().map_or(0, |h| h.line)) {
             // A damaged first row must not pass for a title.
             let cells = separator.cells(line);
@@ -99,89 +115,139 @@ impl Table {
             }
         }
         let filled = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
-        let labelled = !looks_numeric(&cells[0]) && !is_missing(&cells[0]);
+        let is_label = |(column, cell): (usize, &Cow<'_, str>)| {
+            let name = header.as_ref().and_then(|header| header.names.get(column));
+            let is_unused = |name: &String| {
+                matches!(
+                    Column::named(name),
+                    Ok(Column::Unknown | Column::Skipped | Column::Frequency { .. })
+                ) && !name.contains(char::is_numeric)
+            };
+            !looks_numeric(cell) && !is_missing(cell) && name.map_or(column == 0, is_unused)
+        };
+        let labels = cells.iter().enumerate().map(is_label).collect();
         let row_cells = cells.len();
         let width = header.as_ref().map_or(filled, |header| header.names.len());
-        Ok(Self { path: path.to_owned(), header, preamble, width, text, separator, labelled, row_cells })
+        Ok(Self {
+            path: path.to_owned(),
+            header,
+            preamble,
+            width,
+            streamed: line_starts.get(first).copied(),
+            text,
+            separator,
+            labels,
+            row_cells,
+        })
     }
 
-    /// Visits each row with its line number. An empty cell, and a row's label, is NaN.
+    pub fn is_text(&self, column: usize) -> bool {
+        self.labels.get(column) == Some(&true)
+    }
+
+    /// Visits each row with its line number. An empty cell, and a label, is NaN.
     pub fn rows(
         &self,
         mut visit: impl FnMut(usize, &[f64]) -> std::result::Result<(), String> + Send,
     ) -> Result<()> {
-        let mut rest = self.text.splitn(self.preamble.len() + 1, '\n').last().unwrap_or_default();
-        let (mut line, mut marks, mut ready) =
-            (self.preamble.len(), DecimalMarks::default(), Vec::<Block>::new());
-        while !rest.is_empty() || !ready.is_empty() {
-            let mut texts = Vec::new();
-            while !rest.is_empty() && texts.len() < BLOCKS_AT_ONCE {
-                let beyond = rest.as_bytes().iter().skip(BLOCK_BYTES).position(|byte| *byte == b'\n');
-                let (text, later) =
-                    rest.split_at(beyond.map_or(rest.len(), |offset| BLOCK_BYTES + offset + 1));
-                texts.push(text);
-                rest = later;
+        let failed = |cause: std::io::Error| Error::file(&self.path, cause);
+        let mut source: Box<dyn BufRead + Send> = match self.streamed {
+            Some(offset) => {
+                let mut file = std::fs::File::open(&self.path).map_err(failed)?;
+                file.seek(SeekFrom::Start(offset)).map_err(failed)?;
+                Box::new(BufReader::new(file))
             }
+            None => Box::new(
+                self.text.splitn(self.preamble.len() + 1, '\n').last().unwrap_or_default().as_bytes(),
+            ),
+        };
+        let (mut line, mut marks) = (self.preamble.len(), DecimalMarks::default());
+        // One batch is visited while the next is read and parsed. Their buffers are reused.
+        let [mut ready, mut next] =
+            [(); 2].map(|()| (0..BLOCKS_AT_ONCE).map(|_| Block::default()).collect::<Vec<_>>());
+        loop {
             let visit_ready = || {
-                for block in ready {
+                for block in &mut ready {
                     for (offset, row) in block.offsets.iter().zip(block.numbers.chunks(self.width)) {
                         visit(line + offset, row)
                             .map_err(|cause| Error::line(&self.path, line + offset, cause))?;
                     }
-                    marks.merge(block.marks, line);
-                    if let Some(Note { line: offset, text }) = block.failure {
+                    marks.merge(std::mem::take(&mut block.marks), line);
+                    if let Some(Note { line: offset, text }) = block.failure.take() {
                         return Err(Error::line(&self.path, line + offset, text));
                     }
                     line += block.lines;
                 }
                 Ok(())
             };
-            let (visited, parsed) =
-                rayon::join(visit_ready, || texts.par_iter().map(|text| self.parse(text)).collect());
-            visited?;
-            ready = parsed;
+            let parse_next = || {
+                rayon::scope(|scope| {
+                    next.iter_mut().try_for_each(|block| {
+                        block.refill(&mut source)?;
+                        scope.spawn(|_| self.parse(block));
+                        Ok(())
+                    })
+                })
+            };
+            let (visited, parsed) = rayon::join(visit_ready, parse_next);
+            visited.and(parsed.map_err(failed))?;
+            if next[0].lines == 0 {
+                break;
+            }
+            std::mem::swap(&mut ready, &mut next);
         }
         marks.verdict().map_or(Ok(()), |Note { line, text }| Err(Error::line(&self.path, line, text)))
     }
 
-    fn parse(&self, text: &str) -> Block {
-        let (mut block, mut cells) = (Block::default(), Vec::new());
-        for line in text.lines() {
+    fn parse(&self, block: &mut Block) {
+        let bytes = std::mem::take(&mut block.bytes);
+        let mut rest = &bytes[..];
+        while !rest.is_empty() && block.failure.is_none() {
             block.lines += 1;
-            if self.parse_plain(line, &mut block) || is_filler(line) {
-                continue;
-            }
-            self.separator.split(line, &mut cells);
-            if let Err(text) = self.parse_cells(&cells, &mut block) {
-                block.failure = Some(Note { line: block.lines, text });
-                break;
-            }
+            let length = self.parse_plain(rest, block).unwrap_or_else(|| {
+                let length = rest.iter().position(|byte| *byte == b'\n').map_or(rest.len(), |end| end + 1);
+                let line = String::from_utf8_lossy(&rest[..length]);
+                let line = line.trim_end_matches(['\n', '\r', '\u{1a}']);
+                if !is_filler(line) {
+                    block.failure = self
+                        .parse_cells(&self.separator.cells(line), block)
+                        .err()
+                        .map(|text| Note { line: block.lines, text });
+                }
+                length
+            });
+            rest = &rest[length..];
         }
-        block
+        block.bytes = bytes;
     }
 
-    /// The quick way, for a row of nothing but plain numbers. Any other row is left untouched.
-    fn parse_plain(&self, line: &str, block: &mut Block) -> bool {
-        let Separator::Byte(separator) = self.separator else { return false };
-        let (before, mut start) = (block.numbers.len(), 0);
-        for cell in line.as_bytes().split(|byte| *byte == separator) {
-            let Some(value) =
-                line[start..start + cell.len()].parse().ok().filter(|value: &f64| value.is_finite())
-            else {
-                break;
+    /// The quick way, for a row of nothing but plain numbers. Returns its length, or leaves it untouched.
+    fn parse_plain(&self, bytes: &[u8], block: &mut Block) -> Option<usize> {
+        let Separator::Byte(separator) = self.separator else { return None };
+        let (before, mut at) = (block.numbers.len(), 0);
+        for column in 1..=self.width {
+            let parsed = fast_float2::parse_partial::<f64, _>(&bytes[at..])
+                .ok()
+                .filter(|(value, _)| value.is_finite());
+            let cell = parsed.and_then(|(value, length)| match bytes[at + length..] {
+                [next, ..] if next == if column < self.width { separator } else { b'\n' } => {
+                    Some((value, length + 1))
+                }
+                [b'\r', b'\n', ..] if column == self.width => Some((value, length + 2)),
+                _ => None,
+            });
+            let Some((value, length)) = cell else {
+                block.numbers.truncate(before);
+                return None;
             };
             block.numbers.push(value);
-            start += cell.len() + 1;
+            at += length;
         }
-        if start <= line.len() || block.numbers.len() != before + self.width {
-            block.numbers.truncate(before);
-            return false;
-        }
-        if block.marks.point.is_none() && line.contains('.') {
+        if block.marks.point.is_none() && bytes[..at].contains(&b'.') {
             block.marks.point = Some(block.lines);
         }
         block.offsets.push(block.lines);
-        true
+        Some(at)
     }
 
     fn parse_cells(&self, cells: &[Cow<'_, str>], block: &mut Block) -> std::result::Result<(), String> {
@@ -197,7 +263,7 @@ impl Table {
                     block.marks.note(cell, block.lines);
                     value
                 }
-                None if (column == 0 && self.labelled) || is_missing(cell) => f64::NAN,
+                None if self.is_text(column) || is_missing(cell) => f64::NAN,
                 None => return Err(format!("column {}: '{}' is not a number", column + 1, shortened(cell))),
             });
         }
@@ -219,12 +285,25 @@ impl Table {
 /// Some lines of a table, parsed. Its line numbers count from its own start.
 #[derive(Default)]
 struct Block {
+    bytes: Vec<u8>,
     lines: usize,
     /// The line of each row.
     offsets: Vec<usize>,
     numbers: Vec<f64>,
     marks: DecimalMarks,
     failure: Option<Note>,
+}
+
+impl Block {
+    /// Takes the next whole lines.
+    fn refill(&mut self, source: &mut dyn BufRead) -> std::io::Result<()> {
+        self.lines = 0;
+        self.offsets.clear();
+        self.numbers.clear();
+        self.bytes.clear();
+        source.take(BLOCK_BYTES).read_to_end(&mut self.bytes)?;
+        source.read_until(b'\n', &mut self.bytes).map(drop)
+    }
 }
 
 struct Note {
@@ -280,6 +359,35 @@ impl DecimalMarks {
             _ => None,
         }
     }
+}
+
+/// The first row of numbers or, where every row also holds text, the first that fits a header.
+fn first_row(lines: &[&str], is_header: impl Fn(&[String]) -> bool) -> Option<(usize, Separator)> {
+    let rows = |from: usize| (from..lines.len()).filter(|&index| !is_filler(lines[index]));
+    let each_way = |index: usize| Separator::ALL.map(|separator| (index, separator));
+    rows(0)
+        .flat_map(each_way)
+        .find(|&(index, separator)| is_numeric_row(&separator.cells(lines[index])))
+        .or_else(|| {
+            (0..lines.len()).flat_map(each_way).find_map(|(index, separator)| {
+                let names = Some(header_names(separator, lines[index])).filter(|names| is_header(names))?;
+                let row = rows(index + 1).find(|&row| units_in(separator, lines[row]).is_none())?;
+                (separator.cells(lines[row]).len() >= names.len()).then_some((row, separator))
+            })
+        })
+}
+
+/// The cells of a row that gives each column's unit.
+fn units_in(separator: Separator, line: &str) -> Option<Vec<String>> {
+    let cells: Vec<String> = separator.cells(line).into_iter().map(Cow::into_owned).collect();
+    let is_length_or_frequency =
+        |cell: &String| metres_per(&words(cell).concat()).or(hertz_per(&words(cell).concat())).is_some();
+    let is_unit = |cell: &String| {
+        is_length_or_frequency(cell)
+            || Unit::named(&words(cell).concat()).is_some()
+            || ["", "db", "deg", "rad"].contains(&&*words(cell).concat())
+    };
+    (cells.iter().all(is_unit) && cells.iter().any(is_length_or_frequency)).then_some(cells)
 }
 
 fn parse_number(cell: &str) -> Option<f64> {

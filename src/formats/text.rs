@@ -7,7 +7,37 @@ use std::path::Path;
 
 pub const MAX_FILE_BYTES: u64 = 2 << 30;
 
+/// The start of a large file holds any header, and the first rows.
+const START_BYTES: u64 = 1 << 20;
+
+pub struct Start {
+    pub text: String,
+    /// Where each of its lines begins in the file.
+    pub line_offsets: Vec<u64>,
+}
+
+/// The first whole lines of a large file whose rows can be parsed as bytes, without holding it all.
+pub fn read_start(path: &Path) -> Result<Option<Start>> {
+    let mut bytes = read_up_to(path, START_BYTES)?;
+    let ends: Vec<usize> = if bytes.len() as u64 == START_BYTES {
+        (0..bytes.len()).filter(|&at| bytes[at] == b'\n').collect()
+    } else {
+        Vec::new()
+    };
+    let Some(&last) = ends.last().filter(|_| ends.len() > 10 && !bytes.contains(&0)) else { return Ok(None) };
+    bytes.truncate(last + 1);
+    let first = if bytes.starts_with("\u{feff}".as_bytes()) { 3 } else { 0 };
+    let line_offsets = [first].into_iter().chain(ends.iter().map(|&end| end as u64 + 1)).collect();
+    // A lone CR also ends a line, and then the offsets would be wrong.
+    Ok(Some(Start { text: from_bytes(bytes, path)?, line_offsets })
+        .filter(|start| start.text.lines().count() == ends.len()))
+}
+
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    read_up_to(path, MAX_FILE_BYTES)
+}
+
+fn read_up_to(path: &Path, most_bytes: u64) -> Result<Vec<u8>> {
     let failed = |cause| Error::file(path, cause);
     let metadata = std::fs::metadata(path).map_err(failed)?;
     if !metadata.is_file() {
@@ -16,8 +46,10 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     if metadata.len() > MAX_FILE_BYTES {
         return Err(Error::file(path, "the file is larger than the limit of 2 GiB"));
     }
-    let mut bytes = Vec::new();
-    std::fs::File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)).map_err(failed)?;
+    let mut bytes = Vec::with_capacity(metadata.len().min(most_bytes) as usize);
+    std::fs::File::open(path)
+        .and_then(|file| file.take(most_bytes).read_to_end(&mut bytes))
+        .map_err(failed)?;
     Ok(bytes)
 }
 

@@ -77,9 +77,8 @@ impl ImportForm {
         ScrollArea::horizontal().show(ui, |ui| {
             Grid::new("preview").striped(true).min_col_width(74.0).show(ui, |ui| {
                 for (column, name) in self.names.iter_mut().enumerate().filter(|_| names_columns) {
-                    ui.name_inputs(format!("Column {}", column + 1), |ui| {
-                        ui.add(TextEdit::singleline(name).hint_text("skip").desired_width(70.0))
-                    });
+                    ui.add(TextEdit::singleline(name).hint_text("skip").desired_width(70.0))
+                        .accessible_name(format!("Column {}", column + 1));
                 }
                 ui.end_row();
                 for row in &self.rows {

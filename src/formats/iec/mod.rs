@@ -266,7 +266,7 @@ impl Part {
                     ),
                 };
                 gatherer
-                    .add(*line, position, track, freq_hz, value)
+                    .add(position, track, freq_hz, value)
                     .map_err(|cause| Error::line(&path, *line, cause))?;
             }
         }

@@ -16,6 +16,8 @@ fn a_table_reads_the_same_however_it_was_saved() {
         CLEAN.replace(',', "\t"),
         CLEAN.replace(',', "   "),
         CLEAN.to_uppercase(),
+        CLEAN.replace('\n', ",a remark\n"),
+        CLEAN.replace("_mm", "").replace("_hz", "").replacen('\n', "\nmm,mm,mm,Hz,A/m,A/m\n", 1),
         format!("Scan of board 7\n\n{}", CLEAN.replace('\n', "\n,,,,,\n")),
         CLEAN.replace('\n', ",\n"),
         "\"Frequency (GHz)\",\"X [cm]\",\"Y [cm]\",\"Z [cm]\",\"Re(Hx) [mA/m]\",\"Im(Hx) [mA/m]\"\n2,0.25,0,0.5,1,0\n1,0,0,0.5,500,-250\n2,0,0,0.5,3000,4000\n1,0.25,0,0.5,1500,2000".into(),
@@ -72,7 +74,11 @@ fn damage_and_ambiguity_are_named_with_their_line() {
 #[test]
 fn a_line_number_is_right_far_into_a_long_file() {
     let rows: String = (0..60_000).map(|row| format!("{row},0,5,1000000000,0.123456,0.654321\n")).collect();
-    refuses("t.csv", format!("x_mm,y_mm,z_mm,freq_hz,Hx_re,Hx_im\n{rows}1,1,5,1e9,bad,0\n"), "line 60002:");
+    let text = format!("\u{feff}x_mm,y_mm,z_mm,freq_hz,Hx_re,Hx_im\n{rows}1,1,5,1e9,bad,0");
+    for end in ["\n", "\r\n", "\r"] {
+        refuses("t.csv", text.replace('\n', end), "line 60002:");
+        assert_eq!(read("t.csv", text.replace('\n', end).replace("bad", "1")).positions().len(), 60_001);
+    }
 }
 
 #[test]
