@@ -80,7 +80,7 @@ impl Board {
             let current_a = 1.2e-3 * (std::f64::consts::PI * (f64::from(piece) + 0.5) / 8.0).sin();
             Dipole::wire(end(piece), end(piece + 1), current_a.into())
         });
-        let balanced = [(-3.0, -0.5), (0.0, 1.0), (3.0, -0.5)]
+        let balanced = [(-3.0, -0.44), (0.0, 1.0), (3.0, -0.44)]
             .map(|(dy, share)| small_loop(SERIALISER, [0.0, dy, 2.0], Axis::X, 5e-8 * share));
         let shell = [-4.0, 0.0, 4.0].into_iter().flat_map(|dx| [-4.0, 0.0, 4.0].map(|dy| [dx, dy, 0.5]));
         Self {

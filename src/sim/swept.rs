@@ -145,16 +145,18 @@ impl Swept {
                         .push(held.get(index).filter(|_| self.max_hold).map_or(dbm, |old| old.max(dbm)));
                     continue;
                 }
+                let noise_share = (bandwidth_hz / 1e5).sqrt();
                 let value = if parameter.starts_with('S') {
                     let signal = if world.source_on && port > 1 {
                         world.probe_v(port - 2, freq_hz, power_dbm)
                     } else {
                         0.0.into()
                     };
-                    (signal + world.noise()) / LevelUnit::Dbm.magnitude_si(power_dbm)
+                    (signal + world.noise() * noise_share) / LevelUnit::Dbm.magnitude_si(power_dbm)
                 } else {
                     let feed = if port > 1 { Feed::Probe(port - 2) } else { Feed::Reference };
-                    let volts = world.tuned_v(feed, freq_hz, bandwidth_hz, 0.0, clock) + world.noise();
+                    let volts =
+                        world.tuned_v(feed, freq_hz, bandwidth_hz, 0.0, clock) + world.noise() * noise_share;
                     // Keysight's waves are in root milliwatts.
                     if self.model == Pna { volts / LevelUnit::Dbm.magnitude_si(0.0) } else { volts }
                 };

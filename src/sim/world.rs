@@ -48,7 +48,7 @@ pub struct World {
     pub carriage: Carriage,
     pub subject: Subject,
     pub probe: Probe,
-    /// RMS noise of one sweep point.
+    /// RMS noise of one sweep point. A VNA has this much at a bandwidth of 100 kHz.
     pub noise_v: f64,
     /// Each line's voltage on the fixed reference probe.
     pub reference_v: f64,

@@ -25,7 +25,7 @@ fn noisy_lab(method: Method) -> Lab {
 fn every_method_gives_phase_within_five_degrees() {
     let methods = [
         Method::S21,
-        Method::TunedReceiver { track_every: 3, search_ppm: 500.0 },
+        Method::TunedReceiver { track_every: 3, search_ppm: 1000.0 },
         Method::Oscilloscope { lo_hz: None, fundamental_hz: None },
         Method::Oscilloscope { lo_hz: Some(1.7e8), fundamental_hz: None },
         Method::Oscilloscope { lo_hz: Some(2.3e8), fundamental_hz: None },
@@ -35,10 +35,12 @@ fn every_method_gives_phase_within_five_degrees() {
     ];
     for method in methods {
         let mut lab = noisy_lab(method);
-        lab.setup.receiver.bandwidth_hz = 1e6;
+        if let Method::Oscilloscope { .. } = method {
+            lab.setup.receiver.bandwidth_hz = 1e6;
+        }
         if let Method::TunedReceiver { .. } = method {
             // Over the scan the line wanders by several bandwidths.
-            (lab.setup.receiver.bandwidth_hz, lab.rig.world().unwrap().clock_drift) = (2e4, 5e-6);
+            lab.rig.world().unwrap().clock_drift = 2.5e-5;
         }
         let scan = lab.scan();
         let ratios = lab.ratios(&scan);
