@@ -65,7 +65,11 @@ pub struct Enclosure {
 
 impl Enclosure {
     pub fn closed(size: Position) -> Self {
-        let share = |x: f64, y: f64, z: f64| Position::new(size.x_m * x, size.y_m * y, size.z_m * z);
+        let share = |x: f64, y: f64, z: f64| {
+            Position::from_array(
+                [size.x_m * x, size.y_m * y, size.z_m * z].map(|at_m| (at_m * 1e3).round() * MM),
+            )
+        };
         Self {
             size,
             openings: Vec::new(),

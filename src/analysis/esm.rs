@@ -237,7 +237,7 @@ impl Microscope {
     fn heights_m(&self) -> impl Iterator<Item = f64> + use<> {
         let area = self.plane.lattice.area();
         let top_m = self.plane.z_m;
-        let depth_m = if top_m > 0.0 { 1.5 * top_m } else { area.width_m().max(area.depth_m()) };
+        let depth_m = if top_m > 0.0 { 1.05 * top_m } else { area.width_m().max(area.depth_m()) };
         (0..=60).map(move |step| top_m - depth_m * f64::from(step) / 60.0)
     }
 

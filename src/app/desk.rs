@@ -51,10 +51,11 @@ pub struct Desk {
 /// An error's cause as a sentence.
 pub fn sentence(cause: impl ToString) -> String {
     let text = cause.to_string();
-    let starts_with_path = text.split([':', ',']).next().is_some_and(|start| start.contains(['/', '\\']));
+    let starts_with_name = text.starts_with("x ")
+        || text.split([':', ',', ' ']).next().is_some_and(|start| start.contains(['/', '\\']));
     let mut letters = text.chars();
     let first: String = letters.next().map_or(String::new(), |first| {
-        if starts_with_path { first.into() } else { first.to_uppercase().collect() }
+        if starts_with_name { first.into() } else { first.to_uppercase().collect() }
     });
     format!("{first}{}{}", letters.as_str(), if text.ends_with('.') { "" } else { "." })
 }

@@ -1,7 +1,6 @@
 //! Colour maps, and a map's values as pixels.
 
 use super::figure::{Map, Palette, Range};
-use crate::analysis::grid::bilinear;
 use serde::{Deserialize, Serialize};
 use std::sync::LazyLock;
 
@@ -59,26 +58,22 @@ pub fn raster(map: &Map, range: Range, look: Look, over_photo: bool) -> image::R
     } else {
         1
     };
-    let area = lattice.area();
-    image::RgbaImage::from_fn((lattice.columns * zoom) as u32, (lattice.rows * zoom) as u32, |x, y| {
-        let (column, row) = (x as usize, lattice.rows * zoom - 1 - y as usize);
-        let own = map.values[row / zoom * lattice.columns + column / zoom];
-        let between =
-            || {
-                bilinear(
-                    &lattice,
-                    &map.values,
-                    area.nearest(lattice.at(
-                        (column as f64 + 0.5) / zoom as f64 - 0.5,
-                        (row as f64 + 0.5) / zoom as f64 - 0.5,
-                    )),
-                )
-            };
-        let share = range.share(if zoom > 1 {
-            between().filter(|value| value.is_finite()).unwrap_or(own)
-        } else {
-            own
-        });
+    // For each pixel along an axis: the nodes on either side, and how far it lies toward the second.
+    let spans = |count: usize| -> Vec<([usize; 2], f64)> {
+        let span = |pixel: usize| {
+            let at = ((pixel as f64 + 0.5) / zoom as f64 - 0.5).clamp(0.0, count as f64 - 1.0);
+            ([at.floor() as usize, at.ceil() as usize], at.fract())
+        };
+        (0..count * zoom).map(span).collect()
+    };
+    let (across, up) = (spans(lattice.columns), spans(lattice.rows));
+    image::RgbaImage::from_fn(across.len() as u32, up.len() as u32, |x, y| {
+        let ((columns, right), (rows, above)) = (across[x as usize], up[up.len() - 1 - y as usize]);
+        let [low, high] = rows.map(|row| columns.map(|column| map.values[row * lattice.columns + column]));
+        let own = [low, high][usize::from(above > 0.5)][usize::from(right > 0.5)];
+        let [low, high] = [low, high].map(|[left, next]| left + (next - left) * right);
+        let share = range
+            .share(Some(low + (high - low) * above).filter(|between| between.is_finite()).unwrap_or(own));
         let strength = match map.palette {
             Palette::Level if look.fade => (share * 1.5).clamp(0.15, 1.0),
             Palette::Signed if look.fade => (4.0 * (share - 0.5).abs()).clamp(0.3, 1.0),

@@ -219,6 +219,8 @@ pub fn share_range(maps: &mut [Map]) {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stroke {
     Line,
+    /// A line that others may run along, and must not hide.
+    Broad,
     Points,
     Limit,
     /// A thin grey line that is not in the legend.
@@ -247,6 +249,10 @@ impl Series {
 
     pub fn line(name: impl Into<String>, points: impl IntoIterator<Item = [f64; 2]>) -> Self {
         Self::new(name, Stroke::Line, points)
+    }
+
+    pub fn width(&self) -> f32 {
+        if self.stroke == Stroke::Broad { 4.0 } else { 1.6 }
     }
 
     /// A few frequencies are separate tones, and a line between them would mislead.

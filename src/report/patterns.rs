@@ -138,7 +138,7 @@ impl Dome {
             )
         };
         series.extend([
-            trace("Total", |ray| ray.total_v()),
+            Series { stroke: Stroke::Broad, ..trace("Total", |ray| ray.total_v()) },
             trace("Eθ", |ray| ray.theta_v.norm()),
             trace("Eφ", |ray| ray.phi_v.norm()),
         ]);

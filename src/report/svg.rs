@@ -309,9 +309,8 @@ fn chart_canvas(chart: &Chart) -> Canvas {
         let points: Vec<[f64; 2]> = series.points.iter().map(|point| canvas.at(placed(point))).collect();
         let ink = paint(if series.stroke == Stroke::Limit { LIMIT } else { SERIES[named % SERIES.len()] });
         match series.stroke {
-            Stroke::Line | Stroke::Limit => {
-                canvas.line(points, &format!(r#"fill="none" stroke="{ink}" stroke-width="1.6""#))
-            }
+            Stroke::Line | Stroke::Broad | Stroke::Limit => canvas
+                .line(points, &format!(r#"fill="none" stroke="{ink}" stroke-width="{}""#, series.width())),
             Stroke::Points => {
                 points.into_iter().for_each(|point| canvas.circle(point, 3.0, &format!(r#"fill="{ink}""#)))
             }
@@ -321,7 +320,7 @@ fn chart_canvas(chart: &Chart) -> Canvas {
                 points.into_iter().for_each(|point| canvas.text(point, "middle", "", &series.name))
             }
         }
-        if matches!(series.stroke, Stroke::Line | Stroke::Points | Stroke::Limit) {
+        if matches!(series.stroke, Stroke::Line | Stroke::Broad | Stroke::Points | Stroke::Limit) {
             canvas.circle([legend_x + 4.0, legend_y], 4.0, &format!(r#"fill="{ink}""#));
             canvas.text([legend_x + 12.0, legend_y], "start", "", &series.name);
             legend_x += 28.0 + 6.2 * series.name.chars().count() as f64;

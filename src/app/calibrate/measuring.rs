@@ -41,6 +41,10 @@ impl CalibrateView {
         let mut setup =
             if answers.source == Source::Virtual { demo::setup() } else { desk.document.setup.clone() };
         let receiver = &mut setup.receiver;
+        if answers.source == Source::Virtual && matches!(answers.kind, Kind::Cell | Kind::ThreeAxis) {
+            // A cell's field is weak, and the demo's wide bandwidth would bury it.
+            receiver.bandwidth_hz = 1e3;
+        }
         receiver.method = match receiver.method.instrument() {
             InstrumentKind::Vna => Method::S21,
             InstrumentKind::SpectrumAnalyser => Method::MagnitudeOnly,
@@ -283,13 +287,11 @@ impl CalibrateView {
                 if series.is_empty() {
                     widgets::empty(ui, "No reading yet", "Take one with the button at the right.", |_| {});
                 } else {
-                    let title =
-                        if simulated { "The probe's output (simulated)" } else { "The probe's output" };
-                    chart::show(
+                    chart::draw(
                         ui,
                         desk,
-                        &Chart::new(title, Across::LogFrequency, "dBµV", series),
-                        Default::default(),
+                        &Chart::new("The probe's output", Across::LogFrequency, "dBµV", series),
+                        simulated,
                     );
                 }
             }
@@ -306,12 +308,12 @@ impl CalibrateView {
                     .filter(|map| map.lattice.rows == 1)
                     .and_then(|map| Some((map.cuts(map.lattice.origin)?, map.unit)))
                 {
-                    Some(([along_x, _], unit)) => drop(chart::show(
+                    Some(([along_x, _], unit)) => chart::draw(
                         ui,
                         desk,
                         &Chart::new("Profile", Across::Plain("x (mm)"), unit, vec![along_x]),
-                        Default::default(),
-                    )),
+                        simulated,
+                    ),
                     None => drop(map::show(
                         ui,
                         desk,

@@ -92,7 +92,7 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, shows_cuts: bool) {
     let spectrum = Chart::new("Spectrum", Across::Frequency, unit.symbol(), all);
     sheet::tiles(ui, 1 + usize::from(cuts.is_some()), 0.1, |ui, index| {
         if let Some(cuts) = cuts.as_ref().filter(|_| index == 1) {
-            chart::show(ui, desk, cuts, chart::Extras { simulated, ..Default::default() });
+            chart::draw(ui, desk, cuts, simulated);
         } else if let Some(pick) = chart::show(
             ui,
             desk,

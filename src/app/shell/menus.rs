@@ -7,6 +7,7 @@ use crate::app::desk::Tab;
 use crate::app::dialogs::Dialog;
 use crate::app::files::{FileCommand, FileRequest, Want};
 use crate::app::project::ProjectCommand;
+use crate::app::widgets::press;
 use crate::jobs::settings::Theme;
 use eframe::egui::{self, Button, Key, KeyboardShortcut, Modifiers, Ui};
 
@@ -122,14 +123,15 @@ impl App {
         for &action in actions {
             let (keys, hindrance) =
                 (action.shortcut().map(|keys| ui.ctx().format_shortcut(&keys)), self.hindrance(action));
-            if ui
-                .add_enabled(
-                    hindrance.is_none(),
-                    Button::new(action.name()).shortcut_text(keys.unwrap_or_default()),
-                )
-                .on_disabled_hover_text(hindrance.unwrap_or_default())
-                .clicked()
+            if press(
+                ui,
+                Button::new(action.name()).shortcut_text(keys.unwrap_or_default()),
+                action.name(),
+                hindrance,
+            )
+            .clicked()
             {
+                ui.close();
                 self.act(action);
             }
         }

@@ -27,13 +27,18 @@ pub struct Pick {
     pub near: Range,
 }
 
+/// For a chart on which nothing can be picked.
+pub fn draw(ui: &mut Ui, desk: &mut Desk, chart: &Chart, simulated: bool) {
+    show(ui, desk, chart, Extras { simulated, ..Extras::default() });
+}
+
 pub fn show(ui: &mut Ui, desk: &mut Desk, chart: &Chart, extras: Extras) -> Option<Pick> {
     let mut palette = SERIES.iter().cycle();
     let colours: Vec<Option<Color32>> = chart
         .series
         .iter()
         .map(|series| match series.stroke {
-            Stroke::Line | Stroke::Points => palette.next().copied().map(rgb),
+            Stroke::Line | Stroke::Broad | Stroke::Points => palette.next().copied().map(rgb),
             Stroke::Limit => Some(rgb(LIMIT)),
             _ => None,
         })
@@ -45,11 +50,12 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, chart: &Chart, extras: Extras) -> Opti
             .zip(&colours)
             .filter_map(|(series, colour)| Some((&series.name, (*colour)?)))
             .collect();
+        ui.spacing_mut().item_spacing.x = 10.0;
         if backward {
             entries.reverse();
         }
         entries.into_iter().for_each(|(name, colour)| {
-            drop(ui.label(RichText::new(format!("● {name}  ")).small().color(colour)))
+            drop(ui.label(RichText::new(format!("● {name}")).small().color(colour)))
         });
     };
     let letters: usize = chart
@@ -59,8 +65,8 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, chart: &Chart, extras: Extras) -> Opti
         .filter(|(_, colour)| colour.is_some())
         .map(|(series, _)| series.name.len() + 4)
         .sum();
-    let fits_beside = (letters + chart.title.len()) as f32 * 6.5 + 40.0 < ui.available_width();
-    header(ui, &chart.title, false, |ui| {
+    let fits_beside = (letters + chart.title.len()) as f32 * 6.5 + 120.0 < ui.available_width();
+    header(ui, &chart.title, extras.simulated && ui.available_width() > 600.0, |ui| {
         if icon_button(ui, Icon::Download, "Export the chart as PNG", None) {
             desk.export_figure(&chart.title, Figure::Chart(chart.clone()), extras.simulated);
         }
@@ -120,8 +126,8 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, chart: &Chart, extras: Extras) -> Opti
             let (points, colour): (Vec<[f64; 2]>, _) =
                 (series.points.iter().map(|&[x, y]| [across.place(x), y]).collect(), colour.unwrap_or(weak));
             match series.stroke {
-                Stroke::Line | Stroke::Limit => {
-                    plot.line(Line::new(&series.name, points).color(colour).width(1.6))
+                Stroke::Line | Stroke::Broad | Stroke::Limit => {
+                    plot.line(Line::new(&series.name, points).color(colour).width(series.width()))
                 }
                 Stroke::Points => plot.points(Points::new(&series.name, points).color(colour).radius(3.0)),
                 Stroke::Guide => plot.line(Line::new("", points).color(weak.gamma_multiply(0.4)).width(1.0)),

@@ -27,6 +27,15 @@ pub fn row<R>(ui: &mut Ui, label: &str, tip: &str, contents: impl FnOnce(&mut Ui
     ui.push_id(label, |ui| ui.horizontal(line).inner).inner
 }
 
+fn with_unit(value: f64, decimals: usize, unit: &str) -> String {
+    format!("{} {unit}", trimmed(value, decimals)).trim_end().to_owned()
+}
+
+/// The unit may be typed or left off.
+fn without_unit(text: &str, unit: &str) -> Option<f64> {
+    text.trim().strip_suffix(unit).unwrap_or(text).trim().replace('−', "-").parse().ok()
+}
+
 /// Edits `value` in units of `scale`. The value is touched only when the user changes it.
 pub fn scaled(ui: &mut Ui, value: &mut f64, scale: f64, unit: &str, range: RangeInclusive<f64>) -> Response {
     let mut shown = *value / scale;
@@ -36,11 +45,11 @@ pub fn scaled(ui: &mut Ui, value: &mut f64, scale: f64, unit: &str, range: Range
         .range(range)
         .clamp_existing_to_range(false)
         .update_while_editing(false);
-    let response = ui.add(input.custom_formatter(|value, _| trimmed(value, 3)).suffix(if unit.is_empty() {
-        String::new()
-    } else {
-        format!(" {unit}")
-    }));
+    let response = ui.add(
+        input
+            .custom_formatter(|value, _| with_unit(value, 3, unit))
+            .custom_parser(|text| without_unit(text, unit)),
+    );
     if response.changed() && shown.is_finite() {
         *value = shown * scale;
     }
@@ -174,8 +183,8 @@ pub fn automatic(
             .add(
                 Slider::new(&mut shown, range)
                     .clamping(egui::SliderClamping::Never)
-                    .custom_formatter(|value, _| trimmed(value, 1))
-                    .suffix(format!(" {unit}")),
+                    .custom_formatter(|value, _| with_unit(value, 1, unit))
+                    .custom_parser(|text| without_unit(text, unit)),
             )
             .changed()
             && shown.is_finite()

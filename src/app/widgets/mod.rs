@@ -23,7 +23,7 @@ fn named(response: Response, name: &str) -> Response {
 }
 
 /// A button that says why, whenever a `hindrance` disables it.
-fn press(ui: &mut Ui, button: Button, name: &str, hindrance: Option<&str>) -> Response {
+pub fn press(ui: &mut Ui, button: Button, name: &str, hindrance: Option<&str>) -> Response {
     named(ui.add_enabled(hindrance.is_none(), button), name)
         .on_disabled_hover_text(hindrance.unwrap_or_default())
 }

@@ -48,9 +48,10 @@ pub fn rows(ui: &mut Ui, table: &Table, mut action: impl FnMut(&mut Ui, usize)) 
     let widths: Vec<f32> =
         (0..table.headings.len()).map(|column| letters(column).min(40) as f32 * 7.0 + 5.0).collect();
     let line = |ui: &mut Ui, texts: &mut dyn Iterator<Item = RichText>| {
-        ui.spacing_mut().item_spacing.x = 6.0;
+        ui.spacing_mut().item_spacing.x = if ui.available_width() > 500.0 { 16.0 } else { 5.0 };
         for (column, text) in texts.enumerate() {
             let is_text = matches!(table.rows.first().map(|row| &row[column]), Some(Cell::Text(_)));
+            ui.add_space(if is_text && column > 0 { 5.0 } else { 0.0 });
             let layout = if is_text {
                 Layout::left_to_right(Align::Center)
             } else {
@@ -143,9 +144,7 @@ pub fn figures(ui: &mut Ui, desk: &mut Desk, sheet: &Sheet, additions: Additions
                             chart::Extras { drags_to_pick: true, simulated, ..Default::default() },
                         )
                     }
-                    (None, Some(chart)) => {
-                        drop(chart::show(ui, desk, chart, chart::Extras { simulated, ..Default::default() }))
-                    }
+                    (None, Some(chart)) => chart::draw(ui, desk, chart, simulated),
                     (None, None) => {
                         let table = &tables[index - own - lower.len()];
                         table_header(ui, desk, table, simulated);
@@ -177,12 +176,7 @@ pub fn figures(ui: &mut Ui, desk: &mut Desk, sheet: &Sheet, additions: Additions
                     };
                 }
                 (None, Some(pattern)) if index == maps.len() => dome::show(ui, desk, pattern, simulated),
-                _ => drop(chart::show(
-                    ui,
-                    desk,
-                    upper[index - maps.len() - domes],
-                    chart::Extras { simulated, ..Default::default() },
-                )),
+                _ => chart::draw(ui, desk, upper[index - maps.len() - domes], simulated),
             }
         });
     });

@@ -101,7 +101,8 @@ pub(super) fn run(
     let (regions, sources) = microscope.sources(focus_z_m, &options.masks, progress)?;
     let total_w = Aperture::of(plane)?.power_w();
     let imaged_w = microscope.aperture(focus_z_m).power_w();
-    let change_db = |source: &Source| (dbm(source.power_without_w) - dbm(imaged_w)).max(-60.0);
+    // With one source nothing is left, and there is no figure.
+    let change_db = |source: &Source| dbm(source.power_without_w) - dbm(imaged_w);
     sheet.fact("Radiated power", power_text(total_w, relative));
     sheet.summary.facts.extend(sources.first().map(|source| crate::report::sheet::Fact {
         label: "Radiates most".into(),
