@@ -511,5 +511,5 @@ fn currents_and_sources_are_found_from_the_window() {
     user.clicks("Find sources");
     user.sees("Correlation with Jz");
     user.clicks("Far field");
-    user.sees("3 at 800 MHz");
+    user.sees("3 dipoles at 800 MHz");
 }

@@ -164,25 +164,47 @@ impl Link {
         bytes
     }
 
-    /// Reads through `marker`, and returns what came before it.
-    pub async fn read_until(&mut self, marker: &[u8], deadline: Instant) -> Result<Vec<u8>> {
+    async fn find(&mut self, marker: &[u8], deadline: Instant) -> Result<usize> {
         let mut searched = 0;
         loop {
             if let Some(offset) = self.received[searched..].windows(marker.len()).position(|w| w == marker) {
-                let mut bytes = self.take(searched + offset + marker.len());
-                bytes.truncate(searched + offset);
-                return Ok(bytes);
+                return Ok(searched + offset);
             }
             searched = self.received.len().saturating_sub(marker.len() - 1);
             self.receive_by(deadline).await?;
         }
     }
 
-    pub async fn read_exact(&mut self, count: usize, deadline: Instant) -> Result<Vec<u8>> {
+    /// Reads through `marker`, and returns what came before it.
+    pub async fn read_until(&mut self, marker: &[u8], deadline: Instant) -> Result<Vec<u8>> {
+        let length = self.find(marker, deadline).await?;
+        let mut bytes = self.take(length + marker.len());
+        bytes.truncate(length);
+        Ok(bytes)
+    }
+
+    async fn wait_for(&mut self, count: usize, deadline: Instant) -> Result<()> {
         while self.received.len() < count {
             self.receive_by(deadline).await?;
         }
-        Ok(self.take(count))
+        Ok(())
+    }
+
+    /// Reads an IEEE 488.2 block by its count, past any text before the `#`.
+    pub async fn read_block(&mut self, deadline: Instant) -> Result<Vec<u8>> {
+        let (mut start, mut length) = (self.find(b"#", deadline).await? + 1, 1);
+        for _ in ["the number of digits", "the number of bytes"] {
+            self.wait_for(start + length, deadline).await?;
+            let digits = str::from_utf8(&self.received[start..start + length]).ok();
+            let number = digits.and_then(|text| text.parse().ok());
+            start += length;
+            length = number.ok_or_else(|| self.malformed("a damaged block header"))?;
+        }
+        self.wait_for(start + length, deadline).await?;
+        let mut header: Vec<u8> = self.received.drain(..start).collect();
+        header.extend(format!(" and {length} bytes of data").bytes());
+        self.traffic.record(self.device, Direction::Received, &header);
+        Ok(self.received.drain(..length).collect())
     }
 
     /// The next line that is not empty, trimmed.

@@ -34,6 +34,12 @@ pub struct Traffic {
 
 impl Traffic {
     pub fn record(&self, device: Device, direction: Direction, bytes: &[u8]) {
+        for line in bytes.split(|byte| *byte == b'\n').filter(|line| !line.is_empty()) {
+            self.record_line(device, direction, line);
+        }
+    }
+
+    fn record_line(&self, device: Device, direction: Direction, bytes: &[u8]) {
         let shown = bytes[..bytes.len().min(KEPT_BYTES_PER_LINE)].trim_ascii();
         let mut text: String = shown
             .iter()

@@ -25,7 +25,7 @@ pub struct Window {
 
 /// A workstation for near-field scanning. Without a command, it opens its window.
 #[derive(Parser)]
-#[command(name = "nearscan", version, args_conflicts_with_subcommands = true, disable_help_subcommand = true)]
+#[command(name = "nearscan", version, disable_help_subcommand = true)]
 struct Arguments {
     /// A project, scan or folder to open in the window
     file: Option<PathBuf>,

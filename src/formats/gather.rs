@@ -46,7 +46,6 @@ impl Gatherer {
     }
 
     /// A value that is not a number is missing.
-    #[inline]
     pub fn add(
         &mut self,
         position: Position,
@@ -54,6 +53,13 @@ impl Gatherer {
         key: f64,
         value: Phasor,
     ) -> std::result::Result<(), Cause> {
+        self.go_to(position)?;
+        self.add_here(track, key, value)
+    }
+
+    /// Sets the position of the values that `add_here` takes.
+    #[inline(always)]
+    pub fn go_to(&mut self, position: Position) -> std::result::Result<(), Cause> {
         // Rows mostly repeat or follow the last position and key, which saves looking them up.
         match [self.last_point, self.last_point + 1]
             .into_iter()
@@ -69,6 +75,11 @@ impl Gatherer {
                 self.positions.extend((self.last_point == self.positions.len()).then_some(position));
             }
         }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn add_here(&mut self, track: usize, key: f64, value: Phasor) -> std::result::Result<(), Cause> {
         match [self.last_key, self.last_key + 1].into_iter().find(|&index| self.keys.get(index) == Some(&key))
         {
             Some(index) => self.last_key = index,
@@ -79,18 +90,17 @@ impl Gatherer {
                 self.keys.extend((self.last_key == self.keys.len()).then_some(key));
             }
         }
-        let sample = match to_sample(value) {
+        match to_sample(value) {
+            sample if sample.is_finite() => self.store(track, sample),
             _ if value.re.is_nan() != value.im.is_nan() && value.im != 0.0 => {
-                return Err("only one half of a complex value is given".into());
+                Err("only one half of a complex value is given".into())
             }
-            _ if value.is_nan() => MISSING,
-            sample if sample.is_finite() => sample,
-            _ => return Err("a value is too large to be a field or a voltage".into()),
-        };
-        if sample.is_nan() { Ok(()) } else { self.store(track, sample) }
+            _ if value.is_nan() => Ok(()),
+            _ => Err("a value is too large to be a field or a voltage".into()),
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     fn store(&mut self, track: usize, sample: Sample) -> std::result::Result<(), Cause> {
         let (key, point) = (self.last_key, self.last_point);
         if self.samples.get(track).is_none_or(|by_key| by_key.len() <= key) {
@@ -169,9 +179,9 @@ impl Gatherer {
             rising
                 .iter()
                 .map(|&key| {
-                    samples[index % tracks]
-                        .get(key)
-                        .and_then(|by_point| by_point.get(index / tracks))
+                    samples
+                        .get(index % tracks)
+                        .and_then(|by_key| by_key.get(key)?.get(index / tracks))
                         .copied()
                         .unwrap_or(MISSING)
                 })

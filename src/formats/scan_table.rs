@@ -293,6 +293,7 @@ impl Layout {
         Ok(())
     }
 
+    #[inline(always)]
     fn value(&self, entry: &Entry, row: &[f64]) -> std::result::Result<Phasor, Cause> {
         let (first, second, value) = match entry.encoding {
             Encoding::Rectangular { real, imaginary } => {
@@ -331,15 +332,14 @@ impl Layout {
                 .push("The export has only real parts: their sizes are read as magnitudes.".into());
         }
         table.rows(|_, row| {
-            let position = Position::from_array(
-                self.coordinates.map(|c| c.map_or(hints.z_m.unwrap_or(0.0), |c| c.read(row))),
-            );
+            let along =
+                |axis: usize| self.coordinates[axis].map_or(hints.z_m.unwrap_or(0.0), |c| c.read(row));
+            gatherer.go_to(Position::from_array([along(0), along(1), along(2)]))?;
             let row_hz = self.frequency.map(|f| scaled_frequency(row[f.column], f.scale)).or(hints.freq_hz);
             for entry in &self.entries {
                 let key =
                     self.time.map(|time| time.read(row)).or(entry.freq_hz.or(row_hz).filter(|f| *f > 0.0));
-                gatherer.add(
-                    position,
+                gatherer.add_here(
                     entry.track,
                     key.ok_or("the frequency is missing or not above zero")?,
                     self.value(entry, row)? * to_rms,

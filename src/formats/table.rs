@@ -201,10 +201,10 @@ impl Table {
 
     fn parse(&self, block: &mut Block) {
         let bytes = std::mem::take(&mut block.bytes);
-        let mut rest = &bytes[..];
+        let (mut rest, mut above) = (&bytes[..], vec![ShortCell::NONE; self.width]);
         while !rest.is_empty() && block.failure.is_none() {
             block.lines += 1;
-            let length = self.parse_plain(rest, block).unwrap_or_else(|| {
+            let length = self.parse_plain(rest, &mut above, block).unwrap_or_else(|| {
                 let length = rest.iter().position(|byte| *byte == b'\n').map_or(rest.len(), |end| end + 1);
                 let line = String::from_utf8_lossy(&rest[..length]);
                 let line = line.trim_end_matches(['\n', '\r', '\u{1a}']);
@@ -222,10 +222,16 @@ impl Table {
     }
 
     /// The quick way, for a row of nothing but plain numbers. Returns its length, or leaves it untouched.
-    fn parse_plain(&self, bytes: &[u8], block: &mut Block) -> Option<usize> {
+    fn parse_plain(&self, bytes: &[u8], above: &mut [ShortCell], block: &mut Block) -> Option<usize> {
         let Separator::Byte(separator) = self.separator else { return None };
         let (before, mut at) = (block.numbers.len(), 0);
-        for column in 1..=self.width {
+        for (column, above) in (1..).zip(above) {
+            let start = bytes[at..].first_chunk().map(|start| u128::from_le_bytes(*start));
+            if start.is_some_and(|start| start & above.mask == above.bytes) {
+                block.numbers.push(above.value);
+                at += above.length;
+                continue;
+            }
             let parsed = fast_float2::parse_partial::<f64, _>(&bytes[at..])
                 .ok()
                 .filter(|(value, _)| value.is_finite());
@@ -240,6 +246,10 @@ impl Table {
                 block.numbers.truncate(before);
                 return None;
             };
+            if let Some(start) = start.filter(|_| length <= size_of::<u128>()) {
+                let mask = u128::MAX >> (8 * (size_of::<u128>() - length));
+                *above = ShortCell { bytes: start & mask, mask, length, value };
+            }
             block.numbers.push(value);
             at += length;
         }
@@ -280,6 +290,20 @@ impl Table {
             })
             .collect()
     }
+}
+
+/// A cell with its separator. Most positions and frequencies repeat the row above, and need no parsing.
+#[derive(Clone)]
+struct ShortCell {
+    bytes: u128,
+    mask: u128,
+    length: usize,
+    value: f64,
+}
+
+impl ShortCell {
+    /// Matches nothing.
+    const NONE: Self = Self { bytes: 1, mask: 0, length: 0, value: 0.0 };
 }
 
 /// Some lines of a table, parsed. Its line numbers count from its own start.

@@ -4,6 +4,7 @@ use crate::model::{Error, Progress, Result};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
+use std::time::Instant;
 
 /// Tells the window that there is something new to draw.
 pub type Waker = Arc<dyn Fn() + Send + Sync>;
@@ -47,6 +48,7 @@ type Work<T> = Box<dyn FnOnce(&Job<T>) -> Result<T> + Send>;
 struct Running<K, T> {
     key: K,
     progress: Progress,
+    began: Instant,
     messages: Receiver<Message<T>>,
 }
 
@@ -113,7 +115,12 @@ impl<K: Clone + PartialEq, T: Send + 'static> Slot<K, T> {
         {
             let (sender, messages) = channel();
             let job = Job { progress: Progress::default(), sender, waker: self.waker.clone() };
-            self.running = Some(Running { key: key.clone(), progress: job.progress.clone(), messages });
+            self.running = Some(Running {
+                key: key.clone(),
+                progress: job.progress.clone(),
+                began: Instant::now(),
+                messages,
+            });
             std::thread::spawn(move || job.send(Message::Done(guarded(|| work(&job)))));
         }
         ended
@@ -122,6 +129,14 @@ impl<K: Clone + PartialEq, T: Send + 'static> Slot<K, T> {
     /// The fraction done, while something runs.
     pub fn progress(&self) -> Option<f32> {
         self.running.as_ref().map(|running| running.progress.fraction())
+    }
+
+    /// Known once a job has run long enough to show its pace.
+    pub fn seconds_left(&self) -> Option<f64> {
+        let running = self.running.as_ref()?;
+        let (spent_s, fraction) =
+            (running.began.elapsed().as_secs_f64(), f64::from(running.progress.fraction()));
+        (spent_s > 3.0 && fraction > 0.005).then(|| spent_s * (1.0 - fraction).max(0.0) / fraction)
     }
 
     pub fn finished(&self) -> Option<&Finished<K, T>> {

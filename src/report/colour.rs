@@ -76,7 +76,7 @@ pub fn raster(map: &Map, range: Range, look: Look, over_photo: bool) -> image::R
             .share(Some(low + (high - low) * above).filter(|between| between.is_finite()).unwrap_or(own));
         let strength = match map.palette {
             Palette::Level if look.fade => (share * 1.5).clamp(0.15, 1.0),
-            Palette::Signed if look.fade => (4.0 * (share - 0.5).abs()).clamp(0.3, 1.0),
+            Palette::Signed if look.fade => (4.0 * (share - 0.5).abs()).min(1.0),
             _ => 1.0,
         };
         let alpha = if own.is_nan() {

@@ -65,8 +65,8 @@ impl Range {
 
 /// A number for an axis or a readout, with no more digits than it needs.
 pub fn short(value: f64) -> String {
-    if value == 0.0 || (1e-2..1e5).contains(&value.abs()) {
-        trimmed(value, 3)
+    if value == 0.0 || (1e-3..1e5).contains(&value.abs()) {
+        trimmed(value, if value.abs() < 0.1 { 4 } else { 3 })
     } else {
         with_prefix(value, "", 2).trim_end().to_owned()
     }
@@ -118,6 +118,16 @@ impl Mark {
             ],
             label: label.into(),
         }
+    }
+
+    /// A corner of an outline, or the middle of a trace's longest piece: traces often share an end.
+    pub fn label_place(points: &[Xy]) -> Option<Xy> {
+        if points.first() == points.last() {
+            return points.first().copied();
+        }
+        let longest =
+            points.windows(2).max_by(|a, b| a[0].distance_m(a[1]).total_cmp(&b[0].distance_m(b[1])))?;
+        Some(Xy::new(longest[0].x_m.midpoint(longest[1].x_m), longest[0].y_m.midpoint(longest[1].y_m)))
     }
 
     pub fn ranked(places: impl IntoIterator<Item = Xy>) -> Vec<Self> {

@@ -153,8 +153,8 @@ impl Canvas {
             }
             Mark::Path { points, label } => {
                 outlined(points.iter().map(at).collect(), "#fff");
-                points
-                    .first()
+                Mark::label_place(points)
+                    .as_ref()
                     .map(at)
                     .into_iter()
                     .for_each(|[x, y]| self.text([x + 4.0, y + 10.0], "start", HALO, label));
@@ -323,7 +323,7 @@ fn chart_canvas(chart: &Chart) -> Canvas {
         if matches!(series.stroke, Stroke::Line | Stroke::Broad | Stroke::Points | Stroke::Limit) {
             canvas.circle([legend_x + 4.0, legend_y], 4.0, &format!(r#"fill="{ink}""#));
             canvas.text([legend_x + 12.0, legend_y], "start", "", &series.name);
-            legend_x += 28.0 + 6.2 * series.name.chars().count() as f64;
+            legend_x += 30.0 + 6.8 * series.name.chars().count() as f64;
             named += usize::from(series.stroke != Stroke::Limit);
         }
     }

@@ -13,6 +13,7 @@ use super::widgets::map::{self, Scene};
 use super::widgets::sheet::{self, Additions};
 use super::widgets::{self, button, form, hint, primary};
 use crate::analysis::dipoles::Method;
+use crate::analysis::levels::index_of_max;
 use crate::formats::Imported;
 use crate::jobs::document::{Record, Revision};
 use crate::jobs::slot::{Slot, Waker};
@@ -22,9 +23,9 @@ use crate::jobs::studies::{
 use crate::model::dipole_model::DipoleModel;
 use crate::model::layout::Layout;
 use crate::model::scan::ScanId;
-use crate::model::units::MM;
+use crate::model::units::{MM, format_duration};
 use crate::model::{Area, Error};
-use crate::report::figure::Mark;
+use crate::report::figure::{Map, Mark};
 use eframe::egui::{Panel, ProgressBar, Slider, Ui};
 use lucide_icons::Icon;
 use std::mem::discriminant;
@@ -60,7 +61,8 @@ pub struct ReconstructView {
     cache: Arc<Mutex<Option<CachedMicroscope>>>,
     traces: traces::TraceEditor,
     draws_area: bool,
-    frame: usize,
+    /// Of an animation. Until the user picks one, the strongest shows.
+    frame: Option<usize>,
     is_playing: bool,
 }
 
@@ -173,7 +175,7 @@ impl ReconstructView {
             cache: Arc::default(),
             traces: Default::default(),
             draws_area: false,
-            frame: 0,
+            frame: None,
             is_playing: false,
         }
     }
@@ -382,6 +384,9 @@ impl ReconstructView {
                 if ui.button("Cancel").clicked() {
                     tool.slot.cancel();
                 }
+                if let Some(left_s) = tool.slot.seconds_left() {
+                    ui.weak(format!("up to {} left", format_duration(left_s)));
+                }
                 ui.add(ProgressBar::new(fraction).desired_height(8.0));
                 ui.ctx().request_repaint_after(Duration::from_millis(100));
             }
@@ -396,6 +401,11 @@ impl ReconstructView {
         });
     }
 
+    fn frame_among(&self, frames: &[Map]) -> usize {
+        let peak = |map: &Map| map.values.iter().map(|value| value.abs()).fold(0.0, f64::max);
+        self.frame.or_else(|| index_of_max(&frames.iter().map(peak).collect::<Vec<_>>())).unwrap_or(0)
+    }
+
     fn actions(&mut self, ui: &mut Ui, desk: &mut Desk, outcome: &Outcome, is_stale: bool) {
         if !outcome.sheet.frames.is_empty() {
             form::row(ui, "Time", "", |ui| {
@@ -405,7 +415,10 @@ impl ReconstructView {
                     "Play or pause",
                     None,
                 );
-                ui.add(Slider::new(&mut self.frame, 0..=outcome.sheet.frames.len() - 1).show_value(false));
+                let (frames, mut frame) = (&outcome.sheet.frames, self.frame_among(&outcome.sheet.frames));
+                if ui.add(Slider::new(&mut frame, 0..=frames.len() - 1).show_value(false)).changed() {
+                    self.frame = Some(frame);
+                }
             });
         }
         let tool = &self.tools[self.current];
@@ -454,6 +467,12 @@ impl ReconstructView {
     }
 
     fn figures(&mut self, ui: &mut Ui, desk: &mut Desk, outcome: Option<&Outcome>, problem: Option<String>) {
+        let frames = outcome.map_or(&[][..], |outcome| &outcome.sheet.frames);
+        if self.is_playing && !frames.is_empty() {
+            self.frame = Some((ui.input(|input| input.time) * 16.0) as usize % frames.len());
+            ui.ctx().request_repaint_after(Duration::from_millis(40));
+        }
+        let frame = frames.get(self.frame_among(frames));
         let tool = &mut self.tools[self.current];
         let overlays = match &tool.study {
             Study::Currents(_) => Mark::of_layout(&desk.document.board.layout),
@@ -468,23 +487,14 @@ impl ReconstructView {
                 widgets::stage(ui, |ui| quality::show(ui, desk, &outcome.checks))
             }
             (Some(outcome), _) => {
-                let frames = &outcome.sheet.frames;
-                if self.is_playing && !frames.is_empty() {
-                    self.frame = (ui.input(|input| input.time) * 16.0) as usize % frames.len();
-                    ui.ctx().request_repaint_after(Duration::from_millis(40));
-                }
                 let curve = outcome.l_curve.as_ref().zip(if let Study::Fit(study) = &mut tool.study {
                     Some(&mut study.options.parameter)
                 } else {
                     None
                 });
                 let chart = curve.as_ref().map(|(curve, parameter)| model_forms::l_curve(curve, **parameter));
-                let additions = Additions {
-                    frame: frames.get(self.frame).or(frames.first()),
-                    chart: chart.as_ref(),
-                    overlays,
-                    draws_areas: self.draws_area,
-                };
+                let additions =
+                    Additions { frame, chart: chart.as_ref(), overlays, draws_areas: self.draws_area };
                 let gestures = sheet::figures(ui, desk, &outcome.sheet, additions);
                 if let Some(((curve, parameter), pick)) = curve.zip(gestures.on_own_chart) {
                     *parameter = model_forms::nearest_parameter(curve, pick.at);

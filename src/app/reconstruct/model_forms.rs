@@ -134,12 +134,7 @@ pub fn l_curve(curve: &LCurve, wanted: Option<f64>) -> Chart {
         Series::line("Trade-off", curve.points.iter().map(placed)),
         Series::new("Chosen", Stroke::Points, [placed(chosen)]),
     ];
-    Chart::new(
-        "L-curve: drag along it to choose the regularisation",
-        Across::Plain("Residual (dB)"),
-        "Moments (dB)",
-        series,
-    )
+    Chart::new("L-curve: drag to choose", Across::Plain("Residual (dB)"), "Moments (dB)", series)
 }
 
 pub fn nearest_parameter(curve: &LCurve, [x, y]: [f64; 2]) -> Option<f64> {
@@ -150,11 +145,13 @@ pub fn nearest_parameter(curve: &LCurve, [x, y]: [f64; 2]) -> Option<f64> {
 pub fn model_row(ui: &mut Ui, desk: &mut Desk, model: Option<&Arc<DipoleModel>>) {
     form::row(ui, "Model", "The last one that was fitted, located or loaded.", |ui| {
         match model.map(|model| &model.frequencies[..]) {
-            Some([only]) => ui.label(format!("{} at {}", only.dipoles.len(), format_frequency(only.freq_hz))),
+            Some([only]) => {
+                ui.label(format!("{} dipoles at {}", only.dipoles.len(), format_frequency(only.freq_hz)))
+            }
             Some(all) => ui.label(format!("{} frequencies", all.len())),
             None => ui.weak("none yet"),
         };
-        if button(ui, Icon::FolderOpen, "Load…", None).clicked() {
+        if crate::app::widgets::icon_button(ui, Icon::FolderOpen, "Load a model…", None) {
             desk.ask(FileRequest::read("Load a model", &["json"], json::read, |app: &mut App, model| {
                 app.reconstruct.adopt(Arc::new(model))
             }));

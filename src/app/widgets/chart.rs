@@ -127,7 +127,9 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, chart: &Chart, extras: Extras) -> Opti
                 (series.points.iter().map(|&[x, y]| [across.place(x), y]).collect(), colour.unwrap_or(weak));
             match series.stroke {
                 Stroke::Line | Stroke::Broad | Stroke::Limit => {
-                    plot.line(Line::new(&series.name, points).color(colour).width(series.width()))
+                    // Drawn as a band, the steps of a limit would be filled in.
+                    let line = Line::new(&series.name, points).allow_band(series.stroke != Stroke::Limit);
+                    plot.line(line.color(colour).width(series.width()))
                 }
                 Stroke::Points => plot.points(Points::new(&series.name, points).color(colour).radius(3.0)),
                 Stroke::Guide => plot.line(Line::new("", points).color(weak.gamma_multiply(0.4)).width(1.0)),

@@ -61,11 +61,12 @@ pub fn paint(painter: &Painter, view: View, mark: &Mark) {
             Stroke::new(1.0, EDGE),
         )),
         Mark::Path { points, label: text } => {
-            let mut points: Vec<Pos2> = points.iter().map(|&place| view.screen(place)).collect();
-            points.dedup();
-            let first = points.first().copied();
-            outlined(painter, points, Color32::WHITE);
-            first.into_iter().for_each(|first| label(painter, first + vec2(6.0, 4.0), text));
+            let mut line: Vec<Pos2> = points.iter().map(|&place| view.screen(place)).collect();
+            line.dedup();
+            outlined(painter, line, Color32::WHITE);
+            if let Some(place) = Mark::label_place(points) {
+                label(painter, view.screen(place) + vec2(6.0, 4.0), text);
+            }
         }
         Mark::Circle { centre, radius_m, label: text } => {
             let (centre, radius) = (view.screen(*centre), (radius_m * view.points_per_m).min(1e4) as f32);

@@ -4,6 +4,7 @@ use super::map::{self, Answer, Scene, header};
 use super::{chart, dome, icon_button, lower_panel, stage, warning};
 use crate::app::desk::Desk;
 use crate::report::figure::{Across, Chart, Map, Mark};
+use crate::report::patterns::Dome;
 use crate::report::sheet::{Cell, Sheet, Summary, Table};
 use eframe::egui::{self, Align, Layout, Rect, RichText, ScrollArea, Ui, UiBuilder, vec2};
 use lucide_icons::Icon;
@@ -124,61 +125,67 @@ pub struct Gestures {
     pub on_own_chart: Option<chart::Pick>,
 }
 
+enum Tile<'a> {
+    Map(&'a Map),
+    Dome(&'a Dome),
+    Chart(&'a Chart),
+    OwnChart(&'a Chart),
+    Table(&'a Table),
+}
+
 /// Maps and patterns fill the stage; other charts and the tables lie in a strip under them.
 pub fn figures(ui: &mut Ui, desk: &mut Desk, sheet: &Sheet, additions: Additions) -> Gestures {
     let (simulated, mut gestures) = (sheet.summary.simulated, Gestures::default());
-    let maps: Vec<&Map> = sheet.maps.iter().chain(additions.frame).collect();
-    let has_pictures = !maps.is_empty() || sheet.dome.is_some();
-    let (upper, lower): (Vec<&Chart>, Vec<&Chart>) =
-        sheet.charts.iter().partition(|chart| chart.across == Across::Polar || !has_pictures);
-    let (tables, own) = (&sheet.summary.tables, usize::from(additions.chart.is_some()));
-    if own + lower.len() + tables.len() > 0 {
+    let mut upper: Vec<Tile> = sheet.maps.iter().chain(additions.frame).map(Tile::Map).collect();
+    upper.extend(sheet.dome.as_ref().map(Tile::Dome));
+    let aspect = match upper.first() {
+        Some(Tile::Map(map)) => (map.extent().width_m() / map.extent().depth_m()) as f32,
+        Some(_) => 1.3,
+        None => 2.5,
+    };
+    let has_pictures = !upper.is_empty();
+    let mut lower: Vec<Tile> = additions.chart.map(Tile::OwnChart).into_iter().collect();
+    for chart in &sheet.charts {
+        let place = if chart.across == Across::Polar || !has_pictures { &mut upper } else { &mut lower };
+        place.push(Tile::Chart(chart));
+    }
+    lower.extend(sheet.summary.tables.iter().map(Tile::Table));
+    // Three pictures would leave a quarter of the stage empty.
+    if upper.len() == 3 && !lower.is_empty() {
+        upper.push(lower.remove(0));
+    }
+
+    let mut draw = |ui: &mut Ui, desk: &mut Desk, tile: &Tile| match *tile {
+        Tile::Map(map) => {
+            let scene = Scene {
+                map: Some(map),
+                overlays: additions.overlays.clone(),
+                draws_areas: additions.draws_areas,
+                simulated,
+                ..Scene::default()
+            };
+            let answer = map::show(ui, desk, scene);
+            gestures.on_map = Answer {
+                clicked: answer.clicked.or(gestures.on_map.clicked),
+                area: answer.area.or(gestures.on_map.area),
+            };
+        }
+        Tile::Dome(pattern) => dome::show(ui, desk, pattern, simulated),
+        Tile::Chart(chart) => chart::draw(ui, desk, chart, simulated),
+        Tile::OwnChart(chart) => {
+            let extras = chart::Extras { drags_to_pick: true, simulated, ..Default::default() };
+            gestures.on_own_chart = chart::show(ui, desk, chart, extras);
+        }
+        Tile::Table(table) => {
+            table_header(ui, desk, table, simulated);
+            ScrollArea::horizontal().show(ui, |ui| rows(ui, table, |_, _| {}));
+        }
+    };
+    if !lower.is_empty() {
         lower_panel(ui, desk, |ui, desk| {
-            tiles(ui, own + lower.len() + tables.len(), 0.1, |ui, index| {
-                match (additions.chart.filter(|_| index == 0), lower.get(index.wrapping_sub(own))) {
-                    (Some(chart), _) => {
-                        gestures.on_own_chart = chart::show(
-                            ui,
-                            desk,
-                            chart,
-                            chart::Extras { drags_to_pick: true, simulated, ..Default::default() },
-                        )
-                    }
-                    (None, Some(chart)) => chart::draw(ui, desk, chart, simulated),
-                    (None, None) => {
-                        let table = &tables[index - own - lower.len()];
-                        table_header(ui, desk, table, simulated);
-                        ScrollArea::horizontal().show(ui, |ui| rows(ui, table, |_, _| {}));
-                    }
-                }
-            });
+            tiles(ui, lower.len(), 0.1, |ui, index| draw(ui, desk, &lower[index]))
         });
     }
-    let aspect = maps.first().map_or(if has_pictures { 1.3 } else { 2.5 }, |map| {
-        (map.extent().width_m() / map.extent().depth_m()) as f32
-    });
-    let domes = usize::from(sheet.dome.is_some());
-    stage(ui, |ui| {
-        tiles(ui, maps.len() + domes + upper.len(), aspect, |ui, index| {
-            match (maps.get(index), &sheet.dome) {
-                (Some(map), _) => {
-                    let scene = Scene {
-                        map: Some(map),
-                        overlays: additions.overlays.clone(),
-                        draws_areas: additions.draws_areas,
-                        simulated,
-                        ..Scene::default()
-                    };
-                    let answer = map::show(ui, desk, scene);
-                    gestures.on_map = Answer {
-                        clicked: answer.clicked.or(gestures.on_map.clicked),
-                        area: answer.area.or(gestures.on_map.area),
-                    };
-                }
-                (None, Some(pattern)) if index == maps.len() => dome::show(ui, desk, pattern, simulated),
-                _ => chart::draw(ui, desk, upper[index - maps.len() - domes], simulated),
-            }
-        });
-    });
+    stage(ui, |ui| tiles(ui, upper.len(), aspect, |ui, index| draw(ui, desk, &upper[index])));
     gestures
 }

@@ -102,18 +102,10 @@ impl Scpi {
         numbers.ok_or_else(|| self.link.malformed("something other than a list of numbers"))
     }
 
-    /// Reads a definite-length block by its count, past any text before the `#`.
     pub async fn query_block(&mut self, query: &str) -> Result<Vec<u8>> {
         self.ask(query).await?;
         let deadline = self.link.deadline(0.0);
-        self.link.read_until(b"#", deadline).await?;
-        let mut length = 1;
-        for _ in ["the number of digits", "the number of bytes"] {
-            let digits = self.link.read_exact(length, deadline).await?;
-            let number = str::from_utf8(&digits).ok().and_then(|text| text.parse().ok());
-            length = number.ok_or_else(|| self.link.malformed("a damaged block header"))?;
-        }
-        let data = self.link.read_exact(length, deadline).await?;
+        let data = self.link.read_block(deadline).await?;
         if !self.link.read_until(b"\n", deadline).await?.trim_ascii().is_empty() {
             return Err(self.link.malformed("more data than its block header announced"));
         }

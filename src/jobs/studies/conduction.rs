@@ -205,6 +205,7 @@ pub(super) fn locate(inputs: &Inputs, study: &LocateStudy, progress: &Progress) 
     );
     sheet.fact("Elements", found.elements.len());
     sheet.fact("Residual", percent(set.trust.residual));
+    sheet.warn((set.trust.residual > 0.3).then(|| "A few short currents leave much of this field unexplained: check the source height and the ground plane, or fit dipoles.".into()));
     sheet.warn(found.model.relative.then(|| "The scan is uncalibrated volts: moments are relative.".into()));
     for (axis, values) in Axis::ALL.into_iter().zip(&found.maps) {
         let own: Vec<_> = set

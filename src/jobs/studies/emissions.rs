@@ -25,7 +25,9 @@ use serde_json::json;
 const LEAST_APERTURE: f64 = 1.0;
 const MOST_FITS: usize = 8;
 const MOST_PLANES: usize = 200;
+/// Finding a level's source takes an image, so only the worst levels get one.
 const BLAMED: usize = 8;
+const BLAMED_OVER_LIMIT: usize = 40;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
@@ -244,7 +246,9 @@ pub(super) fn margins(inputs: &Inputs, options: &MarginOptions, progress: &Progr
             margin.emission.blame.is_none()
                 && margin.emission.reliable
                 && options.origin != Origin::Model
-                && (rank < BLAMED || Some(rank) == highest)
+                && (rank < BLAMED
+                    || Some(rank) == highest
+                    || (rank < BLAMED_OVER_LIMIT && urgency(margin) < 0.0))
         }) {
             let microscope = Microscope::new(
                 Plane::of(scan, scan.nearest_frequency(margin.emission.freq_hz), None)?,

@@ -299,6 +299,8 @@ pub(super) fn time_domain(inputs: &Inputs, options: &FitOptions, progress: &Prog
     sheet.warn(model.relative.then(|| "The scan is uncalibrated volts: levels are relative.".into()));
     sheet.warn(scan.provenance.record_start_s.is_none().then(|| "Waveforms are right only if every harmonic's phase is referred to one fundamental. They have no DC.".into()));
     let (mut entries, mut series) = (Vec::new(), [Vec::new(), Vec::new()]);
+    let mut marks: Vec<Mark> =
+        first.dipoles.iter().map(|dipole| Mark::Dot { at: dipole.position.xy(), size: 0.4 }).collect();
     for (index, dipole) in first.dipoles.iter().enumerate() {
         let moments = Axis::ALL.map(|axis| found.moment(index, axis.index(), &times_s));
         let name = |axis: Axis| {
@@ -310,10 +312,8 @@ pub(super) fn time_domain(inputs: &Inputs, options: &FitOptions, progress: &Prog
             )
         };
         series[dipole.kind as usize].extend(Axis::ALL.map(|axis| {
-            Series::line(
-                name(axis),
-                times_s.iter().zip(&moments[axis.index()]).map(|(t, moment)| [t * 1e9, *moment]),
-            )
+            let points = times_s.iter().zip(&moments[axis.index()]).map(|(t, moment)| [t * 1e9, *moment]);
+            (index, Series::line(name(axis), points))
         }));
         entries.push(placed(
             dipole.position.xy(),
@@ -323,11 +323,16 @@ pub(super) fn time_domain(inputs: &Inputs, options: &FitOptions, progress: &Prog
     for (mut series, title) in
         series.into_iter().zip([["Current moments", "A·m"], ["Magnetic moments", "A·m²"]])
     {
-        let peak = |series: &Series| series.points.iter().map(|point| point[1].abs()).fold(0.0, f64::max);
+        let peak = |(_, series): &(usize, Series)| {
+            series.points.iter().map(|point| point[1].abs()).fold(0.0, f64::max)
+        };
         series.sort_by(|a, b| peak(b).total_cmp(&peak(a)));
         let floor = 0.02 * series.first().map_or(0.0, peak);
-        let strongest: Vec<Series> =
-            series.into_iter().filter(|series| peak(series) > floor).take(6).collect();
+        let mut strongest = Vec::new();
+        for (index, series) in series.into_iter().filter(|series| peak(series) > floor).take(6) {
+            marks[index] = Mark::Numbered { at: first.dipoles[index].position.xy(), number: index + 1 };
+            strongest.push(series);
+        }
         sheet.charts.extend((!strongest.is_empty()).then(|| {
             Chart::new(
                 title[0],
@@ -372,7 +377,7 @@ pub(super) fn time_domain(inputs: &Inputs, options: &FitOptions, progress: &Prog
             unit,
             Palette::Signed,
         )
-        .marked(Mark::ranked(first.dipoles.iter().map(|dipole| dipole.position.xy())))
+        .marked(marks.clone())
     };
     sheet.frames = found.timebase.times_s(FRAMES).into_iter().map(frame).collect();
     share_range(&mut sheet.frames);

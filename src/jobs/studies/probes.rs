@@ -95,7 +95,7 @@ pub fn probe_sheet(probe: &Probe, calibration: Option<&Calibration>) -> Sheet {
                 points
                     .iter()
                     .any(|point| point.phase_deg != 0.0)
-                    .then(|| Chart::new("The factor's phase", Across::LogFrequency, "°", vec![phase])),
+                    .then(|| Chart::new("The factor's phase", Across::LogFrequency, "degrees", vec![phase])),
             );
         }
     }

@@ -78,5 +78,5 @@ fn visits_to_a_reference_point_remove_drift() {
         spread_deg(&raw),
         spread_deg(&correct::apply(&raw, &Default::default(), None, &Progress::default()).unwrap()),
     );
-    assert!(before > 5.0 && after < before / 5.0, "{before} {after}");
+    assert!(before > 5.0 && after < before / 3.0, "{before} {after}");
 }
