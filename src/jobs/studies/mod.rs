@@ -3,11 +3,13 @@
 mod comparison;
 mod conduction;
 mod emissions;
+mod enclosure;
 mod microscopy;
 mod models;
 mod overview;
 mod planes;
 mod probes;
+mod transient;
 
 use super::document::Recipe;
 use crate::analysis::adequacy::Check;
@@ -164,8 +166,8 @@ impl Study {
             Self::Adequacy => overview::adequacy(inputs),
             Self::Fit(study) => models::fit(inputs, study, progress, publish),
             Self::Predict(options) => models::predict(inputs, options, progress),
-            Self::Enclosure(enclosure) => models::enclosure(inputs, enclosure, progress),
-            Self::TimeDomain(options) => models::time_domain(inputs, options, progress),
+            Self::Enclosure(enclosure) => enclosure::enclosure(inputs, enclosure, progress),
+            Self::TimeDomain(options) => transient::time_domain(inputs, options, progress),
             Self::Currents(study) => conduction::currents(inputs, study, progress),
             Self::Locate(study) => conduction::locate(inputs, study, progress),
             Self::Compensation => planes::compensation(inputs, progress),

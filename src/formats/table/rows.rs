@@ -1,0 +1,242 @@
+//! Parses a table's rows in blocks, on every core.
+
+use super::Table;
+use super::cells::{Separator, is_filler, is_missing, parse_number, shortened};
+use crate::model::{Error, Result};
+use std::borrow::Cow;
+use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
+
+const BLOCK_BYTES: u64 = 1 << 17;
+
+const BLOCKS_AT_ONCE: usize = 16;
+
+/// A cell with its separator. Most positions and frequencies repeat the row above, and need no parsing.
+#[derive(Clone)]
+struct ShortCell {
+    bytes: u128,
+    mask: u128,
+    length: usize,
+    value: f64,
+}
+
+impl ShortCell {
+    /// Matches nothing.
+    const NONE: Self = Self { bytes: 1, mask: 0, length: 0, value: 0.0 };
+}
+
+/// Some lines of a table, parsed. Its line numbers count from its own start.
+#[derive(Default)]
+struct Block {
+    bytes: Vec<u8>,
+    lines: usize,
+    /// The line of each row.
+    offsets: Vec<usize>,
+    numbers: Vec<f64>,
+    marks: DecimalMarks,
+    failure: Option<Note>,
+}
+
+impl Block {
+    /// Takes the next whole lines.
+    fn refill(&mut self, source: &mut dyn BufRead) -> std::io::Result<()> {
+        self.lines = 0;
+        self.offsets.clear();
+        self.numbers.clear();
+        self.bytes.clear();
+        source.take(BLOCK_BYTES).read_to_end(&mut self.bytes)?;
+        source.read_until(b'\n', &mut self.bytes).map(drop)
+    }
+}
+
+struct Note {
+    line: usize,
+    text: String,
+}
+
+/// The first line with each kind of decimal mark.
+#[derive(Default)]
+struct DecimalMarks {
+    point: Option<usize>,
+    comma: Option<usize>,
+    /// The first cell like `1,250`.
+    ambiguous: Option<Note>,
+}
+
+impl DecimalMarks {
+    fn note(&mut self, cell: &str, line: usize) {
+        if cell.contains('.') {
+            self.point.get_or_insert(line);
+        }
+        if let Some((whole, fraction)) = cell.split_once(',') {
+            let whole = whole.trim_start_matches(['-', '+']);
+            if fraction.len() == 3 && (1..=3).contains(&whole.len()) && !whole.starts_with('0') {
+                self.ambiguous.get_or_insert_with(|| Note { line, text: cell.to_owned() });
+            } else {
+                self.comma.get_or_insert(line);
+            }
+        }
+    }
+
+    fn merge(&mut self, later: Self, lines_before: usize) {
+        self.point = self.point.or(later.point.map(|line| line + lines_before));
+        self.comma = self.comma.or(later.comma.map(|line| line + lines_before));
+        self.ambiguous = self
+            .ambiguous
+            .take()
+            .or(later.ambiguous.map(|note| Note { line: note.line + lines_before, ..note }));
+    }
+
+    fn verdict(self) -> Option<Note> {
+        match (self.point, self.comma, self.ambiguous) {
+            (Some(point), Some(comma), _) => Some(Note {
+                line: point.max(comma),
+                text: "the table mixes decimal points and decimal commas".into(),
+            }),
+            (_, None, Some(Note { line, text })) => Some(Note {
+                line,
+                text: format!(
+                    "'{text}' could hold a decimal comma or a thousands separator; save without separators"
+                ),
+            }),
+            _ => None,
+        }
+    }
+}
+
+impl Table {
+    /// Visits each row with its line number. An empty cell, and a label, is NaN.
+    pub fn rows(
+        &self,
+        mut visit: impl FnMut(usize, &[f64]) -> std::result::Result<(), String> + Send,
+    ) -> Result<()> {
+        let failed = |cause: std::io::Error| Error::file(&self.path, cause);
+        let mut source: Box<dyn BufRead + Send> = match self.streamed {
+            Some(offset) => {
+                let mut file = std::fs::File::open(&self.path).map_err(failed)?;
+                file.seek(SeekFrom::Start(offset)).map_err(failed)?;
+                Box::new(BufReader::new(file))
+            }
+            None => Box::new(
+                self.text.splitn(self.preamble.len() + 1, '\n').last().unwrap_or_default().as_bytes(),
+            ),
+        };
+        let (mut line, mut marks) = (self.preamble.len(), DecimalMarks::default());
+        // One batch is visited while the next is read and parsed. Their buffers are reused.
+        let [mut ready, mut next] =
+            [(); 2].map(|()| (0..BLOCKS_AT_ONCE).map(|_| Block::default()).collect::<Vec<_>>());
+        loop {
+            let visit_ready = || {
+                for block in &mut ready {
+                    for (offset, row) in block.offsets.iter().zip(block.numbers.chunks(self.width)) {
+                        visit(line + offset, row)
+                            .map_err(|cause| Error::line(&self.path, line + offset, cause))?;
+                    }
+                    marks.merge(std::mem::take(&mut block.marks), line);
+                    if let Some(Note { line: offset, text }) = block.failure.take() {
+                        return Err(Error::line(&self.path, line + offset, text));
+                    }
+                    line += block.lines;
+                }
+                Ok(())
+            };
+            let parse_next = || {
+                rayon::scope(|scope| {
+                    next.iter_mut().try_for_each(|block| {
+                        block.refill(&mut source)?;
+                        scope.spawn(|_| self.parse(block));
+                        Ok(())
+                    })
+                })
+            };
+            let (visited, parsed) = rayon::join(visit_ready, parse_next);
+            visited.and(parsed.map_err(failed))?;
+            if next[0].lines == 0 {
+                break;
+            }
+            std::mem::swap(&mut ready, &mut next);
+        }
+        marks.verdict().map_or(Ok(()), |Note { line, text }| Err(Error::line(&self.path, line, text)))
+    }
+
+    fn parse(&self, block: &mut Block) {
+        let bytes = std::mem::take(&mut block.bytes);
+        let (mut rest, mut above) = (&bytes[..], vec![ShortCell::NONE; self.width]);
+        while !rest.is_empty() && block.failure.is_none() {
+            block.lines += 1;
+            let length = self.parse_plain(rest, &mut above, block).unwrap_or_else(|| {
+                let length = rest.iter().position(|byte| *byte == b'\n').map_or(rest.len(), |end| end + 1);
+                let line = String::from_utf8_lossy(&rest[..length]);
+                let line = line.trim_end_matches(['\n', '\r', '\u{1a}']);
+                if !is_filler(line) {
+                    block.failure = self
+                        .parse_cells(&self.separator.cells(line), block)
+                        .err()
+                        .map(|text| Note { line: block.lines, text });
+                }
+                length
+            });
+            rest = &rest[length..];
+        }
+        block.bytes = bytes;
+    }
+
+    /// The quick way, for a row of nothing but plain numbers. Returns its length, or leaves it untouched.
+    fn parse_plain(&self, bytes: &[u8], above: &mut [ShortCell], block: &mut Block) -> Option<usize> {
+        let Separator::Byte(separator) = self.separator else { return None };
+        let (before, mut at) = (block.numbers.len(), 0);
+        for (column, above) in (1..).zip(above) {
+            let start = bytes[at..].first_chunk().map(|start| u128::from_le_bytes(*start));
+            if start.is_some_and(|start| start & above.mask == above.bytes) {
+                block.numbers.push(above.value);
+                at += above.length;
+                continue;
+            }
+            let parsed = fast_float2::parse_partial::<f64, _>(&bytes[at..])
+                .ok()
+                .filter(|(value, _)| value.is_finite());
+            let cell = parsed.and_then(|(value, length)| match bytes[at + length..] {
+                [next, ..] if next == if column < self.width { separator } else { b'\n' } => {
+                    Some((value, length + 1))
+                }
+                [b'\r', b'\n', ..] if column == self.width => Some((value, length + 2)),
+                _ => None,
+            });
+            let Some((value, length)) = cell else {
+                block.numbers.truncate(before);
+                return None;
+            };
+            if let Some(start) = start.filter(|_| length <= size_of::<u128>()) {
+                let mask = u128::MAX >> (8 * (size_of::<u128>() - length));
+                *above = ShortCell { bytes: start & mask, mask, length, value };
+            }
+            block.numbers.push(value);
+            at += length;
+        }
+        if block.marks.point.is_none() && bytes[..at].contains(&b'.') {
+            block.marks.point = Some(block.lines);
+        }
+        block.offsets.push(block.lines);
+        Some(at)
+    }
+
+    fn parse_cells(&self, cells: &[Cow<'_, str>], block: &mut Block) -> std::result::Result<(), String> {
+        // Where rows end in a separator, one without it may be a row that lost a cell.
+        let short =
+            cells.len() < self.width || (cells.len() < self.row_cells && cells[cells.len() - 1].is_empty());
+        if short || cells[self.width..].iter().any(|cell| !cell.is_empty()) {
+            return Err(format!("{} values where the table has {} columns", cells.len(), self.width));
+        }
+        for (column, cell) in cells[..self.width].iter().enumerate() {
+            block.numbers.push(match parse_number(cell) {
+                Some(value) => {
+                    block.marks.note(cell, block.lines);
+                    value
+                }
+                None if self.is_text(column) || is_missing(cell) => f64::NAN,
+                None => return Err(format!("column {}: '{}' is not a number", column + 1, shortened(cell))),
+            });
+        }
+        block.offsets.push(block.lines);
+        Ok(())
+    }
+}
