@@ -98,10 +98,13 @@ impl Enclosure {
                 .fold(0.0, f64::max)
         };
         let sizes = || (0..600).map(|step| wanted_m * (1.0 - 0.0007 * f64::from(step)));
-        sizes()
+        let near_m = sizes()
             .find(|cell_m| misfit(cell_m) < 0.004)
             .or_else(|| sizes().min_by(|a, b| misfit(a).total_cmp(&misfit(b))))
-            .unwrap_or(wanted_m)
+            .unwrap_or(wanted_m);
+        let mut exact_m = sides_m.map(|side_m| side_m / (side_m / near_m).round().max(1.0));
+        exact_m.sort_by(f64::total_cmp);
+        exact_m[0].midpoint(exact_m[2])
     }
 }
 

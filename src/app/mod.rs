@@ -74,6 +74,8 @@ pub fn open(file: Option<PathBuf>, hints: TableHints) -> Result<()> {
     });
     eframe::run_native("nearscan", eframe::NativeOptions { viewport, ..Default::default() }, create).map_err(
         |cause| {
+            // What comes before the cause is a place in the window library's source.
+            let cause = cause.to_string().rsplit(": ").next().unwrap_or_default().to_owned();
             Error::invalid(format!(
                 "cannot open the window ({cause}). Without a display, use the commands: nearscan --help"
             ))

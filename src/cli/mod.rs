@@ -149,6 +149,9 @@ pub fn run(window: Window) -> ExitCode {
         <Arguments as clap::FromArgMatches>::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let done = match arguments.command {
         None => (window.open)(arguments.file, arguments.table.hints()),
+        Some(_) if arguments.file.is_some() || arguments.table.hints() != TableHints::default() => {
+            Err(crate::model::Error::invalid("put the command first, then its files and options"))
+        }
         Some(command) => arguments
             .output
             .check()

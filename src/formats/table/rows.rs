@@ -2,6 +2,7 @@
 
 use super::Table;
 use super::cells::{Separator, is_filler, is_missing, parse_number, shortened};
+use super::decimal::{Parsed, parse_start};
 use crate::model::{Error, Result};
 use std::borrow::Cow;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
@@ -191,16 +192,14 @@ impl Table {
                 at += above.length;
                 continue;
             }
-            let parsed = fast_float2::parse_partial::<f64, _>(&bytes[at..])
-                .ok()
-                .filter(|(value, _)| value.is_finite());
-            let cell = parsed.and_then(|(value, length)| match bytes[at + length..] {
-                [next, ..] if next == if column < self.width { separator } else { b'\n' } => {
-                    Some((value, length + 1))
-                }
-                [b'\r', b'\n', ..] if column == self.width => Some((value, length + 2)),
-                _ => None,
-            });
+            let cell =
+                parse_start(&bytes[at..]).and_then(|Parsed { value, length }| match bytes[at + length..] {
+                    [next, ..] if next == if column < self.width { separator } else { b'\n' } => {
+                        Some((value, length + 1))
+                    }
+                    [b'\r', b'\n', ..] if column == self.width => Some((value, length + 2)),
+                    _ => None,
+                });
             let Some((value, length)) = cell else {
                 block.numbers.truncate(before);
                 return None;
