@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Makes the manual's pictures from the real window. Needs Xvfb, xdotool and ImageMagick.
+#     cargo build --release && docs/screenshots.sh
+set -euo pipefail
+cd "$(dirname "$0")/.."
+[ "${1:-}" = --inside ] || exec xvfb-run -a -s "-screen 0 1280x720x24" docs/screenshots.sh --inside
+
+NEARSCAN_HOME=$(mktemp -d)
+export NEARSCAN_HOME
+env -u WAYLAND_DISPLAY target/release/nearscan &
+program=$!
+trap 'kill $program; rm -rf "$NEARSCAN_HOME"' EXIT
+sleep 3
+window=$(xdotool search --name nearscan | tail -1)
+xdotool windowmove "$window" 0 0 windowfocus "$window"
+
+# click X Y SECONDS_TO_WAIT
+click() { xdotool mousemove "$1" "$2" sleep 0.2 click 1 sleep "$3"; }
+shoot() { xdotool mousemove 700 708 sleep 0.5; import -window root -strip "docs/images/$1.png"; }
+
+mkdir -p docs/images
+click 370 400 2    # Try the demo bench
+click 1000 672 30  # Start scan
+shoot scan
+click 470 19 3     # Reconstruct
+shoot sources
+click 355 52 10    # Will it pass
+shoot margins
+click 370 19 1     # Calibrate
+for _ in facing turned; do
+    click 1055 670 1  # Next
+    click 990 196 4   # Measure
+done
+click 1055 670 2   # Next
+shoot calibration
