@@ -1,5 +1,6 @@
 //! What a test house would read, against a limit.
 
+use crate::model::dipole_model::BlindSpot;
 use crate::model::limit::Limit;
 use crate::model::units::{LevelUnit, wavenumber};
 use crate::model::{Phasor, Xy};
@@ -22,6 +23,7 @@ pub struct Emission {
     pub far_v: f64,
     pub blame: Option<Xy>,
     pub reliable: bool,
+    pub blind_to: Option<BlindSpot>,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -30,6 +30,29 @@ pub struct Trust {
     /// The error at points that were kept from a second fit.
     pub held_out_error: f64,
     pub correlation: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub blind_to: Option<BlindSpot>,
+}
+
+/// A kind of source that the scan could have missed, and that may radiate more than the model.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum BlindSpot {
+    Voltages,
+    Loops,
+}
+
+impl BlindSpot {
+    pub fn warning(self) -> &'static str {
+        match self {
+            Self::Voltages => {
+                "At low frequencies, magnitudes of H cannot tell a current loop from a voltage-driven part. Loops are assumed; an open trace or a heat sink would radiate much more. A scan with phase settles it."
+            }
+            Self::Loops => {
+                "At low frequencies, a scan of E hardly sees current loops, which may radiate much more than the model. Scan H as well."
+            }
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

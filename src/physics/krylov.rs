@@ -7,10 +7,13 @@ use crate::model::scan::{Sample, to_phasor, to_sample};
 use crate::model::{Error, Phasor, Progress, Result, memory};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Col, ColRef, Mat, Par};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
 use serde::{Deserialize, Serialize};
+use std::f64::consts::TAU;
 
 /// The step counts at which convergence is checked.
-const STAGES: [usize; 9] = [30, 50, 75, 110, 150, 200, 270, 360, 480];
+const STAGES: [usize; 11] = [12, 20, 30, 50, 75, 110, 150, 200, 270, 360, 480];
 const CURVE_DECADES: f64 = 5.0;
 const CURVE_POINTS: usize = 101;
 /// The corner is where the L-curve's norm starts to grow this much faster than its residual falls.
@@ -52,7 +55,6 @@ pub struct Tradeoff {
     /// As a share of the data.
     pub residual: f64,
     pub norm: f64,
-    freedom: f64,
 }
 
 pub struct Regularised {
@@ -106,6 +108,11 @@ impl Small {
             .collect()
     }
 
+    /// The data's product with the fitted values, as a share of its energy.
+    fn taken_in(&self, parameter: f64) -> f64 {
+        self.kept(parameter).zip(&self.data).map(|(kept, data)| kept * data * data).sum()
+    }
+
     fn tradeoff(&self, parameter: f64) -> Tradeoff {
         let explained: f64 =
             self.kept(parameter).zip(&self.data).map(|(kept, data)| kept * (2.0 - kept) * data * data).sum();
@@ -113,7 +120,6 @@ impl Small {
             parameter,
             residual: (1.0 - explained).max(1e-14).sqrt(),
             norm: self.weights(parameter).norm_l2() * self.singular[0],
-            freedom: self.kept(parameter).sum(),
         }
     }
 
@@ -125,13 +131,18 @@ impl Small {
 }
 
 /// Generalised cross-validation, but never past the L-curve's corner: where errors are correlated,
-/// cross-validation alone takes them for signal.
-fn choose(curve: &[Tradeoff], rows: usize) -> f64 {
+/// cross-validation alone takes them for signal. `noise` is the same problem for random data, and
+/// the share of that which a fit takes in gives its degrees of freedom.
+fn choose(curve: &[Tradeoff], noise: &Small) -> f64 {
     let past_corner =
         |point: &Tradeoff| CORNER_SLOPE * (point.parameter * point.norm).powi(2) < point.residual.powi(2);
-
-    let score = |point: &Tradeoff| point.residual / (rows as f64 - point.freedom).max(1e-3);
-    let best = (0..curve.len()).min_by(|&a, &b| score(&curve[a]).total_cmp(&score(&curve[b]))).unwrap_or(0);
+    let score = |point: &Tradeoff| match 1.0 - noise.taken_in(point.parameter) {
+        // With next to no freedom left, the score is as random as the noise.
+        ..0.05 => f64::INFINITY,
+        left => point.residual / left,
+    };
+    let scores: Vec<f64> = curve.iter().map(score).collect();
+    let best = (0..curve.len()).min_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0);
     curve[..=best].iter().rfind(|point| !past_corner(point)).unwrap_or(&curve[best]).parameter
 }
 
@@ -141,47 +152,38 @@ fn normalise(values: &mut [Phasor]) -> f64 {
     size
 }
 
-/// `parameter` is chosen from the data unless it is given.
-pub fn solve(
-    operator: &dyn Operator,
-    data: &[Phasor],
-    filter: Filter,
-    parameter: Option<f64>,
-    progress: &Progress,
-) -> Result<Regularised> {
-    let unknowns = operator.unknowns();
-    let most = STAGES[STAGES.len() - 1].min(unknowns).min(data.len());
-    memory::reserve((unknowns * most * size_of::<Sample>()) as f64, "use a coarser pitch or a smaller area")?;
-    let mut left = data.to_vec();
-    let size = normalise(&mut left);
-    let mut right = operator.back_project(&left);
-    let (mut diagonal, mut below) = (vec![normalise(&mut right)], Vec::new());
-    crate::model::error::require!(
-        diagonal[0] > 0.0 && diagonal[0].is_finite(),
-        "sources there give none of the measured field: check the heights"
-    );
-    // Single precision halves the memory, and only has to keep the basis orthogonal.
-    let mut basis: Vec<Sample> = Vec::with_capacity(unknowns * most);
-    loop {
-        progress.step(below.len(), most)?;
-        basis.extend(right.iter().map(|&value| to_sample(value)));
-        let steps = below.len() + 1;
-        let earlier = faer::MatRef::from_column_major_slice(&basis, unknowns, steps);
-        left = operator
-            .apply(&right)
-            .iter()
-            .zip(&left)
-            .map(|(new, old)| new - old * diagonal[steps - 1])
-            .collect();
-        below.push(normalise(&mut left));
-        right = operator
-            .back_project(&left)
-            .iter()
-            .zip(&right)
-            .map(|(new, old)| new - old * below[steps - 1])
-            .collect();
-        let length = normalise(&mut right);
-        let mut single: Vec<Sample> = right.iter().map(|&value| to_sample(value)).collect();
+/// The Golub-Kahan recurrence, started from one vector of data.
+struct Steps<'a> {
+    operator: &'a dyn Operator,
+    left: Vec<Phasor>,
+    right: Vec<Phasor>,
+    diagonal: Vec<f64>,
+    below: Vec<f64>,
+}
+
+impl<'a> Steps<'a> {
+    fn new(operator: &'a dyn Operator, mut left: Vec<Phasor>) -> Self {
+        normalise(&mut left);
+        let mut right = operator.back_project(&left);
+        Self { operator, diagonal: vec![normalise(&mut right)], below: Vec::new(), left, right }
+    }
+
+    fn advance(&mut self) {
+        let less = |new: Vec<Phasor>, old: &[Phasor], share: f64| -> Vec<Phasor> {
+            new.into_iter().zip(old).map(|(new, old)| new - old * share).collect()
+        };
+        let step = self.below.len();
+        self.left = less(self.operator.apply(&self.right), &self.left, self.diagonal[step]);
+        self.below.push(normalise(&mut self.left));
+        self.right = less(self.operator.back_project(&self.left), &self.right, self.below[step]);
+        self.diagonal.push(normalise(&mut self.right));
+    }
+
+    /// Takes out of the newest direction what rounding has left of the earlier ones.
+    fn orthogonalise(&mut self, basis: &[Sample]) {
+        let steps = self.below.len();
+        let earlier = faer::MatRef::from_column_major_slice(basis, self.right.len(), steps);
+        let mut single: Vec<Sample> = self.right.iter().map(|&value| to_sample(value)).collect();
         let mut overlaps = Col::<Sample>::zeros(steps);
         matmul(
             &mut overlaps,
@@ -199,24 +201,73 @@ pub fn solve(
             Sample::ONE,
             Par::Seq,
         );
-        right.iter_mut().zip(single).for_each(|(value, overlap)| *value -= to_phasor(overlap));
-        diagonal.push(length * normalise(&mut right));
+        self.right.iter_mut().zip(single).for_each(|(value, overlap)| *value -= to_phasor(overlap));
+        self.diagonal[steps] *= normalise(&mut self.right);
+    }
 
-        let exhausted = steps == most || diagonal[steps].min(below[steps - 1]) < 1e-6 * diagonal[0];
+    fn has_ended(&self) -> bool {
+        let steps = self.below.len();
+        steps > 0 && self.diagonal[steps].min(self.below[steps - 1]) < 1e-6 * self.diagonal[0]
+    }
+
+    fn small(&self) -> Result<Small> {
+        Small::new(&self.diagonal, &self.below, Filter::Tikhonov)
+    }
+}
+
+/// Seeded white noise, on the rows that hold data.
+fn noise_like(data: &[Phasor]) -> Vec<Phasor> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    data.iter()
+        .map(|value| Phasor::from_polar(f64::from(*value != ZERO), rng.random_range(0.0..TAU)))
+        .collect()
+}
+
+/// `parameter` is chosen from the data unless it is given.
+pub fn solve(
+    operator: &dyn Operator,
+    data: &[Phasor],
+    filter: Filter,
+    parameter: Option<f64>,
+    progress: &Progress,
+) -> Result<Regularised> {
+    let unknowns = operator.unknowns();
+    let most = STAGES[STAGES.len() - 1].min(unknowns).min(data.len());
+    memory::reserve((unknowns * most * size_of::<Sample>()) as f64, "use a coarser pitch or a smaller area")?;
+    let (mut own, mut noise) = (Steps::new(operator, data.to_vec()), Steps::new(operator, noise_like(data)));
+    crate::model::error::require!(
+        own.diagonal[0] > 0.0 && own.diagonal[0].is_finite(),
+        "sources there give none of the measured field: check the heights"
+    );
+    // Single precision halves the memory, and only has to keep the basis orthogonal.
+    let mut basis: Vec<Sample> = Vec::with_capacity(unknowns * most);
+    loop {
+        progress.step(own.below.len(), most)?;
+        basis.extend(own.right.iter().map(|&value| to_sample(value)));
+        own.advance();
+        own.orthogonalise(&basis);
+        if parameter.is_none() && !noise.has_ended() {
+            noise.advance();
+        }
+        let steps = own.below.len();
+        let exhausted = steps == most || own.has_ended();
         if !exhausted && !STAGES.contains(&steps) {
             continue;
         }
         // Truncation makes a staircase of the L-curve, so its level is chosen on the smooth one.
-        let smooth = Small::new(&diagonal, &below, Filter::Tikhonov)?;
-        let parameter = parameter.unwrap_or_else(|| choose(&smooth.curve(), data.len()));
+        let smooth = own.small()?;
+        let parameter = match parameter {
+            Some(given) => given,
+            None => choose(&smooth.curve(), &noise.small()?),
+        };
         let small = Small { filter, ..smooth };
         let (curve, chosen) = (small.curve(), small.tradeoff(parameter));
         let projected = &small.right * small.weights(chosen.parameter);
         // What the normal equations still lack bounds how far the fitted field can yet move.
-        let unsettled = diagonal[steps] * below[steps - 1] * projected[steps - 1].abs()
+        let unsettled = own.diagonal[steps] * own.below[steps - 1] * projected[steps - 1].abs()
             / (chosen.parameter * small.singular[0]);
         if exhausted || unsettled < 0.05 * chosen.residual {
-            let mut x = vec![ZERO; unknowns];
+            let (mut x, size) = (vec![ZERO; unknowns], energy(data).sqrt());
             for (column, weight) in basis.chunks(unknowns).zip(projected.iter()) {
                 x.iter_mut().zip(column).for_each(|(sum, value)| *sum += to_phasor(*value) * (weight * size));
             }

@@ -1,13 +1,13 @@
 //! Dipoles on a regular grid, by regularised least squares.
 
-use super::{Convolution, Found, LCurve, Problem, is_held_out};
+use super::{Convolution, Found, LCurve, Problem, focus, is_held_out};
 use crate::analysis::grid::lattice_for;
 use crate::model::dipole_model::DipoleKind;
 use crate::model::error::require;
 use crate::model::geometry::Lattice;
 use crate::model::{Area, Phasor, Progress, Result, Scan, Xy};
 use crate::physics::ZERO;
-use crate::physics::krylov::{self, Operator};
+use crate::physics::krylov::Operator;
 
 const MOST_SITES: usize = 1_000_000;
 
@@ -74,16 +74,8 @@ pub(super) fn fit(problem: &Problem, scan: &Scan, progress: &Progress) -> Result
     };
     let partial = Masked { operator: operator.as_ref(), held: seen.rows.iter().map(is_held_out).collect() };
     let (whole, blind) = rayon::join(
-        || krylov::solve(operator.as_ref(), &seen.values, options.filter, options.parameter, progress),
-        || {
-            krylov::solve(
-                &partial,
-                &partial.masked(&seen.values),
-                options.filter,
-                options.parameter,
-                &progress.part(),
-            )
-        },
+        || focus::with_phase(operator.as_ref(), &seen.values, options, progress),
+        || focus::with_phase(&partial, &partial.masked(&seen.values), options, &progress.part()),
     );
     let (whole, blind) = (whole?, blind?);
     let modelled = operator.apply(&whole.x);

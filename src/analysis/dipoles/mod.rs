@@ -1,6 +1,7 @@
 //! Equivalent dipoles: a model of the board, fitted to a scan.
 
 mod convolution;
+mod focus;
 mod genetic;
 mod grid;
 mod no_phase;
@@ -9,7 +10,7 @@ mod sparse;
 pub mod time_domain;
 
 use super::observations::{Observations, Row};
-use crate::model::dipole_model::{Dipole, DipoleKind, DipoleModel, DipoleSet, Trust};
+use crate::model::dipole_model::{BlindSpot, Dipole, DipoleKind, DipoleModel, DipoleSet, Trust};
 use crate::model::error::require;
 use crate::model::layout::Height;
 use crate::model::{Area, Axis, Phasor, Progress, Result, Scan, Xy, memory};
@@ -22,6 +23,12 @@ use serde::{Deserialize, Serialize};
 
 /// One point in this many is kept from the fit that measures the error.
 const HELD_OUT_EVERY: f64 = 8.0;
+/// Close to a small board, the kind of dipole that a probe sees least radiates far more for the same
+/// near field. On a grid it is held to so many times the other's far field, until the data insist.
+const LOPSIDED: f64 = 15.0;
+const LOPSIDED_WITHOUT_PHASE: f64 = 3.0;
+/// Held back any further, a real source of that kind would be lost.
+const MOST_HELD_BACK: f64 = 15.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
@@ -110,6 +117,7 @@ struct Problem<'a> {
     plate: Option<Plate>,
     /// The moment of an electric and of a magnetic dipole that give fields of like size.
     unit_moments: [f64; 2],
+    blind_to: Option<BlindSpot>,
 }
 
 fn is_held_out(row: &Row) -> bool {
@@ -142,7 +150,8 @@ impl<'a> Problem<'a> {
                 ));
             }
         };
-        let mut problem = Self { seen, options, area, distance_m, plate, unit_moments: [1.0; 2] };
+        let mut problem =
+            Self { seen, options, area, distance_m, plate, unit_moments: [1.0; 2], blind_to: None };
         let sizes = [DipoleKind::Electric, DipoleKind::Magnetic].map(|kind| {
             let site = Site { kind, place: area.centre() };
             let columns = problem.columns_on(&problem.seen, &[site]);
@@ -151,7 +160,27 @@ impl<'a> Problem<'a> {
         // A kind that these channels cannot see must not be scaled up until it fits rounding error.
         let natural = sizes[1] * problem.distance_m.min(problem.seen.wavenumber().recip());
         problem.unit_moments = [sizes[0].max(0.1 * natural).recip(), sizes[1].recip()];
+        problem.hold_back_the_less_seen_kind();
         Ok(problem)
+    }
+
+    fn hold_back_the_less_seen_kind(&mut self) {
+        let [electric, magnetic] = &mut self.unit_moments;
+        let ratio = *electric / (self.seen.wavenumber() * *magnetic);
+        let (moment, excess) = if ratio > 1.0 { (electric, ratio) } else { (magnetic, ratio.recip()) };
+        if self.options.method == Method::Grid {
+            *moment /= if self.seen.has_phase {
+                (excess / LOPSIDED).clamp(1.0, MOST_HELD_BACK)
+            } else {
+                (excess / LOPSIDED_WITHOUT_PHASE).max(1.0)
+            };
+        }
+        self.blind_to = match (ratio > 1.0, self.seen.has_phase) {
+            (false, _) => Some(BlindSpot::Loops),
+            (true, false) => Some(BlindSpot::Voltages),
+            (true, true) => None,
+        }
+        .filter(|_| excess > 2.0 * LOPSIDED_WITHOUT_PHASE);
     }
 
     /// Over a ground plane, the image cancels the other three.
@@ -233,6 +262,7 @@ impl<'a> Problem<'a> {
         };
         let held_out_error = relative_error(&held(&found.blind), &held(measured));
         Trust {
+            blind_to: self.blind_to,
             residual: relative_error(&found.modelled, measured),
             held_out_error: if held_out_error.is_finite() { held_out_error } else { 1.0 },
             correlation: inner(&found.modelled, measured).norm()

@@ -1,6 +1,7 @@
 //! A grid fit to magnitudes alone. The phases are sought by relaxed reflections between two sets:
 //! the fields that dipoles can make, and the fields with the measured magnitudes.
 
+use super::focus::Magnitudes;
 use super::grid::centred_lattice;
 use super::radiation::Radiator;
 use super::{Found, Problem, is_held_out};
@@ -14,6 +15,8 @@ use rand::{RngExt, SeedableRng};
 use std::collections::HashMap;
 
 const STARTS: usize = 24;
+/// The best starts, which are refined and compared.
+const RIVALS: usize = 3;
 const MOST_PLACES: f64 = 300.0;
 /// The fields allowed grow in stages, each down to a smaller share of the largest singular value.
 const STAGES: [f64; 6] = [0.3, 0.15, 0.08, 0.04, 0.02, 0.01];
@@ -105,19 +108,21 @@ pub(super) fn fit(problem: &Problem, progress: &Progress) -> Result<Found> {
             .collect();
         solve::apply(&svd.V().subcols(0, kept.len()).to_owned(), &modes)
     };
-    let power_db = |start: usize| {
-        let set = problem.set(&sites, &amplitudes(start));
+    let measured: Vec<f64> = measured.iter().copied().map(f64::from).collect();
+    let magnitudes =
+        Magnitudes { columns: &balanced, gram: &(balanced.adjoint() * &balanced), measured: &measured };
+    let refined = |start: &usize| magnitudes.refine(amplitudes(*start), progress);
+    let mut rivals = ranked[..RIVALS].iter().map(refined).collect::<Result<Vec<_>>>()?;
+    rivals.sort_by(|a, b| magnitudes.misfit(a).total_cmp(&magnitudes.misfit(b)));
+    let power_db = |amplitudes: &[Phasor]| {
+        let set = problem.set(&sites, amplitudes);
         10.0 * Radiator::new(&set, problem.options.ground_z_m.filter(|_| problem.plate.is_none()))
             .power_w()
             .log10()
     };
-    let rivals = ranked
-        .iter()
-        .enumerate()
-        .filter(|&(rank, &start)| rank < 3 || misfit(start) < 1.5 * misfit(ranked[0]));
-    let best_db = power_db(ranked[0]);
-    let power_spread_db = rivals.map(|(_, &start)| (power_db(start) - best_db).abs()).reduce(f64::max);
-    let amplitudes = amplitudes(ranked[0]);
+    let amplitudes = rivals.swap_remove(0);
+    let best_db = power_db(&amplitudes);
+    let power_spread_db = rivals.iter().map(|rival| (power_db(rival) - best_db).abs()).reduce(f64::max);
     let modelled: Vec<Phasor> =
         solve::apply(&columns, &amplitudes).iter().map(|value| value.norm().into()).collect();
     Ok(Found { sites, amplitudes, blind: modelled.clone(), modelled, l_curve: None, power_spread_db })

@@ -62,6 +62,7 @@ pub fn fit(scan: &Scan, options: &FitOptions, progress: &Progress) -> Result<Tim
         sets.push(DipoleSet { trust, ..problem.set(&sites, &found.amplitudes) });
     }
     let trust = Trust {
+        blind_to: None,
         residual: (misses.residual / total).sqrt(),
         held_out_error: (misses.held_out_error / total).sqrt(),
         correlation: misses.correlation / total,

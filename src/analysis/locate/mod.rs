@@ -225,6 +225,7 @@ pub fn locate(
         let Solution { x, residual } = scene.solve(&harmonic.seen, &elements)?;
         let residual = (energy(&residual) / energy(&harmonic.seen.values)).sqrt();
         let trust = Trust {
+            blind_to: None,
             residual,
             held_out_error: residual,
             correlation: (1.0 - residual * residual).max(0.0).sqrt(),

@@ -1,7 +1,7 @@
 use super::*;
 use crate::analysis::dipoles::radiation::{Radiator, predict};
 use crate::analysis::dipoles::{self, FitOptions, Method, time_domain};
-use crate::model::dipole_model::{Dipole, DipoleKind, DipoleModel};
+use crate::model::dipole_model::{BlindSpot, Dipole, DipoleKind, DipoleModel};
 use crate::model::units::{amplitude, dbm, wavenumber};
 use crate::physics::line::path_fields;
 use crate::testing::{reference, within};
@@ -283,4 +283,34 @@ fn a_pulsed_dipole_s_waveform_comes_back() {
             && found[0].position.distance_m(source) < 2e-3,
         "{found:?}"
     );
+}
+
+/// A close, noisy scan of one small source at 100 MHz, fitted with no area to help.
+fn low_frequency_fit(kind: DipoleKind, channels: &[Channel], has_phase: bool) -> (f64, Option<BlindSpot>) {
+    let (k, moment) = (wavenumber(1e8), 1e-7);
+    let axis = if kind == DipoleKind::Electric { [0.0, 0.0, 1.0] } else { [0.0, 1.0, 0.0] };
+    let source = Dipole::new(kind, Position::mm(-11.0, 7.0, 1.0), axis, moment.into());
+    let points = grid(Area::mm(-36.0, -27.0, 36.0, 27.0), 3.0, 7.0);
+    let scan = synthetic(&points, &[1e8], channels, 40.0, 1, |at, _| source.fields_over(Some(0.0), at, k));
+    let model = fitted(&if has_phase { scan } else { magnitudes(&[&scan]) }, &FitOptions::default());
+    let current_moment = if kind == DipoleKind::Electric { moment } else { k * moment };
+    let power_w = crate::model::units::ETA0_OHM * (k * current_moment).powi(2) / (3.0 * std::f64::consts::PI);
+    (dbm(pattern(&model).power_w) - dbm(power_w), model.frequencies[0].trust.blind_to)
+}
+
+#[test]
+fn noise_does_not_radiate_at_a_low_frequency() {
+    for kind in [DipoleKind::Magnetic, DipoleKind::Electric] {
+        let (miss_db, blind_to) = low_frequency_fit(kind, &H[..2], true);
+        within(&format!("{kind:?} dipole at 100 MHz, dB"), miss_db, 1.0);
+        assert_eq!(blind_to, None);
+    }
+}
+
+#[test]
+fn a_fit_names_the_sources_that_its_scan_could_miss() {
+    let (miss_db, blind_to) = low_frequency_fit(DipoleKind::Magnetic, &H[..2], false);
+    within("loop at 100 MHz without phase, dB", miss_db, 2.0);
+    assert_eq!(blind_to, Some(BlindSpot::Voltages));
+    assert_eq!(low_frequency_fit(DipoleKind::Magnetic, &E[2..], true).1, Some(BlindSpot::Loops));
 }

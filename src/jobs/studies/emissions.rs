@@ -151,7 +151,8 @@ fn model_emission(model: &DipoleModel, set: &DipoleSet, scan: Option<&Scan>) -> 
         freq_hz: set.freq_hz,
         far_v: radiator.pattern().strongest().total_v(),
         blame: radiator.loudest(&suspects(scan, set)),
-        reliable: set.trust.held_out_error < 0.5,
+        reliable: set.trust.held_out_error < 0.5 && set.trust.blind_to.is_none(),
+        blind_to: set.trust.blind_to,
     }
 }
 
@@ -201,6 +202,7 @@ fn scan_emissions(inputs: &Inputs, origin: Origin, progress: &Progress) -> Resul
                 freq_hz: freqs_hz[bin],
                 far_v,
                 blame: None,
+                blind_to: None,
                 reliable: suits_plane_waves(scan, freqs_hz[bin]),
             }
         } else {
@@ -295,7 +297,13 @@ pub(super) fn margins(inputs: &Inputs, options: &MarginOptions, progress: &Progr
         "free space"
     };
     sheet.fact("Assumes", format!("The bare board, without cables or enclosure; steady tones; its strongest ray toward the antenna; {floor}"));
-    sheet.warn(margins.iter().any(|margin| !margin.emission.reliable).then(|| "Doubtful levels come from a scan under a wavelength across, or from a fit that misses its held-out points by half.".into()));
+    sheet.warn(
+        margins
+            .iter()
+            .find_map(|margin| margin.emission.blind_to)
+            .map(|spot| format!("Some levels are doubtful. {}", spot.warning())),
+    );
+    sheet.warn(margins.iter().any(|margin| !margin.emission.reliable && margin.emission.blind_to.is_none()).then(|| "Doubtful levels come from a scan under a wavelength across, or from a fit that misses its held-out points by half.".into()));
     let at =
         |margin: &Margin, distance_m: f64| Site { distance_m, ..site }.margin(margin.emission, limit).dbuv_m;
     let row = |margin: &Margin| {

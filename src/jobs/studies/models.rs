@@ -70,6 +70,7 @@ pub(super) fn add_trust(sheet: &mut Sheet, trust: Trust) -> Value {
     sheet.fact("On unused points", percent(trust.held_out_error));
     sheet.fact("Correlation", percent(trust.correlation));
     sheet.warn((trust.held_out_error > 0.3).then(|| "The model misses the points that it did not use by over 30 %: check the heights, the area and the noise.".into()));
+    sheet.warn(trust.blind_to.map(|spot| spot.warning().into()));
     json!({"residual": trust.residual, "held_out_error": trust.held_out_error, "correlation": trust.correlation})
 }
 
