@@ -30,6 +30,8 @@ pub(super) struct Search<'a> {
     pub candidates: Candidates,
     pub progress: &'a Progress,
     watch: &'a (dyn Fn(Vec<Dipole>) + Sync),
+    /// So many of the first sites keep their places.
+    pinned: usize,
 }
 
 struct Trial {
@@ -65,7 +67,7 @@ impl<'a> Search<'a> {
             sites,
             pitch_m,
         };
-        Ok(Self { problem, seen, candidates, progress, watch })
+        Ok(Self { problem, seen, candidates, progress, watch, pinned: 0 })
     }
 
     /// The Bayesian information criterion: a dipole must earn its position and its moment.
@@ -92,9 +94,10 @@ impl<'a> Search<'a> {
     /// Moves all the dipoles together, with their moments solved afresh at each step.
     fn refined(&self, mut best: Trial, steps: usize) -> Result<Trial> {
         let nudge_m = self.problem.distance_m * 1e-4;
+        let steps = if best.sites.len() > self.pinned { steps } else { 0 };
         for _ in 0..steps {
             self.progress.check()?;
-            let spans = spans(self.problem, &best.sites);
+            let spans = spans(self.problem, &best.sites).split_off(self.pinned);
             let moved = [[nudge_m, 0.0], [0.0, nudge_m]].map(|by| {
                 let sites: Vec<Site> =
                     best.sites.iter().map(|site| Site { place: shifted(site.place, by), ..*site }).collect();
@@ -118,13 +121,11 @@ impl<'a> Search<'a> {
                             .area
                             .nearest(shifted(site.place, [by[0], by[1]].map(|v| v.clamp(-reach_m, reach_m))))
                     };
-                    let trial = self.trial(
-                        best.sites
-                            .iter()
-                            .zip(step.chunks(2))
-                            .map(|(site, by)| Site { place: place(site, by), ..*site })
-                            .collect(),
-                    )?;
+                    let mut sites = best.sites.clone();
+                    for (site, by) in sites[self.pinned..].iter_mut().zip(step.chunks(2)) {
+                        site.place = place(site, by);
+                    }
+                    let trial = self.trial(sites)?;
                     Ok((trial.misfit() < best.misfit()).then_some(trial))
                 })?;
             let Some(better) = better else { break };
@@ -153,12 +154,9 @@ impl<'a> Search<'a> {
     }
 
     /// Adds dipoles to `start` for as long as they earn their place.
-    pub fn grown(&self, start: Vec<Site>) -> Result<Vec<Site>> {
-        let most = self.problem.options.most_dipoles.min(self.seen.len() / 6).max(1);
-        let mut best = self.trial(start)?;
-        if !best.sites.is_empty() {
-            best = self.refined(best, 20)?;
-        }
+    fn grown(&self, start: Vec<Site>, most: usize) -> Result<Vec<Site>> {
+        let most = most.min(self.seen.len() / 6).max(1);
+        let mut best = self.refined(self.trial(start)?, 20)?;
         while best.sites.len() < most {
             self.progress.step(best.sites.len(), most)?;
             let sites = [&best.sites[..], &[self.most_wanted(&best)?]].concat();
@@ -170,6 +168,12 @@ impl<'a> Search<'a> {
             self.show(&best.sites, &best.solution.x);
         }
         Ok(self.refined(best, 20)?.sites)
+    }
+
+    /// Moves and adds to `own`, beside dipoles that were placed by other data and stay there.
+    pub fn grown_beside(mut self, others: &[Site], own: &[Site], most: usize) -> Result<Vec<Site>> {
+        self.pinned = others.len();
+        Ok(self.grown([others, own].concat(), most)?.split_off(others.len()))
     }
 }
 
@@ -194,7 +198,7 @@ pub(super) fn fit(
     let search = Search::new(problem, problem.seen.filtered(|row| !is_held_out(row)), progress, watch)?;
     let start =
         if problem.options.method == Method::Genetic { genetic::evolve(&search)? } else { Vec::new() };
-    solved(problem, search.grown(start)?)
+    solved(problem, search.grown(start, problem.options.most_dipoles)?)
 }
 
 /// The moments of dipoles whose places are settled.

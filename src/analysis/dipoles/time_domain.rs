@@ -1,17 +1,23 @@
 //! Moments against time. The dipoles stay in place over all harmonics, and each harmonic is solved
 //! with its exact field, which is the retarded one.
 
-use super::sparse::Search;
-use super::{FitOptions, Problem, Site};
-use crate::analysis::levels::{board_spectrum, highest};
+use super::sparse::{RIDGE, Search};
+use super::{FitOptions, Problem, Site, is_held_out};
+use crate::analysis::levels::{board_spectrum, highest, index_of_max};
 use crate::analysis::observations::Observations;
 use crate::analysis::waveform::Timebase;
 use crate::model::dipole_model::{DipoleModel, DipoleSet, Trust};
 use crate::model::{Phasor, Progress, Result, Scan};
 use crate::physics::energy;
+use crate::physics::solve::least_squares;
+use rayon::prelude::*;
 
 /// Harmonics weaker than this share of the strongest do not help to place dipoles.
-const WEAKEST: f64 = 0.2;
+const WEAKEST: f64 = 0.03;
+const MOST_ANCHORS: usize = 40;
+const ANCHOR_ROWS: usize = 2000;
+/// Few, so that one harmonic cannot use up the dipoles that another needs.
+const ADDED_AT_ONCE: usize = 4;
 
 pub struct TimeFit {
     /// One set for each harmonic, all with the same dipoles.
@@ -20,20 +26,62 @@ pub struct TimeFit {
     pub trust: Trust,
 }
 
+/// A harmonic that helps to place dipoles, and those that it placed.
+struct Anchor<'a> {
+    problem: Problem<'a>,
+    sites: Vec<Site>,
+}
+
+impl Anchor<'_> {
+    fn used(&self) -> Observations {
+        self.problem.seen.filtered(|row| !is_held_out(row))
+    }
+
+    fn unexplained(&self, sites: &[Site]) -> Result<f64> {
+        let seen = self.used().thinned(ANCHOR_ROWS);
+        Ok(energy(&least_squares(&self.problem.columns_on(&seen, sites), &seen.values, RIDGE)?.residual))
+    }
+}
+
+/// Sources need not share a spectrum, so each round searches the harmonic that is least explained.
+fn place_dipoles(
+    scan: &Scan,
+    spectrum: &[f64],
+    options: &FitOptions,
+    progress: &Progress,
+) -> Result<Vec<Site>> {
+    let least = WEAKEST * highest(spectrum);
+    let strong: Vec<usize> = (0..spectrum.len()).filter(|&bin| spectrum[bin] >= least).collect();
+    let mut anchors = strong
+        .chunks(strong.len().div_ceil(MOST_ANCHORS).max(1))
+        .filter_map(|stretch| stretch.iter().copied().max_by(|&a, &b| spectrum[a].total_cmp(&spectrum[b])))
+        .map(|bin| {
+            Ok(Anchor { problem: Problem::new(Observations::of(scan, bin)?, options)?, sites: Vec::new() })
+        })
+        .collect::<Result<Vec<_>>>()?;
+    let all = |anchors: &[Anchor]| -> Vec<Site> {
+        anchors.iter().flat_map(|anchor| anchor.sites.clone()).collect()
+    };
+    loop {
+        let sites = all(&anchors);
+        progress.step(sites.len(), options.most_dipoles)?;
+        let misses =
+            anchors.par_iter().map(|anchor| anchor.unexplained(&sites)).collect::<Result<Vec<_>>>()?;
+        let Some(worst) = index_of_max(&misses) else { return Ok(sites) };
+        let own = std::mem::take(&mut anchors[worst].sites);
+        let (most, part) = (options.most_dipoles.min(sites.len() + ADDED_AT_ONCE), progress.part());
+        let search = Search::new(&anchors[worst].problem, anchors[worst].used(), &part, &drop)?;
+        anchors[worst].sites = search.grown_beside(&all(&anchors), &own, most)?;
+        if anchors[worst].sites.len() == own.len() {
+            return Ok(all(&anchors));
+        }
+    }
+}
+
 pub fn fit(scan: &Scan, options: &FitOptions, progress: &Progress) -> Result<TimeFit> {
     let timebase = Timebase::of(scan)?;
     let spectrum = board_spectrum(scan);
-    let strong: Vec<usize> =
-        (0..spectrum.len()).filter(|&bin| spectrum[bin] >= WEAKEST * highest(&spectrum)).collect();
-    let mut anchors = vec![crate::analysis::levels::index_of_max(&spectrum).unwrap_or(0)];
-    anchors.extend(strong.last().filter(|last| **last != anchors[0]));
-    let mut sites: Vec<Site> = Vec::new();
-    for bin in anchors {
-        let problem = Problem::new(Observations::of(scan, bin)?, options)?;
-        sites =
-            Search::new(&problem, problem.seen.filtered(|row| !super::is_held_out(row)), progress, &drop)?
-                .grown(sites)?;
-    }
+    let sites = place_dipoles(scan, &spectrum, options, progress)?;
     let (mut sets, mut total, mut misses) = (Vec::new(), 0.0, Trust::default());
     for bin in 0..spectrum.len() {
         progress.step(bin, spectrum.len())?;

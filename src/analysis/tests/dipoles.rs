@@ -220,6 +220,25 @@ fn correlated_errors_do_not_blow_up_the_fit() {
 }
 
 #[test]
+fn sources_that_share_no_harmonic_are_all_placed() {
+    let places = [Position::mm(-17.0, 6.0, 1.5), Position::mm(2.0, -11.0, 1.5), Position::mm(19.0, 9.0, 1.5)];
+    let fields = |at, freq_hz: f64| {
+        let own = (freq_hz / 1e8) as usize - 1;
+        let moment = [1e-8, 2e-9, 5e-9][own].into();
+        Dipole::new(DipoleKind::Magnetic, places[own], crate::model::Axis::X.unit_vector(), moment)
+            .fields_over(Some(0.0), at, wavenumber(freq_hz))
+    };
+    let scan =
+        synthetic(&grid(BOARD, 4.0, 10.0), &[1e8, 2e8, 3e8], &[Channel::Hx, Channel::Hy], 50.0, 1, fields);
+    let fit = time_domain::fit(&scan, &options(Method::Sparse), &go()).unwrap();
+    let dipoles = &fit.model.frequencies[0].dipoles;
+    assert_eq!(dipoles.len(), 3);
+    assert!(
+        places.iter().all(|place| dipoles.iter().any(|dipole| dipole.position.distance_m(*place) < 3e-4))
+    );
+}
+
+#[test]
 fn a_pulsed_dipole_s_waveform_comes_back() {
     let pulse = |t: f64| (-((t - 2e-9) / 0.25e-9).powi(2)).exp();
     let slope = |t: f64| -2.0 * (t - 2e-9) / 0.25e-9f64.powi(2) * pulse(t);
