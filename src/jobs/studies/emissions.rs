@@ -89,6 +89,7 @@ pub(super) fn far_field(inputs: &Inputs, options: &FarFieldOptions) -> Result<Ou
         sheet.warn(
             model.relative.then(|| "The model was fitted to uncalibrated volts: levels are relative.".into()),
         );
+        sheet.warn(set.trust.blind_to.map(|spot| spot.warning().into()));
         (Radiator::of(model, set).pattern(), set.freq_hz, model.relative)
     } else {
         let (scan, plane) = (inputs.scan()?, Plane::of(inputs.scan()?, inputs.bin()?, None)?);

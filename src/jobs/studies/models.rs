@@ -45,13 +45,25 @@ pub(super) fn stroke(at: Xy, [dx, dy]: [f64; 2], length_m: f64) -> [Xy; 2] {
 /// The strongest dipoles: arrows for currents, bars for magnetic moments, and dots for upright ones.
 pub(super) fn glyphs(dipoles: &[Dipole], freq_hz: f64, area: Area) -> Vec<Mark> {
     let mut marks = Vec::new();
+    let size = |dipole: &Dipole| dipole.strength(freq_hz);
+    let strongest = dipoles.iter().map(size).fold(0.0, f64::max);
     for kind in [DipoleKind::Magnetic, DipoleKind::Electric] {
-        let size = |dipole: &Dipole| dipole.strength(freq_hz);
         let mut own: Vec<&Dipole> = dipoles.iter().filter(|dipole| dipole.kind == kind).collect();
         own.sort_by(|a, b| size(b).total_cmp(&size(a)));
         let (largest, least) =
             (own.first().map_or(1.0, |dipole| size(dipole)), if own.len() > 40 { 0.3 } else { 0.02 });
-        for dipole in own.into_iter().take(MOST_GLYPHS).filter(|dipole| size(dipole) > least * largest) {
+        let mut shown: Vec<&Dipole> = Vec::new();
+        // A weaker source still gets one glyph, where no stronger one is near.
+        let (weakest, apart_m) = (0.03 * strongest, 0.08 * area.width_m().max(area.depth_m()));
+        for dipole in own {
+            let is_alone = || shown.iter().all(|other| other.position.distance_m(dipole.position) > apart_m);
+            if shown.len() < MOST_GLYPHS
+                && (size(dipole) > least * largest || size(dipole) > weakest && is_alone())
+            {
+                shown.push(dipole);
+            }
+        }
+        for dipole in shown {
             let (at, share, [x, y, z]) = (dipole.position.xy(), size(dipole) / largest, dipole.moment);
             let [from, to] =
                 stroke(at, swing(x, y), 0.05 * area.width_m().max(area.depth_m()) * share.sqrt());
