@@ -2,7 +2,7 @@
 
 use super::bench::{BenchCommand, BenchState};
 use super::dialogs::Dialog;
-use super::files::FileCommand;
+use super::files::{FileCommand, LastImport};
 use super::project::ProjectCommand;
 use super::viewer::Viewer;
 use super::widgets::map::Canvas;
@@ -44,6 +44,7 @@ pub struct Desk {
     pub viewer: Viewer,
     pub canvas: Canvas,
     pub notice: Option<Notice>,
+    pub last_import: Option<LastImport>,
     pub commands: Vec<Command>,
     pub waker: Waker,
 }
@@ -70,6 +71,7 @@ impl Desk {
             viewer: Viewer::new(&waker),
             canvas: Canvas::default(),
             notice: None,
+            last_import: None,
             commands: Vec::new(),
             settings,
             bench,

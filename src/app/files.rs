@@ -23,6 +23,16 @@ pub enum FileCommand {
         hints: Option<TableHints>,
         add: bool,
     },
+    /// Asks for what the last import had to assume.
+    Reconsider,
+}
+
+/// Lets a file be read again with other answers.
+#[derive(Clone)]
+pub struct LastImport {
+    pub scan_name: String,
+    pub path: PathBuf,
+    pub hints: Option<TableHints>,
 }
 
 #[derive(Clone, PartialEq)]
@@ -178,6 +188,18 @@ impl App {
             }
             FileCommand::Open { path, .. } if photo::is_photo(&path) => self.load_photo(path),
             FileCommand::Open { path, hints, add } => self.open_file(path, hints, add),
+            FileCommand::Reconsider => {
+                let Some(LastImport { path, hints, .. }) = self.desk.last_import.clone() else {
+                    return Ok(());
+                };
+                // A project with a file holds the user's work, so the new reading joins it.
+                let (add, remembered) =
+                    (self.desk.document.path.is_some(), self.desk.settings.tables.clone());
+                self.on_disk(
+                    move || ImportForm::new(&path, add, hints, &remembered),
+                    |app, form| app.dialog = Some(Dialog::Import(Box::new(form))),
+                );
+            }
         }
         Ok(())
     }
@@ -194,7 +216,7 @@ impl App {
     }
 
     fn open_file(&mut self, path: PathBuf, given: Option<TableHints>, add: bool) {
-        let (remembered, shown) = (self.desk.settings.tables.clone(), path.clone());
+        let (remembered, shown, hints) = (self.desk.settings.tables.clone(), path.clone(), given.clone());
         let work = move || {
             let attempt = |hints: &TableHints| match add {
                 true if formats::has_extension(&path, PROJECT_EXTENSION) => {
@@ -212,20 +234,31 @@ impl App {
                 true => formats::import(&path, hints).map(Box::new).map(Opened::Addition),
                 false => Document::open(&path, hints).map(Box::new).map(Opened::Document),
             };
-            attempt(&given.clone().unwrap_or_default()).or_else(|problem: Error| {
-                match ImportForm::new(&path, add, &problem, given, &remembered) {
+            attempt(&given.clone().unwrap_or_default()).or_else(
+                |problem: Error| match ImportForm::for_problem(&path, add, &problem, given, &remembered) {
                     Some(form) => Ok(Opened::NeedsHints(Box::new(form))),
                     None => Err(problem),
-                }
-            })
+                },
+            )
         };
-        self.on_disk(work, move |app, opened| match opened {
-            Opened::NeedsHints(form) => app.dialog = Some(Dialog::Import(form)),
-            Opened::Addition(imported) => app.desk.project(ProjectCommand::AddScan(imported)),
-            Opened::Document(document) => match app.replace_document(*document) {
-                Ok(()) => app.desk.settings.note_recent(&shown),
-                Err(problem) => app.desk.fail(problem),
-            },
+        self.on_disk(work, move |app, opened| {
+            let scan = match &opened {
+                Opened::Addition(imported) => Some(&imported.scan),
+                Opened::Document(document) => document.scans.first().map(|entry| &*entry.raw),
+                Opened::NeedsHints(_) => None,
+            };
+            if let Some(scan) = scan {
+                app.desk.last_import = (!formats::has_extension(&shown, PROJECT_EXTENSION))
+                    .then(|| LastImport { scan_name: scan.name.clone(), path: shown.clone(), hints });
+            }
+            match opened {
+                Opened::NeedsHints(form) => app.dialog = Some(Dialog::Import(form)),
+                Opened::Addition(imported) => app.desk.project(ProjectCommand::AddScan(imported)),
+                Opened::Document(document) => match app.replace_document(*document) {
+                    Ok(()) => app.desk.settings.note_recent(&shown),
+                    Err(problem) => app.desk.fail(problem),
+                },
+            }
         });
     }
 

@@ -41,6 +41,10 @@ pub fn has_extension(path: &Path, wanted: &str) -> bool {
     extension(path) == wanted
 }
 
+pub fn is_iec(path: &Path) -> bool {
+    ["xml", "nfs", "lxd", "zip"].contains(&extension(path).as_str())
+}
+
 pub fn file_stem(path: &Path) -> String {
     path.file_stem().map_or_else(|| "Scan".into(), |stem| stem.to_string_lossy().into_owned())
 }
@@ -61,7 +65,7 @@ pub struct Imported {
 pub fn import(path: &Path, hints: &TableHints) -> Result<Imported> {
     let scan = match extension(path).as_str() {
         _ if path.is_dir() => folder::read(path, hints),
-        "xml" | "nfs" | "lxd" | "zip" => return iec::read(path, hints),
+        _ if is_iec(path) => return iec::read(path, hints),
         "fld" => hfss::read_fld(path, hints),
         "nfd" => hfss::read_nfd(path),
         "efe" | "hfe" => feko::read(path),

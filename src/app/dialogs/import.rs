@@ -6,8 +6,8 @@ use crate::app::files::FileCommand;
 use crate::app::widgets::{form, hint, warning};
 use crate::formats::table::Table;
 use crate::formats::{self, TableHints};
-use crate::model::Error;
 use crate::model::units::MM;
+use crate::model::{Error, Result};
 use eframe::egui::{Grid, RichText, ScrollArea, TextEdit, Ui};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -17,7 +17,7 @@ const MOST_NAMED_COLUMNS: usize = 64;
 pub struct ImportForm {
     path: PathBuf,
     add: bool,
-    problem: String,
+    problem: Option<String>,
     /// What tables of this kind have in common.
     kind: String,
     rows: Vec<Vec<String>>,
@@ -28,7 +28,7 @@ pub struct ImportForm {
 
 impl ImportForm {
     /// `None` where no answer of the user's could help.
-    pub fn new(
+    pub fn for_problem(
         path: &Path,
         add: bool,
         problem: &Error,
@@ -36,17 +36,31 @@ impl ImportForm {
         remembered: &BTreeMap<String, TableHints>,
     ) -> Option<Self> {
         let problem = match problem {
-            Error::File { cause, .. } | Error::Line { cause, .. }
-                if cause.contains(" --") || cause.contains("column '") || given.is_some() =>
+            Error::File { path: at, cause } | Error::Line { path: at, cause, .. }
+                if at == path && (cause.contains(" --") || cause.contains("column '") || given.is_some()) =>
             {
                 cause
             }
             _ => return None,
         };
-        let table =
-            Table::read(path, |names| names.len() > 2).or_else(|_| Table::read(path, |_| false)).ok()?;
-        let header = table.header.as_ref().map(|header| header.names.clone()).unwrap_or_default();
-        let kind = format!("{} {} {}", formats::extension(path), table.width, header.join(","));
+        // The advice names flags of the command line, and here there are fields for those.
+        let problem = Some(sentence(problem.split(';').next().unwrap_or_default()));
+        Some(Self { problem, ..Self::new(path, add, given, remembered).ok()? })
+    }
+
+    pub fn new(
+        path: &Path,
+        add: bool,
+        given: Option<TableHints>,
+        remembered: &BTreeMap<String, TableHints>,
+    ) -> Result<Self> {
+        let table = (!path.is_dir() && !formats::is_iec(path))
+            .then(|| Table::read(path, |names| names.len() > 2).or_else(|_| Table::read(path, |_| false)))
+            .transpose()?;
+        let width = table.as_ref().map_or(0, |table| table.width);
+        let header =
+            table.as_ref().and_then(|table| Some(table.header.as_ref()?.names.clone())).unwrap_or_default();
+        let kind = format!("{} {width} {}", formats::extension(path), header.join(","));
         let hints = given.or(remembered.get(&kind).cloned()).unwrap_or_default();
         let guess = |column: usize| {
             header
@@ -57,22 +71,21 @@ impl ImportForm {
         let names = hints
             .columns
             .clone()
-            .filter(|names| names.len() == table.width)
-            .unwrap_or_else(|| (0..table.width).map(guess).collect());
-        // The advice names flags of the command line, and here there are fields for those.
-        let problem = sentence(problem.split(';').next().unwrap_or_default());
-        Some(Self { path: path.to_owned(), add, problem, kind, rows: table.preview(5), header, names, hints })
+            .filter(|names| names.len() == width)
+            .unwrap_or_else(|| (0..width).map(guess).collect());
+        let rows = table.map(|table| table.preview(5)).unwrap_or_default();
+        Ok(Self { path: path.to_owned(), add, problem: None, kind, rows, header, names, hints })
     }
 
     fn names_columns(&self) -> bool {
         !self.hints.matrix
-            && self.names.len() <= MOST_NAMED_COLUMNS
+            && (1..=MOST_NAMED_COLUMNS).contains(&self.names.len())
             && !formats::has_extension(&self.path, "fld")
     }
 
     pub(super) fn show(&mut self, ui: &mut Ui) -> Verdict {
         ui.heading(format!("What does {} hold?", self.path.file_name().unwrap_or_default().display()));
-        warning(ui, &self.problem);
+        self.problem.iter().for_each(|problem| warning(ui, problem));
         let names_columns = self.names_columns();
         ScrollArea::horizontal().show(ui, |ui| {
             Grid::new("preview").striped(true).min_col_width(74.0).show(ui, |ui| {
@@ -128,8 +141,8 @@ impl ImportForm {
         form::optional(
             ui,
             "Frequency",
-            "For a table without a frequency column.",
-            "in the table",
+            "For data without a frequency of its own.",
+            "as given",
             &mut hints.freq_hz,
             1e9,
             |ui, freq_hz| drop(form::hertz(ui, freq_hz)),
@@ -137,20 +150,23 @@ impl ImportForm {
         form::optional_length(
             ui,
             "Height",
-            "For a table without a z column.",
-            "in the table",
+            "For data without a z of its own.",
+            "as given",
             &mut hints.z_m,
             5.0 * MM,
         );
         form::optional(
             ui,
             "Values are",
-            "For a matrix, or columns headed only by a frequency.",
-            "named above",
+            "For a folder, a matrix, or columns headed only by a frequency.",
+            "as named",
             &mut hints.values,
             "V_dbuv".into(),
             |ui, name| drop(ui.text_edit_singleline(name)),
         );
+        if self.rows.is_empty() {
+            return buttons(ui, "Open", None);
+        }
         form::toggle(
             ui,
             "One matrix: x across the first row, y down the first column",

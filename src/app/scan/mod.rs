@@ -5,7 +5,7 @@ mod spectrum;
 
 use super::bench::{BenchCommand, Launch};
 use super::desk::{Desk, Tab, sentence};
-use super::files::{FileRequest, Want};
+use super::files::{FileCommand, FileRequest, Want};
 use super::viewer::Show;
 use super::widgets::map::{self, Scene};
 use super::widgets::{self, button, corrections, form, hint, section, sheet};
@@ -84,6 +84,12 @@ impl ScanView {
                         widgets::failure(ui, &sentence(format!("the raw scan is shown: {problem}")))
                     });
                     corrected.scan.provenance.warnings.iter().for_each(|text| widgets::warning(ui, text));
+                }
+                if desk.last_import.as_ref().is_some_and(|last| last.scan_name == entry.raw.name)
+                    && entry.raw.provenance.warnings.iter().any(|text| text.contains(widgets::FLAG_ADVICE))
+                    && ui.button("Change what was assumed…").clicked()
+                {
+                    desk.file(FileCommand::Reconsider);
                 }
                 section(ui, "About this scan", false, |ui| {
                     sheet::facts(

@@ -18,7 +18,7 @@ fn item(ui: &mut Ui, selected: bool, name: &str, detail: RichText) -> egui::Resp
     ui.add_space(-4.0);
     ui.horizontal_top(|ui| {
         ui.add_space(7.0);
-        ui.add(egui::Label::new(detail.small()).truncate());
+        ui.add(egui::Label::new(detail.small()).wrap());
     });
     response
 }
@@ -50,7 +50,7 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
             let detail =
                 RichText::new(format!("{} points{detail}", format_count(entry.raw.positions().len()))).weak();
             let response = item(ui, desk.selected == Some(entry.id), &entry.raw.name, detail)
-                .on_hover_text("Right-click to rename or delete.");
+                .on_hover_text(format!("{}\nRight-click to rename or delete.", entry.raw.name));
             if response.clicked() {
                 desk.selected = Some(entry.id);
                 desk.tab = if desk.tab == Tab::Setup { Tab::Scan } else { desk.tab };

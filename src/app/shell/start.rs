@@ -49,11 +49,13 @@ fn card(ui: &mut Ui, icon: Icon, title: &str, text: &str) -> bool {
 pub fn recent_files(ui: &mut Ui, desk: &mut Desk) {
     for path in desk.settings.recent.clone() {
         let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        if ui
-            .add(egui::Button::new(name).frame_when_inactive(false))
-            .on_hover_text(path.display().to_string())
-            .clicked()
-        {
+        let folder = path.parent().and_then(|folder| folder.file_name()).unwrap_or_default();
+        let row = ui.horizontal(|ui| {
+            let button = ui.add(egui::Button::new(name).frame_when_inactive(false));
+            ui.weak(folder.to_string_lossy());
+            button
+        });
+        if row.inner.on_hover_text(path.display().to_string()).clicked() {
             desk.file(FileCommand::Open { path, hints: None, add: false });
         }
     }

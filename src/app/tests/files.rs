@@ -59,6 +59,24 @@ fn a_measured_scan_opens_and_its_background_is_subtracted() {
 }
 
 #[test]
+fn a_folder_s_assumed_height_can_be_changed() {
+    let home = folder();
+    let scan = home.path().join("board_dBuV");
+    std::fs::create_dir(&scan).unwrap();
+    for name in ["x0_y0", "x0_y1", "x1_y0", "x1_y1"] {
+        std::fs::write(scan.join(format!("{name}.csv")), "# f[Hz], a[dB]\n1e8,40\n2e8,0\n").unwrap();
+    }
+    let mut user = User::new(home.path());
+    user.opens(&scan);
+    user.sees("so z = 0 is assumed.");
+    user.clicks("Change what was assumed…");
+    user.clicks("Height");
+    user.clicks("Open");
+    user.until("the height", |window| window.state().desk.entry().unwrap().raw.positions()[0].z_m == 5e-3);
+    assert_eq!(user.app().desk.document.scans.len(), 1);
+}
+
+#[test]
 fn a_table_without_a_header_is_asked_about_and_remembered() {
     let home = folder();
     let table = home.path().join("bare.txt");
