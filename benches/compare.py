@@ -143,9 +143,10 @@ def csv():
     points, freqs_hz = baselines.grid(100, 1e-3, 5e-3), np.arange(1, 136) * 1e7
     values = baselines.with_noise(np.full((len(points) * len(freqs_hz), 2), 1e-3 + 0j), 0)
     baselines.write_scan("large.csv", points, freqs_hz, values)
-    own, theirs = ours("info large.csv", runs=5), timed(lambda: pd.read_csv("large.csv"), runs=5)
-    print(f"csv of {os.path.getsize('large.csv') / 1e6:.0f} MB: {own.seconds:.2f} s against {theirs.seconds:.2f} s,",
-          f"{theirs.seconds / own.seconds:.1f} times")
+    os.sync()  # Writing the file back would take a core from whichever reader ran first.
+    own, theirs = ours("info large.csv", runs=15), timed(lambda: pd.read_csv("large.csv"), runs=15)
+    print(f"csv of {os.path.getsize('large.csv') / 1e6:.0f} MB: {own.seconds:.3f} s against {theirs.seconds:.3f} s,",
+          f"{theirs.seconds / own.seconds:.2f} times")
 
 
 def project():

@@ -6,7 +6,7 @@ use crate::model::error::require;
 use crate::model::probe::{Probe, SpatialResponse};
 use crate::model::{Channel, Phasor, Progress, Quantity, Result, Scan, memory};
 use crate::physics::plane_wave::{Padded, Wave};
-use crate::physics::{Vector, ZERO};
+use crate::physics::{Vector, ZERO, add, energy};
 use rayon::prelude::*;
 use std::f64::consts::PI;
 
@@ -15,34 +15,63 @@ pub const DAMPING: f64 = 0.02;
 /// Below this the two orientations read too much alike to be told apart.
 const LEAST_CONTRAST: f64 = 0.15;
 
-/// What each orientation reads of each component of each wave.
-fn transfer(response: &SpatialResponse, waves: &[Wave], columns: usize) -> Vec<[Vector; 2]> {
+/// What the two orientations read of one wave. None of it depends on the frequency.
+struct Reading {
+    transverse: f64,
+    /// The wave's unit direction in the plane.
+    heading: [f64; 2],
+    /// For each orientation, of a field along the heading, across it, and along z.
+    reads: [Vector; 2],
+}
+
+impl Reading {
+    fn new(wave: &Wave, of_xyz: [Vector; 2]) -> Self {
+        let transverse = wave.transverse();
+        let [ux, uy] =
+            if transverse > 0.0 { [wave.kx / transverse, wave.ky / transverse] } else { [1.0, 0.0] };
+        let reads = of_xyz.map(|[rx, ry, rz]| [rx * ux + ry * uy, ry * ux - rx * uy, rz]);
+        Self { transverse, heading: [ux, uy], reads }
+    }
+}
+
+struct Transfer {
+    readings: Vec<Reading>,
+    ridge: f64,
+}
+
+fn transfer(response: &SpatialResponse, waves: &[Wave], columns: usize, damping: f64) -> Transfer {
     let known = PI / response.step_m * 1.001;
+    let mut offsets_m: Vec<f64> = response.taps.iter().flatten().map(|tap| tap.offset.x_m).collect();
+    offsets_m.sort_by(f64::total_cmp);
+    offsets_m.dedup();
+    // A column of waves shares its kx, and so its turn at each x offset.
+    let turns: Vec<Vec<Phasor>> = waves[..columns]
+        .iter()
+        .map(|wave| offsets_m.iter().map(|x_m| Phasor::cis(-wave.kx * x_m)).collect())
+        .collect();
     let row = |waves: &[Wave]| {
         // Taps with one x offset are summed first, since a row of waves shares its ky.
         let merged = response.taps.each_ref().map(|taps| {
-            let mut merged: Vec<(f64, Vector)> = Vec::new();
+            let mut merged = vec![[ZERO; 3]; offsets_m.len()];
             for tap in taps {
-                let weights = tap.weights.map(|weight| weight * Phasor::cis(-waves[0].ky * tap.offset.y_m));
-                match merged.iter_mut().find(|(x_m, _)| *x_m == tap.offset.x_m) {
-                    Some((_, sum)) => *sum = crate::physics::add(*sum, weights),
-                    None => merged.push((tap.offset.x_m, weights)),
-                }
+                let sum = &mut merged[offsets_m.partition_point(|x_m| *x_m < tap.offset.x_m)];
+                let turn = Phasor::cis(-waves[0].ky * tap.offset.y_m);
+                *sum = add(*sum, tap.weights.map(|weight| weight * turn));
             }
             merged
         });
-        let read = |wave: &Wave| {
-            merged.each_ref().map(|merged| {
-                let seen = merged.iter().filter(|_| wave.kx.abs().max(wave.ky.abs()) <= known);
-                seen.fold([ZERO; 3], |sum, (x_m, weights)| {
-                    let turn = Phasor::cis(-wave.kx * x_m);
-                    crate::physics::add(sum, weights.map(|weight| weight * turn))
-                })
-            })
+        let reading = |(wave, turns): (&Wave, &Vec<Phasor>)| {
+            let read = |merged: &Vec<Vector>| {
+                let seen = merged.iter().zip(turns).filter(|_| wave.kx.abs().max(wave.ky.abs()) <= known);
+                seen.fold([ZERO; 3], |sum, (weights, turn)| add(sum, weights.map(|weight| weight * turn)))
+            };
+            Reading::new(wave, merged.each_ref().map(read))
         };
-        waves.iter().map(read).collect::<Vec<_>>()
+        waves.iter().zip(&turns).map(reading).collect::<Vec<_>>()
     };
-    waves.par_chunks(columns).flat_map_iter(row).collect()
+    let readings: Vec<Reading> = waves.par_chunks(columns).flat_map_iter(row).collect();
+    let strength = |reading: &Reading| reading.reads.iter().map(|read| energy(&read[..2])).sum::<f64>();
+    Transfer { ridge: damping * damping * readings.iter().map(strength).fold(0.0, f64::max), readings }
 }
 
 /// 1 for a probe whose orientations read x and y alone, and 0 for one that cannot tell them apart.
@@ -51,7 +80,7 @@ pub fn orientation_contrast(response: &SpatialResponse) -> f64 {
         .taps
         .each_ref()
         .map(|taps| [0, 1].map(|axis| taps.iter().map(|tap| tap.weights[axis]).sum::<Phasor>()));
-    2.0 * (x[0] * y[1] - x[1] * y[0]).norm() / (crate::physics::energy(&x) + crate::physics::energy(&y))
+    2.0 * (x[0] * y[1] - x[1] * y[0]).norm() / (energy(&x) + energy(&y))
 }
 
 pub fn orientation_warning(probe: &Probe) -> Option<String> {
@@ -89,7 +118,7 @@ pub fn compensate(scan: &Scan, probe: &Probe, damping: f64, progress: &Progress)
     let transfers: Vec<_> = probe
         .responses
         .iter()
-        .map(|response| transfer(response, &padded.waves(1.0), padded.outer.columns))
+        .map(|response| transfer(response, &padded.waves(1.0), padded.outer.columns, damping))
         .collect();
     let done = std::sync::atomic::AtomicUsize::new(0);
     let at_frequency = |bin: usize| -> Result<Vec<Plane>> {
@@ -99,7 +128,7 @@ pub fn compensate(scan: &Scan, probe: &Probe, damping: f64, progress: &Progress)
             return Ok(Vec::new());
         };
         let plane = Plane::on(scan, bin, Some(Quantity::Voltage), &gridding, &points)?;
-        let components = deconvolve(&plane, &padded, &transfers[nearest], factor, damping)?.map(Some);
+        let components = deconvolve(&plane, &padded, &transfers[nearest], factor)?.map(Some);
         Ok(vec![Plane { field: probe.field, calibrated: true, components, ..plane }])
     };
     let planes = (0..freqs_hz.len()).into_par_iter().map(at_frequency).collect::<Result<Vec<_>>>()?;
@@ -114,28 +143,20 @@ pub fn compensate(scan: &Scan, probe: &Probe, damping: f64, progress: &Progress)
 fn deconvolve(
     plane: &Plane,
     padded: &Padded,
-    transfer: &[[Vector; 2]],
+    Transfer { readings, ridge }: &Transfer,
     factor: Phasor,
-    damping: f64,
 ) -> Result<[Vec<Phasor>; 3]> {
     let k = plane.wavenumber();
     let [mut x, mut y] = plane.tangential()?.map(|values| padded.extended_spectrum(&values, 0.0));
     let mut z = vec![ZERO; x.len()];
-    let strongest = transfer
-        .iter()
-        .map(|reads| reads.iter().map(|read| read[0].norm_sqr() + read[1].norm_sqr()).sum::<f64>())
-        .fold(0.0, f64::max);
-    let ridge = damping * damping * strongest;
-    for (index, (wave, reads)) in padded.waves(k).iter().zip(transfer).enumerate() {
+    for (index, &Reading { transverse, heading: [ux, uy], ref reads }) in readings.iter().enumerate() {
         // A free field is the sum of two polarisations. Near a source the one without a normal part
         // fades as k/kt, and weighting it so keeps noise from being read as that polarisation.
-        let transverse = wave.transverse();
-        let [ux, uy] =
-            if transverse > 0.0 { [wave.kx / transverse, wave.ky / transverse] } else { [1.0, 0.0] };
-        let size = (wave.kz.norm_sqr() + transverse * transverse).sqrt().recip();
-        let (along, normal, across) = (wave.kz * size, -transverse * size, (k / transverse).min(1.0));
-        let [[a, b], [c, d]] = reads
-            .map(|[rx, ry, rz]| [(rx * ux + ry * uy) * along + rz * normal, (ry * ux - rx * uy) * across]);
+        let kz = Wave::new(transverse, 0.0, k).kz;
+        let size = (kz.norm_sqr() + transverse * transverse).sqrt().recip();
+        let (along, normal, across) = (kz * size, -transverse * size, (k / transverse).min(1.0));
+        let polarised = |read: &Vector| [read[0] * along + read[2] * normal, read[1] * across];
+        let ([a, b], [c, d]) = (polarised(&reads[0]), polarised(&reads[1]));
         let (first, second) = (a.norm_sqr() + c.norm_sqr() + ridge, b.norm_sqr() + d.norm_sqr() + ridge);
         let mixed = a.conj() * b + c.conj() * d;
         let seen = [a.conj() * x[index] + c.conj() * y[index], b.conj() * x[index] + d.conj() * y[index]];

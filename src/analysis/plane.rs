@@ -4,6 +4,7 @@ use super::grid::{Gridding, lattice_for};
 use crate::model::error::require;
 use crate::model::geometry::Lattice;
 use crate::model::scan::{Track, to_sample};
+use crate::model::sweeps;
 use crate::model::units::{format_frequency, format_mm, wavenumber};
 use crate::model::{Axis, Channel, Field, Phasor, Quantity, Result, Scan};
 use crate::physics::ZERO;
@@ -84,7 +85,7 @@ impl Plane {
             plane.components[channel.axis().unwrap_or(Axis::X).index()] = Some(values);
         }
         require!(
-            plane.magnitudes().iter().any(|value| *value > 0.0),
+            plane.components.iter().flatten().flatten().any(|value| *value != ZERO),
             "the scan is zero everywhere at {}",
             format_frequency(freq_hz)
         );
@@ -148,13 +149,12 @@ pub fn to_scan(like: &Scan, freqs_hz: Vec<f64>, planes: &[Vec<Plane>]) -> Result
     let Plane { lattice, z_m, .. } = first[0];
     (scan.provenance.lattice, scan.provenance.adaptive) = (Some(lattice), false);
     for (index, (channel, _)) in channels(first).enumerate() {
-        let by_bin: Vec<Option<&Vec<Phasor>>> =
-            planes.iter().map(|planes| channels(planes).nth(index).map(|(_, values)| values)).collect();
-        for (node, place) in lattice.nodes().enumerate() {
-            let samples = by_bin
-                .iter()
-                .map(|values| values.map_or(crate::model::scan::MISSING, |values| to_sample(values[node])));
-            scan.put(place.at_height(z_m), channel, samples.collect())?;
+        let by_bin: Vec<&[Phasor]> = planes
+            .iter()
+            .map(|planes| channels(planes).nth(index).map_or(&[][..], |(_, values)| values))
+            .collect();
+        for (place, sweep) in lattice.nodes().zip(sweeps::by_point(&by_bin, lattice.len(), to_sample)) {
+            scan.put(place.at_height(z_m), channel, sweep)?;
         }
     }
     Ok(scan)

@@ -3,8 +3,8 @@
 use crate::model::geometry::PositionKey;
 use crate::model::scan::{MISSING, Sample, Track, to_phasor, to_sample};
 use crate::model::units::format_frequency;
-use crate::model::{Error, Phasor, Position, Result, Scan, memory};
-use rayon::prelude::*;
+use crate::model::{Error, Phasor, Position, Result, Scan, memory, sweeps};
+
 use std::collections::HashMap;
 use std::f64::consts::{SQRT_2, TAU};
 use std::path::Path;
@@ -105,7 +105,10 @@ impl Gatherer {
         let (key, point) = (self.last_key, self.last_point);
         if self.samples.get(track).is_none_or(|by_key| by_key.len() <= key) {
             self.samples.resize(self.tracks.len(), Vec::new());
-            self.samples[track].resize(key + 1, Vec::new());
+            let by_key = &mut self.samples[track];
+            let usual_length = by_key.last().map_or(0, Vec::len);
+            by_key.resize(key + 1, Vec::new());
+            by_key[key].reserve_exact(usual_length);
         }
         let by_point = &mut self.samples[track][key];
         self.added += 1;
@@ -174,20 +177,16 @@ impl Gatherer {
             0 => {}
             missing => self.warnings.push(format!("{missing} of {size} samples are missing.")),
         }
-        let samples = std::mem::take(&mut self.samples);
-        let sweep = |index: usize| {
-            rising
-                .iter()
-                .map(|&key| {
-                    samples
-                        .get(index % tracks)
-                        .and_then(|by_key| by_key.get(key)?.get(index / tracks))
-                        .copied()
-                        .unwrap_or(MISSING)
-                })
-                .collect()
+        self.samples.resize(tracks, Vec::new());
+        // Each track's lists are freed before the next track's sweeps are made.
+        let of_track = |by_key: Vec<Vec<Sample>>| {
+            let by_bin: Vec<&[Sample]> =
+                rising.iter().map(|&key| by_key.get(key).map_or(&[][..], Vec::as_slice)).collect();
+            sweeps::by_point(&by_bin, self.positions.len(), |sample| sample).into_iter()
         };
-        let sweeps = (0..self.positions.len() * tracks).into_par_iter().map(sweep).collect();
+        let mut by_track: Vec<_> = std::mem::take(&mut self.samples).into_iter().map(of_track).collect();
+        let sweeps =
+            (0..self.positions.len() * tracks).filter_map(|index| by_track[index % tracks].next()).collect();
         Ok((rising.iter().map(|&key| self.keys[key]).collect(), sweeps))
     }
 

@@ -13,6 +13,7 @@ pub mod photo;
 pub mod probe;
 pub mod progress;
 pub mod scan;
+pub mod sweeps;
 pub mod units;
 
 pub use channel::{Axis, Channel, Field, Quantity};

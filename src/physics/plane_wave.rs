@@ -117,7 +117,7 @@ impl Padded {
     pub fn inner_field(&self, mut spectrum: Vec<Phasor>) -> Vec<Phasor> {
         fft::inverse(&mut spectrum, self.outer.columns);
         let rows = spectrum.chunks(self.outer.columns).skip(self.first_row).take(self.inner.rows);
-        rows.flat_map(|row| &row[self.first_column..][..self.inner.columns]).copied().collect()
+        rows.map(|row| &row[self.first_column..][..self.inner.columns]).collect::<Vec<_>>().concat()
     }
 
     /// The wave of each bin of a spectrum.

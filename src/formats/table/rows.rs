@@ -49,6 +49,20 @@ impl Block {
     }
 }
 
+struct Parse<'a> {
+    table: &'a Table,
+    block: &'a mut Block,
+}
+
+impl pulp::WithSimd for Parse<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        self.table.parse(self.block);
+    }
+}
+
 struct Note {
     line: usize,
     text: String,
@@ -144,7 +158,8 @@ impl Table {
                 rayon::scope(|scope| {
                     next.iter_mut().try_for_each(|block| {
                         block.refill(&mut source)?;
-                        scope.spawn(|_| self.parse(block));
+                        // Newer processors shift and count bits in fewer instructions.
+                        scope.spawn(|_| pulp::Arch::new().dispatch(Parse { table: self, block }));
                         Ok(())
                     })
                 })
@@ -159,6 +174,7 @@ impl Table {
         marks.verdict().map_or(Ok(()), |Note { line, text }| Err(Error::line(&self.path, line, text)))
     }
 
+    #[inline(always)]
     fn parse(&self, block: &mut Block) {
         let bytes = std::mem::take(&mut block.bytes);
         let (mut rest, mut above) = (&bytes[..], vec![ShortCell::NONE; self.width]);
@@ -182,13 +198,15 @@ impl Table {
     }
 
     /// The quick way, for a row of nothing but plain numbers. Returns its length, or leaves it untouched.
+    #[inline(always)]
     fn parse_plain(&self, bytes: &[u8], above: &mut [ShortCell], block: &mut Block) -> Option<usize> {
         let Separator::Byte(separator) = self.separator else { return None };
         let (before, mut at) = (block.numbers.len(), 0);
-        for (column, above) in (1..).zip(above) {
+        block.numbers.resize(before + self.width, 0.0);
+        for ((column, above), number) in (1..).zip(above).zip(&mut block.numbers[before..]) {
             let start = bytes[at..].first_chunk().map(|start| u128::from_le_bytes(*start));
             if start.is_some_and(|start| start & above.mask == above.bytes) {
-                block.numbers.push(above.value);
+                *number = above.value;
                 at += above.length;
                 continue;
             }
@@ -208,7 +226,7 @@ impl Table {
                 let mask = u128::MAX >> (8 * (size_of::<u128>() - length));
                 *above = ShortCell { bytes: start & mask, mask, length, value };
             }
-            block.numbers.push(value);
+            *number = value;
             at += length;
         }
         if block.marks.point.is_none() && bytes[..at].contains(&b'.') {

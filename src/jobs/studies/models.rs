@@ -17,6 +17,8 @@ use serde_json::{Value, json};
 use std::sync::Arc;
 
 const MOST_GLYPHS: usize = 150;
+/// A source that is spread over many dipoles can radiate most, so even a faint peak gets a glyph.
+const FAINTEST_GLYPH: f64 = 0.005;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -46,24 +48,21 @@ pub(super) fn stroke(at: Xy, [dx, dy]: [f64; 2], length_m: f64) -> [Xy; 2] {
 pub(super) fn glyphs(dipoles: &[Dipole], freq_hz: f64, area: Area) -> Vec<Mark> {
     let mut marks = Vec::new();
     let size = |dipole: &Dipole| dipole.strength(freq_hz);
-    let strongest = dipoles.iter().map(size).fold(0.0, f64::max);
+    let faintest = FAINTEST_GLYPH * dipoles.iter().map(size).fold(0.0, f64::max);
+    let apart_m = 0.08 * area.width_m().max(area.depth_m());
+    let is_local_peak = |dipole: &Dipole| {
+        let outshines = |other: &Dipole| {
+            other.position.distance_m(dipole.position) < apart_m && size(other) > size(dipole)
+        };
+        size(dipole) > faintest && !dipoles.iter().any(outshines)
+    };
     for kind in [DipoleKind::Magnetic, DipoleKind::Electric] {
         let mut own: Vec<&Dipole> = dipoles.iter().filter(|dipole| dipole.kind == kind).collect();
         own.sort_by(|a, b| size(b).total_cmp(&size(a)));
         let (largest, least) =
             (own.first().map_or(1.0, |dipole| size(dipole)), if own.len() > 40 { 0.3 } else { 0.02 });
-        let mut shown: Vec<&Dipole> = Vec::new();
-        // A weaker source still gets one glyph, where no stronger one is near.
-        let (weakest, apart_m) = (0.03 * strongest, 0.08 * area.width_m().max(area.depth_m()));
-        for dipole in own {
-            let is_alone = || shown.iter().all(|other| other.position.distance_m(dipole.position) > apart_m);
-            if shown.len() < MOST_GLYPHS
-                && (size(dipole) > least * largest || size(dipole) > weakest && is_alone())
-            {
-                shown.push(dipole);
-            }
-        }
-        for dipole in shown {
+        let is_shown = |dipole: &&Dipole| size(dipole) > least * largest || is_local_peak(dipole);
+        for dipole in own.into_iter().filter(is_shown).take(MOST_GLYPHS) {
             let (at, share, [x, y, z]) = (dipole.position.xy(), size(dipole) / largest, dipole.moment);
             let [from, to] =
                 stroke(at, swing(x, y), 0.05 * area.width_m().max(area.depth_m()) * share.sqrt());
