@@ -99,7 +99,7 @@ fn error_bars_cover_the_truth_as_often_as_they_claim() {
     {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(5);
         let mut covered = 0;
-        for seed in 0..150 {
+        for seed in 0..600 {
             let [x, y, z, turn] =
                 [tolerances.position_m, tolerances.position_m, tolerances.height_m, tolerances.rotation_rad]
                     .map(|size| size * rng.sample::<f64, _>(StandardNormal));
@@ -115,7 +115,7 @@ fn error_bars_cover_the_truth_as_often_as_they_claim() {
                 .filter(|(found, truth)| (found.current_a - truth).norm() <= found.error_a)
                 .count();
         }
-        within("coverage less 95 %", covered as f64 / 4.5 - 95.0, 4.0);
+        within("coverage less 95 %", covered as f64 / 18.0 - 95.0, 3.0);
     }
 }
 
