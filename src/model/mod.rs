@@ -6,6 +6,7 @@ pub mod curve;
 pub mod dipole_model;
 pub mod error;
 pub mod geometry;
+mod layers;
 pub mod layout;
 pub mod limit;
 pub mod memory;

@@ -290,21 +290,9 @@ impl Scan {
         &self.auxiliary
     }
 
-    /// The points by height: layer `n` holds the `n`th lowest point over each place on the board.
+    /// The points by height, lowest first.
     pub fn layers(&self) -> Vec<Vec<usize>> {
-        let mut rising: Vec<usize> = (0..self.positions.len()).collect();
-        rising.sort_by(|&a, &b| self.positions[a].z_m.total_cmp(&self.positions[b].z_m));
-        let mut stacked = HashMap::<PositionKey, usize>::with_capacity(rising.len());
-        let mut layers = vec![Vec::new()];
-        for point in rising {
-            let below = stacked.entry(self.positions[point].xy().at_height(0.0).key()).or_default();
-            if *below == layers.len() {
-                layers.push(Vec::new());
-            }
-            layers[*below].push(point);
-            *below += 1;
-        }
-        layers
+        super::layers::of(&self.positions)
     }
 
     pub fn nearest_frequency(&self, freq_hz: f64) -> usize {
