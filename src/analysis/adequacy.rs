@@ -103,7 +103,8 @@ pub fn check(scan: &Scan, bin: usize) -> Vec<Check> {
         .flat_map(|row| row.windows(5))
         .map(|v| (v[0] - 4.0 * v[1] + 6.0 * v[2] - 4.0 * v[3] + v[4]).abs());
     let snr_db = db(peak / (quantile(roughness, 0.5) / (0.6745 * 35f64.sqrt())));
-    if snr_db.is_finite() {
+    // An adaptive scan is dense only at its peaks, where the field's own detail would pass for noise.
+    if snr_db.is_finite() && 2 * points.len() > lattice.len() {
         let advice = "Narrow the bandwidth tenfold, or scan lower.".into();
         add(
             "Noise",

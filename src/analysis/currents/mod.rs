@@ -320,7 +320,7 @@ pub fn estimate(
     let mut systems =
         bins.iter().map(|&bin| System::new(scan, bin, layout, transfers)).collect::<Result<Vec<_>>>()?;
     let strongest = systems.iter().max_by(|a, b| energy(&a.seen.values).total_cmp(&energy(&b.seen.values)));
-    let strongest = strongest.ok_or_else(|| Error::invalid("choose a frequency"))?;
+    let strongest = strongest.ok_or_else(|| Error::invalid("the scan is zero at every frequency"))?;
     memory::reserve((strongest.modes.len() * strongest.seen.len()) as f64 * 64.0, "import fewer nets")?;
     let offset =
         (options.refine && !layout.traces.is_empty()).then(|| refine(strongest, progress)).transpose()?;
