@@ -175,7 +175,7 @@ fn build(enclosure: &Enclosure, cell_m: f64) -> Result<Built> {
                     length_m > 0.0
                         && centre_m - length_m / 2.0 > -1e-9
                         && centre_m + length_m / 2.0 < sides_m[axis] + 1e-9,
-                    "an aperture reaches past its wall"
+                    "an aperture reaches past its wall; its middle is measured from the box's corner"
                 );
                 let count = (length_m / cell_m).round().max(1.0);
                 let first = inside[axis].start + (centre_m / cell_m - count / 2.0).round() as usize;
@@ -364,14 +364,23 @@ pub fn solve(
     let faded: Vec<f64> = (0..count).map(fade).collect();
     // A window that also fades in leaves only the ringing, as clean lines.
     let bell: Vec<f64> = (0..count).map(|sample| (PI * sample as f64 / count as f64).sin().powi(3)).collect();
-    let heard: Vec<Vec<f64>> = records[..3].iter().map(|record| spectrum(record, &bell)).collect();
-    let ringing: Vec<f64> =
-        (0..SPECTRUM_POINTS).map(|bin| heard.iter().map(|levels| levels[bin]).sum()).collect();
-    let mut resonances_hz: Vec<f64> = peaks(&line, &ringing, 3.0, 33.0)
-        .into_iter()
-        .filter(|&bin| bin > 0 && bin + 1 < SPECTRUM_POINTS)
-        .map(|bin| between_nodes(&line, &ringing, bin).x_m)
-        .collect();
+    let peaks_hz = |window: &[f64], range_db: f64| -> Vec<f64> {
+        let heard: Vec<Vec<f64>> = records[..3].iter().map(|record| spectrum(record, window)).collect();
+        let summed: Vec<f64> =
+            (0..SPECTRUM_POINTS).map(|bin| heard.iter().map(|levels| levels[bin]).sum()).collect();
+        peaks(&line, &summed, 3.0, range_db)
+            .into_iter()
+            .filter(|&bin| bin > 0 && bin + 1 < SPECTRUM_POINTS)
+            .map(|bin| between_nodes(&line, &summed, bin).x_m)
+            .collect()
+    };
+    let mut resonances_hz = peaks_hz(&bell, 33.0);
+    // A mode that leaks or is weakly driven hardly rings, but still stands out of the whole response.
+    for peak_hz in peaks_hz(&faded, 80.0) {
+        let is_new =
+            resonances_hz.iter().all(|known_hz| (known_hz - peak_hz).abs() > 3.0 * lowest_hz / PERIODS);
+        resonances_hz.extend(is_new.then_some(peak_hz));
+    }
     resonances_hz.sort_by(f64::total_cmp);
     Ok(Interior {
         freq_hz: set.freq_hz,

@@ -86,3 +86,14 @@ fn a_longer_slot_leaks_more() {
     let (short, long) = (leakage(30.0), leakage(60.0));
     assert!(short > 0.0 && long < 0.2 && (7.0..18.0).contains(&db(long / short)), "{short} {long}");
 }
+
+#[test]
+fn a_mode_that_leaks_through_a_wide_slot_is_still_listed() {
+    let model = test_source(1e9);
+    let openings = vec![Opening { wall: Wall::Front, centre: Xy::mm(75.0, 20.0), size: Xy::mm(80.0, 10.0) }];
+    let enclosure =
+        Enclosure { openings, cell_m: Some(5e-3), ..Enclosure::closed(Position::mm(150.0, 120.0, 40.0)) };
+    let lowest_hz = solve(&enclosure, &model, &model.frequencies[0], &go()).unwrap().resonances_hz[0];
+    // The closed box rings at 1.6 GHz, and the slot pulls that down.
+    assert!((1.2e9..1.6e9).contains(&lowest_hz), "{lowest_hz}");
+}
