@@ -5,6 +5,7 @@ mod focus;
 mod genetic;
 mod grid;
 mod no_phase;
+mod noise_floor;
 pub mod radiation;
 mod sparse;
 pub mod time_domain;

@@ -3,6 +3,7 @@
 
 use super::focus::Magnitudes;
 use super::grid::centred_lattice;
+use super::noise_floor::NoiseFloor;
 use super::radiation::Radiator;
 use super::{Found, Problem, is_held_out};
 use crate::model::scan::{Sample, to_phasor, to_sample};
@@ -25,8 +26,17 @@ const ROUNDS: usize = 120;
 const SETTLING_ROUNDS: usize = 30;
 const RELAXATION: f32 = 0.9;
 
-/// Each height and field gets a like say, however weak it is.
-fn balance(problem: &Problem) -> Vec<f64> {
+/// A peak this far above its noise is limited by the model as much as by the noise.
+const CLEAN_RATIO: f64 = 100.0;
+
+#[derive(Clone, Copy, Default)]
+struct Balance {
+    weight: f64,
+    floor: NoiseFloor,
+}
+
+/// Each height and field gets a like say, however weak it is, unless it is noisy.
+fn balance(problem: &Problem) -> Vec<Balance> {
     let seen = &problem.seen;
     let group = |row: usize| {
         (
@@ -36,14 +46,16 @@ fn balance(problem: &Problem) -> Vec<f64> {
                 .round() as i64,
         )
     };
-    let mut peaks = HashMap::new();
-    for (row, value) in seen.values.iter().enumerate() {
-        peaks
-            .entry(group(row))
-            .and_modify(|peak: &mut f64| *peak = peak.max(value.re))
-            .or_insert(value.re.max(f64::MIN_POSITIVE));
+    let mut groups = HashMap::<_, Vec<usize>>::new();
+    (0..seen.len()).for_each(|row| groups.entry(group(row)).or_default().push(row));
+    let mut balances = vec![Balance::default(); seen.len()];
+    for rows in groups.values() {
+        let peak = rows.iter().map(|&row| seen.values[row].re).fold(f64::MIN_POSITIVE, f64::max);
+        let floor = NoiseFloor::among(seen, rows);
+        let weight = peak.hypot(CLEAN_RATIO * floor.mean).recip();
+        rows.iter().for_each(|&row| balances[row] = Balance { weight, floor });
     }
-    (0..seen.len()).map(|row| peaks[&group(row)].recip()).collect()
+    balances
 }
 
 pub(super) fn fit(problem: &Problem, progress: &Progress) -> Result<Found> {
@@ -51,14 +63,15 @@ pub(super) fn fit(problem: &Problem, progress: &Progress) -> Result<Found> {
     let usual_m = (problem.distance_m / 2.0).max((area.width_m() * area.depth_m() / MOST_PLACES).sqrt());
     let sources = centred_lattice(area, [problem.options.pitch_m.unwrap_or(usual_m); 2])?;
     let sites = Problem::sites_at(&sources.nodes().collect::<Vec<_>>());
-    let (columns, weights) = (problem.columns(&sites)?, balance(problem));
+    let (columns, balances) = (problem.columns(&sites)?, balance(problem));
     let used: Vec<usize> = (0..seen.len()).filter(|&row| !is_held_out(&seen.rows[row])).collect();
     let balanced = Matrix::from_fn(used.len(), columns.ncols(), |row, column| {
-        columns[(used[row], column)] * weights[used[row]]
+        columns[(used[row], column)] * balances[used[row]].weight
     });
     let svd = balanced.thin_svd().map_err(|_| Error::invalid("the fit did not converge"))?;
     let singular: Vec<f64> = svd.S().column_vector().iter().map(|value| value.re).collect();
-    let measured: Vec<f32> = used.iter().map(|&row| (seen.values[row].re * weights[row]) as f32).collect();
+    let cleaned = |row: usize| balances[row].floor.removed_from(seen.values[row].re) * balances[row].weight;
+    let measured: Vec<f32> = used.iter().map(|&row| cleaned(row) as f32).collect();
     let with_measured =
         |value: Sample, row: usize| value * (measured[row] / value.norm_sqr().sqrt().max(1e-30));
 
@@ -123,7 +136,10 @@ pub(super) fn fit(problem: &Problem, progress: &Progress) -> Result<Found> {
     let amplitudes = rivals.swap_remove(0);
     let best_db = power_db(&amplitudes);
     let power_spread_db = rivals.iter().map(|rival| (power_db(rival) - best_db).abs()).reduce(f64::max);
-    let modelled: Vec<Phasor> =
-        solve::apply(&columns, &amplitudes).iter().map(|value| value.norm().into()).collect();
+    let modelled: Vec<Phasor> = solve::apply(&columns, &amplitudes)
+        .iter()
+        .zip(&balances)
+        .map(|(value, balance)| balance.floor.added_to(value.norm()).into())
+        .collect();
     Ok(Found { sites, amplitudes, blind: modelled.clone(), modelled, l_curve: None, power_spread_db })
 }

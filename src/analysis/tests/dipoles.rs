@@ -119,6 +119,30 @@ fn magnitudes_at_two_heights_give_the_power() {
 }
 
 #[test]
+fn an_analyser_s_noise_floor_is_not_taken_for_field() {
+    let (k, moment) = (wavenumber(6e8), 1e-7);
+    let source =
+        Dipole::new(DipoleKind::Magnetic, Position::mm(-11.0, 7.0, 1.0), [0.0, 1.0, 0.0], moment.into());
+    let points = [7.0, 15.0].map(|z_mm| grid(Area::mm(-52.0, -40.0, 52.0, 40.0), 4.0, z_mm)).concat();
+    let sweeps: Vec<Scan> = (0..20)
+        .map(|seed| {
+            synthetic(&points, &[6e8], &H[..2], 40.0, seed, |at, _| source.fields_over(Some(0.0), at, k))
+        })
+        .collect();
+    let mut averaged = magnitudes(&[&sweeps[0]]);
+    for (point, &at) in points.iter().enumerate() {
+        for (track, &channel) in H[..2].iter().enumerate() {
+            let power: f64 =
+                sweeps.iter().map(|sweep| sweep.value(point, track, 0).unwrap().norm_sqr()).sum();
+            averaged.put(at, channel, [to_sample((power / 20.0).sqrt().into())].into()).unwrap();
+        }
+    }
+    let power_w = crate::model::units::ETA0_OHM * (k * k * moment).powi(2) / (3.0 * std::f64::consts::PI);
+    let found_w = pattern(&fitted(&averaged, &FitOptions::default())).power_w;
+    within("loop over an averaged noise floor, dB", dbm(found_w) - dbm(power_w), 2.0);
+}
+
+#[test]
 fn other_boards_meet_the_same_limits() {
     for seed in 0..3 {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);

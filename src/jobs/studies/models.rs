@@ -154,8 +154,12 @@ pub(super) fn fit(
         json["regularisation"] = json!(curve.chosen.parameter);
     }
     if let Some(spread_db) = main.power_spread_db {
-        let advice = if scan.layers().len() > 1 { "" } else { " A second height would pin it down." };
-        sheet.warn([format!("Fitted without phase. Starts that fit about as well differ by {spread_db:.1} dB in power; trust the power to no better than 2 dB, and the pattern less.{advice}")]);
+        let advice = if scan.layers().len() > 1 {
+            "Trust it to 2 dB where both heights stand well above the noise, and to 7 dB where they do not; trust the pattern less."
+        } else {
+            "From one height it can still be 10 dB off; a second height would pin it down."
+        };
+        sheet.warn([format!("Fitted without phase. Starts that fit about as well differ by {spread_db:.1} dB in power. {advice}")]);
         json["power_spread_db"] = json!(spread_db);
     }
     if model.frequencies.len() > 1 {
