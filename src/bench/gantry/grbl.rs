@@ -52,7 +52,7 @@ impl Grbl {
                 Err(fault) => return Err(fault),
             }
         };
-        // Settings are refused while an earlier session's move is still running or held.
+        // Settings are refused while an earlier connection's move is still running or held.
         if grbl.wait_for_rest().await?.state == State::Held {
             grbl.reset().await?;
         }

@@ -22,7 +22,7 @@ pub struct Shell {
 
 impl Shell {
     pub async fn connect(mut link: Link) -> Result<Self> {
-        // A sweep from an earlier session may still be printing; the shell answers after it.
+        // A sweep from an earlier connection may still be printing; the shell answers after it.
         link.send(b"\rinfo\r").await?;
         link.read_until(b"info\r\n", link.deadline(0.0)).await?;
         let info = String::from_utf8_lossy(&link.read_until(PROMPT, link.deadline(0.0)).await?).into_owned();
