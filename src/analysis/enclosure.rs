@@ -364,8 +364,10 @@ pub fn solve(
     let faded: Vec<f64> = (0..count).map(fade).collect();
     // A window that also fades in leaves only the ringing, as clean lines.
     let bell: Vec<f64> = (0..count).map(|sample| (PI * sample as f64 / count as f64).sin().powi(3)).collect();
-    let peaks_hz = |window: &[f64], range_db: f64| -> Vec<f64> {
-        let heard: Vec<Vec<f64>> = records[..3].iter().map(|record| spectrum(record, window)).collect();
+    let ringing: Vec<Vec<f64>> = records[..3].iter().map(|record| spectrum(record, &bell)).collect();
+    let mut responses: Vec<Vec<f64>> = records.iter().map(|record| spectrum(record, &faded)).collect();
+    let leakage_v_m = responses.split_off(3);
+    let peaks_hz = |heard: &[Vec<f64>], range_db: f64| -> Vec<f64> {
         let summed: Vec<f64> =
             (0..SPECTRUM_POINTS).map(|bin| heard.iter().map(|levels| levels[bin]).sum()).collect();
         peaks(&line, &summed, 3.0, range_db)
@@ -374,9 +376,9 @@ pub fn solve(
             .map(|bin| between_nodes(&line, &summed, bin).x_m)
             .collect()
     };
-    let mut resonances_hz = peaks_hz(&bell, 33.0);
+    let mut resonances_hz = peaks_hz(&ringing, 33.0);
     // A mode that leaks or is weakly driven hardly rings, but still stands out of the whole response.
-    for peak_hz in peaks_hz(&faded, 80.0) {
+    for peak_hz in peaks_hz(&responses, 80.0) {
         let is_new =
             resonances_hz.iter().all(|known_hz| (known_hz - peak_hz).abs() > 3.0 * lowest_hz / PERIODS);
         resonances_hz.extend(is_new.then_some(peak_hz));
@@ -386,8 +388,8 @@ pub fn solve(
         freq_hz: set.freq_hz,
         cell_m,
         resonances_hz,
-        inside_v_m: spectrum(&records[0], &faded),
-        leakage_v_m: records[3..].iter().map(|record| spectrum(record, &faded)).collect(),
+        inside_v_m: responses.swap_remove(0),
+        leakage_v_m,
         probe_v_m: phasor(&records[0], set.freq_hz, &faded),
         leakage_now_v_m: records[3..]
             .iter()

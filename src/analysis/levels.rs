@@ -147,6 +147,13 @@ pub fn board_spectrum(scan: &Scan) -> Vec<f64> {
     spectrum(scan, Component::usual_for(scan), &(0..scan.positions().len()).collect::<Vec<_>>())
 }
 
+/// At most `most` of the bins: each stretch of a longer list is stood for by its strongest.
+pub fn strongest_of_stretches(spectrum: &[f64], bins: &[usize], most: usize) -> Vec<usize> {
+    let strongest =
+        |stretch: &[usize]| stretch.iter().copied().max_by(|&a, &b| spectrum[a].total_cmp(&spectrum[b]));
+    bins.chunks(bins.len().div_ceil(most).max(1)).filter_map(strongest).collect()
+}
+
 pub fn index_of_max(values: &[f64]) -> Option<usize> {
     (0..values.len())
         .filter(|&index| !values[index].is_nan())

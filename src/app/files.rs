@@ -23,8 +23,8 @@ pub enum FileCommand {
         hints: Option<TableHints>,
         add: bool,
     },
-    /// Asks for what the last import had to assume.
-    Reconsider,
+    /// Asks for what an import had to assume.
+    Reconsider(LastImport),
 }
 
 /// Lets a file be read again with other answers.
@@ -188,10 +188,7 @@ impl App {
             }
             FileCommand::Open { path, .. } if photo::is_photo(&path) => self.load_photo(path),
             FileCommand::Open { path, hints, add } => self.open_file(path, hints, add),
-            FileCommand::Reconsider => {
-                let Some(LastImport { path, hints, .. }) = self.desk.last_import.clone() else {
-                    return Ok(());
-                };
+            FileCommand::Reconsider(LastImport { path, hints, .. }) => {
                 // A project with a file holds the user's work, so the new reading joins it.
                 let (add, remembered) =
                     (self.desk.document.path.is_some(), self.desk.settings.tables.clone());

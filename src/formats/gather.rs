@@ -4,7 +4,6 @@ use crate::model::geometry::PositionKey;
 use crate::model::scan::{MISSING, Sample, Track, to_phasor, to_sample};
 use crate::model::units::format_frequency;
 use crate::model::{Error, Phasor, Position, Result, Scan, memory, sweeps};
-
 use std::collections::HashMap;
 use std::f64::consts::{SQRT_2, TAU};
 use std::path::Path;

@@ -184,6 +184,15 @@ impl<'a> Problem<'a> {
         .filter(|_| excess > 2.0 * LOPSIDED_WITHOUT_PHASE);
     }
 
+    /// The scan without its held-out points.
+    fn used(&self) -> Observations {
+        self.seen.filtered(|row| !is_held_out(row))
+    }
+
+    fn used_rows(&self) -> Vec<usize> {
+        (0..self.seen.len()).filter(|&row| !is_held_out(&self.seen.rows[row])).collect()
+    }
+
     /// Over a ground plane, the image cancels the other three.
     fn axes(&self, kind: DipoleKind) -> &'static [Axis] {
         match (self.options.ground_z_m, kind) {

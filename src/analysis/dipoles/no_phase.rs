@@ -5,7 +5,7 @@ use super::focus::Magnitudes;
 use super::grid::centred_lattice;
 use super::noise_floor::NoiseFloor;
 use super::radiation::Radiator;
-use super::{Found, Problem, is_held_out};
+use super::{Found, Problem};
 use crate::model::scan::{Sample, to_phasor, to_sample};
 use crate::model::{Error, Phasor, Progress, Result};
 use crate::physics::solve::{self, Matrix};
@@ -64,7 +64,7 @@ pub(super) fn fit(problem: &Problem, progress: &Progress) -> Result<Found> {
     let sources = centred_lattice(area, [problem.options.pitch_m.unwrap_or(usual_m); 2])?;
     let sites = Problem::sites_at(&sources.nodes().collect::<Vec<_>>());
     let (columns, balances) = (problem.columns(&sites)?, balance(problem));
-    let used: Vec<usize> = (0..seen.len()).filter(|&row| !is_held_out(&seen.rows[row])).collect();
+    let used = problem.used_rows();
     let balanced = Matrix::from_fn(used.len(), columns.ncols(), |row, column| {
         columns[(used[row], column)] * balances[used[row]].weight
     });

@@ -1,7 +1,7 @@
 //! A few dipoles at free positions: added one at a time, and moved until they fit best.
 
 use super::grid::centred_lattice;
-use super::{Found, Method, Problem, Site, genetic, is_held_out};
+use super::{Found, Method, Problem, Site, genetic};
 use crate::analysis::levels::index_of_max;
 use crate::analysis::observations::Observations;
 use crate::model::dipole_model::Dipole;
@@ -49,12 +49,14 @@ impl Trial {
 impl<'a> Search<'a> {
     pub fn new(
         problem: &'a Problem<'a>,
-        seen: Observations,
         progress: &'a Progress,
         watch: &'a (dyn Fn(Vec<Dipole>) + Sync),
     ) -> Result<Self> {
-        require!(seen.has_phase, "a sparse or genetic fit needs phase; the grid method works on magnitudes");
-        let seen = seen.thinned(SEARCH_ROWS);
+        require!(
+            problem.seen.has_phase,
+            "a sparse or genetic fit needs phase; the grid method works on magnitudes"
+        );
+        let seen = problem.used().thinned(SEARCH_ROWS);
         let area = problem.area;
         let widest_m = area.width_m().max(area.depth_m());
         let pitch_m = (problem.distance_m / 2.5)
@@ -195,7 +197,7 @@ pub(super) fn fit(
     progress: &Progress,
     watch: &(dyn Fn(Vec<Dipole>) + Sync),
 ) -> Result<Found> {
-    let search = Search::new(problem, problem.seen.filtered(|row| !is_held_out(row)), progress, watch)?;
+    let search = Search::new(problem, progress, watch)?;
     let start =
         if problem.options.method == Method::Genetic { genetic::evolve(&search)? } else { Vec::new() };
     solved(problem, search.grown(start, problem.options.most_dipoles)?)
@@ -205,8 +207,7 @@ pub(super) fn fit(
 pub(super) fn solved(problem: &Problem, sites: Vec<Site>) -> Result<Found> {
     let columns = problem.columns(&sites)?;
     let amplitudes = least_squares(&columns, &problem.seen.values, RIDGE)?.x;
-    let used: Vec<usize> =
-        (0..problem.seen.len()).filter(|&row| !is_held_out(&problem.seen.rows[row])).collect();
+    let used = problem.used_rows();
     let partial = Matrix::from_fn(used.len(), columns.ncols(), |row, column| columns[(used[row], column)]);
     let blind = least_squares(
         &partial,

@@ -2,8 +2,8 @@
 //! with its exact field, which is the retarded one.
 
 use super::sparse::{RIDGE, Search};
-use super::{FitOptions, Problem, Site, is_held_out};
-use crate::analysis::levels::{board_spectrum, highest, index_of_max};
+use super::{FitOptions, Problem, Site};
+use crate::analysis::levels::{board_spectrum, highest, index_of_max, strongest_of_stretches};
 use crate::analysis::observations::Observations;
 use crate::analysis::waveform::Timebase;
 use crate::model::dipole_model::{DipoleModel, DipoleSet, Trust};
@@ -29,17 +29,20 @@ pub struct TimeFit {
 /// A harmonic that helps to place dipoles, and those that it placed.
 struct Anchor<'a> {
     problem: Problem<'a>,
+    /// The rows on which harmonics are compared.
+    sample: Observations,
     sites: Vec<Site>,
 }
 
-impl Anchor<'_> {
-    fn used(&self) -> Observations {
-        self.problem.seen.filtered(|row| !is_held_out(row))
+impl<'a> Anchor<'a> {
+    fn new(scan: &Scan, bin: usize, options: &'a FitOptions) -> Result<Self> {
+        let problem = Problem::new(Observations::of(scan, bin)?, options)?;
+        Ok(Self { sample: problem.used().thinned(ANCHOR_ROWS), problem, sites: Vec::new() })
     }
 
     fn unexplained(&self, sites: &[Site]) -> Result<f64> {
-        let seen = self.used().thinned(ANCHOR_ROWS);
-        Ok(energy(&least_squares(&self.problem.columns_on(&seen, sites), &seen.values, RIDGE)?.residual))
+        let columns = self.problem.columns_on(&self.sample, sites);
+        Ok(energy(&least_squares(&columns, &self.sample.values, RIDGE)?.residual))
     }
 }
 
@@ -52,12 +55,9 @@ fn place_dipoles(
 ) -> Result<Vec<Site>> {
     let least = WEAKEST * highest(spectrum);
     let strong: Vec<usize> = (0..spectrum.len()).filter(|&bin| spectrum[bin] >= least).collect();
-    let mut anchors = strong
-        .chunks(strong.len().div_ceil(MOST_ANCHORS).max(1))
-        .filter_map(|stretch| stretch.iter().copied().max_by(|&a, &b| spectrum[a].total_cmp(&spectrum[b])))
-        .map(|bin| {
-            Ok(Anchor { problem: Problem::new(Observations::of(scan, bin)?, options)?, sites: Vec::new() })
-        })
+    let mut anchors = strongest_of_stretches(spectrum, &strong, MOST_ANCHORS)
+        .into_iter()
+        .map(|bin| Anchor::new(scan, bin, options))
         .collect::<Result<Vec<_>>>()?;
     let all = |anchors: &[Anchor]| -> Vec<Site> {
         anchors.iter().flat_map(|anchor| anchor.sites.clone()).collect()
@@ -70,7 +70,7 @@ fn place_dipoles(
         let Some(worst) = index_of_max(&misses) else { return Ok(sites) };
         let own = std::mem::take(&mut anchors[worst].sites);
         let (most, part) = (options.most_dipoles.min(sites.len() + ADDED_AT_ONCE), progress.part());
-        let search = Search::new(&anchors[worst].problem, anchors[worst].used(), &part, &drop)?;
+        let search = Search::new(&anchors[worst].problem, &part, &drop)?;
         anchors[worst].sites = search.grown_beside(&all(&anchors), &own, most)?;
         if anchors[worst].sites.len() == own.len() {
             return Ok(all(&anchors));

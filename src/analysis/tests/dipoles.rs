@@ -92,6 +92,11 @@ fn a_genetic_search_needs_few_dipoles() {
     few_dipoles(Method::Genetic);
 }
 
+/// The closed form for a dipole that its image doubles.
+fn power_over_ground_w(current_moment: f64, k: f64) -> f64 {
+    crate::model::units::ETA0_OHM * (k * current_moment).powi(2) / (3.0 * std::f64::consts::PI)
+}
+
 fn magnitudes(scans: &[&Scan]) -> Scan {
     let mut out = Scan::new(
         "magnitudes",
@@ -137,7 +142,7 @@ fn an_analyser_s_noise_floor_is_not_taken_for_field() {
             averaged.put(at, channel, [to_sample((power / 20.0).sqrt().into())].into()).unwrap();
         }
     }
-    let power_w = crate::model::units::ETA0_OHM * (k * k * moment).powi(2) / (3.0 * std::f64::consts::PI);
+    let power_w = power_over_ground_w(k * moment, k);
     let found_w = pattern(&fitted(&averaged, &FitOptions::default())).power_w;
     within("loop over an averaged noise floor, dB", dbm(found_w) - dbm(power_w), 2.0);
 }
@@ -337,7 +342,7 @@ fn low_frequency_fit(kind: DipoleKind, channels: &[Channel], has_phase: bool) ->
     let scan = synthetic(&points, &[1e8], channels, 40.0, 1, |at, _| source.fields_over(Some(0.0), at, k));
     let model = fitted(&if has_phase { scan } else { magnitudes(&[&scan]) }, &FitOptions::default());
     let current_moment = if kind == DipoleKind::Electric { moment } else { k * moment };
-    let power_w = crate::model::units::ETA0_OHM * (k * current_moment).powi(2) / (3.0 * std::f64::consts::PI);
+    let power_w = power_over_ground_w(current_moment, k);
     (dbm(pattern(&model).power_w) - dbm(power_w), model.frequencies[0].trust.blind_to)
 }
 

@@ -85,11 +85,12 @@ impl ScanView {
                     });
                     corrected.scan.provenance.warnings.iter().for_each(|text| widgets::warning(ui, text));
                 }
-                if desk.last_import.as_ref().is_some_and(|last| last.scan_name == entry.raw.name)
+                if let Some(last) = &desk.last_import
+                    && last.scan_name == entry.raw.name
                     && entry.raw.provenance.warnings.iter().any(|text| text.contains(widgets::FLAG_ADVICE))
                     && ui.button("Change what was assumed…").clicked()
                 {
-                    desk.file(FileCommand::Reconsider);
+                    desk.file(FileCommand::Reconsider(last.clone()));
                 }
                 section(ui, "About this scan", false, |ui| {
                     sheet::facts(

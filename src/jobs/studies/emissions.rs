@@ -7,7 +7,7 @@ use crate::analysis::esm::{Microscope, Optics};
 use crate::analysis::far_field::{self, Pattern, dbuv_m};
 use crate::analysis::grid::Gridding;
 use crate::analysis::hotspots::{self, spectral_peaks};
-use crate::analysis::levels::{Selection, board_spectrum};
+use crate::analysis::levels::{Selection, board_spectrum, strongest_of_stretches};
 use crate::analysis::margins::{Emission, Margin, Site};
 use crate::analysis::plane::Plane;
 use crate::model::dipole_model::{DipoleModel, DipoleSet};
@@ -189,11 +189,7 @@ fn scan_emissions(inputs: &Inputs, origin: Origin, progress: &Progress) -> Resul
             .collect();
     }
     bins.retain(|&bin| by_waves(bin));
-    // Of a long sweep, each stretch is stood for by its strongest bin.
-    let strongest =
-        |stretch: &[usize]| stretch.iter().copied().max_by(|&a, &b| spectrum[a].total_cmp(&spectrum[b]));
-    let bins: Vec<usize> =
-        bins.chunks(bins.len().div_ceil(MOST_PLANES).max(1)).filter_map(strongest).collect();
+    let bins = strongest_of_stretches(&spectrum, &bins, MOST_PLANES);
     let mut emissions = Vec::new();
     for (index, &bin) in bins.iter().chain(&fitted).enumerate() {
         progress.step(index + 20 * index.saturating_sub(bins.len()), bins.len() + 21 * fitted.len())?;
