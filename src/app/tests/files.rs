@@ -69,6 +69,8 @@ fn a_folder_s_assumed_height_can_be_changed() {
     let mut user = User::new(home.path());
     user.opens(&scan);
     user.sees("so z = 0 is assumed.");
+    // The hot spots arrive above the button and change its id, which would lose the click.
+    user.settles();
     user.clicks("Change what was assumed…");
     user.clicks("Height");
     user.clicks("Open");
