@@ -88,9 +88,9 @@ impl ImportForm {
         self.problem.iter().for_each(|problem| warning(ui, problem));
         let names_columns = self.names_columns();
         ScrollArea::horizontal().show(ui, |ui| {
-            Grid::new("preview").striped(true).min_col_width(74.0).show(ui, |ui| {
+            Grid::new("preview").striped(true).min_col_width(104.0).show(ui, |ui| {
                 for (column, name) in self.names.iter_mut().enumerate().filter(|_| names_columns) {
-                    ui.add(TextEdit::singleline(name).hint_text("skip").desired_width(70.0))
+                    ui.add(TextEdit::singleline(name).hint_text("skip").desired_width(100.0))
                         .accessible_name(format!("Column {}", column + 1));
                 }
                 ui.end_row();

@@ -93,6 +93,16 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, chart: &Chart, extras: Extras) -> Opti
         } else {
             plot.x_axis_label(RichText::new(across.title()).small())
         };
+        // Left to itself, a lone frequency gets an axis one hertz wide, whose labels are all alike.
+        let mut points = chart.series.iter().flat_map(|series| &series.points);
+        let plot = match points.next().filter(|first| points.all(|point| point[0] == first[0])) {
+            Some(&[x, y]) => plot
+                .include_x(across.place(0.9 * x))
+                .include_x(across.place(1.1 * x))
+                .include_y(y - 1.0)
+                .include_y(y + 1.0),
+            None => plot,
+        };
         let marks = move |low: f64, high: f64| {
             across
                 .ticks(Range { low, high }, ticks)

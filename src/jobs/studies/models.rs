@@ -19,6 +19,8 @@ use std::sync::Arc;
 const MOST_GLYPHS: usize = 150;
 /// A source that is spread over many dipoles can radiate most, so even a faint peak gets a glyph.
 const FAINTEST_GLYPH: f64 = 0.005;
+/// Of the longest. Any shorter, its direction could not be seen.
+const SHORTEST_GLYPH: f64 = 0.5;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -64,8 +66,11 @@ pub(super) fn glyphs(dipoles: &[Dipole], freq_hz: f64, area: Area) -> Vec<Mark> 
         let is_shown = |dipole: &&Dipole| size(dipole) > least * largest || is_local_peak(dipole);
         for dipole in own.into_iter().filter(is_shown).take(MOST_GLYPHS) {
             let (at, share, [x, y, z]) = (dipole.position.xy(), size(dipole) / largest, dipole.moment);
-            let [from, to] =
-                stroke(at, swing(x, y), 0.05 * area.width_m().max(area.depth_m()) * share.sqrt());
+            let [from, to] = stroke(
+                at,
+                swing(x, y),
+                0.05 * area.width_m().max(area.depth_m()) * share.sqrt().max(SHORTEST_GLYPH),
+            );
             marks.push(match kind {
                 _ if z.norm_sqr() > energy(&[x, y]) => Mark::Dot { at, size: share },
                 DipoleKind::Electric => Mark::Arrow { from, to },
