@@ -2,11 +2,22 @@
 
 use super::grid::{Gridding, lattice_for};
 use super::levels::{Selection, highest, quantile};
+use crate::model::geometry::Lattice;
 use crate::model::units::{MM, db, format_mm, wavelength_m};
 use crate::model::{Area, Scan};
+use ndarray::{Array2, s};
 
 const EDGE_DB: f64 = 15.0;
 const LEAST_SNR_DB: f64 = 25.0;
+/// The angle from the zenith to which a scan should give the far field.
+const WANTED_ANGLE_DEG: f64 = 60.0;
+/// One node in this many may be interpolated.
+const NODES_PER_MISSING: usize = 20;
+/// The median size of a standard normal variable.
+const NORMAL_MEDIAN: f64 = 0.6745;
+/// A fourth difference raises the power of white noise by 1 + 16 + 36 + 16 + 1, and a magnitude
+/// shows only the half of it that is in phase with the field.
+const DIFFERENCE_GAIN: f64 = 70.0 / 2.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Remedy {
@@ -26,6 +37,16 @@ pub struct Check {
     pub remedy: Option<Remedy>,
 }
 
+impl Check {
+    fn passed(topic: &'static str, finding: impl Into<String>) -> Self {
+        Self { topic, finding: finding.into(), remedy: None }
+    }
+
+    fn failed(topic: &'static str, finding: &str, advice: &str, remedy: Remedy) -> Self {
+        Self { topic, finding: format!("{finding} {advice}"), remedy: Some(remedy) }
+    }
+}
+
 /// The largest step that samples the field at a height above its sources.
 pub fn largest_step_m(freq_hz: f64, height_m: f64) -> f64 {
     let wavelength_m = wavelength_m(freq_hz);
@@ -41,105 +62,133 @@ pub fn round_step_m(step_m: f64) -> f64 {
 pub fn check(scan: &Scan, bin: usize) -> Vec<Check> {
     let points = scan.layers().swap_remove(0);
     let gridding = Gridding::sparse(scan, &points, lattice_for(scan, &points));
-    let (lattice, freq_hz) = (gridding.lattice, scan.freqs_hz()[bin]);
-    let (area, step_m) = (lattice.area(), lattice.coarser_step_m());
+    let lattice = gridding.lattice;
     let height_m = quantile(points.iter().map(|&point| scan.positions()[point].z_m), 0.5);
-    let magnitudes =
-        Gridding::for_display(scan, &points).magnitudes(&Selection::at(scan, bin).magnitudes(scan));
-    let peak = highest(&magnitudes);
+    let of_points = Selection::at(scan, bin).magnitudes(scan);
+    let shown = Gridding::for_display(scan, &points).magnitudes(&of_points);
     let mut checks = Vec::new();
-    let mut add = |topic, finding: String, advice: String, remedy: Option<Remedy>| {
-        checks.push(Check {
-            topic,
-            finding: if remedy.is_some() { format!("{finding} {advice}") } else { finding },
-            remedy,
-        });
-    };
-    let wider = |margin_m: f64| area.grown((margin_m / step_m).ceil() * step_m);
-
     if height_m > 0.0 {
-        let largest_m = largest_step_m(freq_hz, height_m);
-        let finding = format!(
-            "The step is {}; this height and frequency allow {}.",
-            format_mm(step_m),
-            format_mm(largest_m)
-        );
-        let better_m = round_step_m(largest_m);
-        add(
-            "Step",
-            finding,
-            format!("Use {}.", format_mm(better_m)),
-            (step_m > largest_m * 1.001).then_some(Remedy::Step { step_m: better_m }),
-        );
-        let half_m = area.width_m().min(area.depth_m()) / 2.0;
-        let angle_deg = half_m.atan2(height_m).to_degrees();
-        let margin_m = height_m * 60f64.to_radians().tan() - half_m;
-        let advice = format!("For a far field to 60°, add {} on each side.", format_mm(margin_m.max(step_m)));
-        add(
-            "Aperture",
-            format!("The scan spans ±{angle_deg:.0}° from its middle."),
-            advice,
-            (margin_m > 0.0).then(|| Remedy::Area(wider(margin_m))),
-        );
+        checks.push(step(&lattice, scan.freqs_hz()[bin], height_m));
+        checks.push(aperture(&lattice, height_m));
     }
-    let on_edge = |node: usize| lattice.neighbours(node, 1).count() < 8;
-    let edge: Vec<f64> =
-        (0..lattice.len()).filter(|&node| on_edge(node)).map(|node| magnitudes[node]).collect();
-    let edge_db = db(peak / highest(&edge));
-    if edge_db.is_finite() {
-        let margin_m = (2.0 * height_m).max(4.0 * step_m).max(MM);
-        let advice = format!("It should be {EDGE_DB} dB: add {} on each side.", format_mm(margin_m));
-        add(
-            "Edge level",
-            format!("The edge lies {edge_db:.1} dB under the peak."),
-            advice,
-            (edge_db < EDGE_DB).then(|| Remedy::Area(wider(margin_m))),
-        );
-    }
-    // Fourth differences remove a smooth field, and raise white noise by √70.
-    let rows = gridding.magnitudes(&Selection::at(scan, bin).magnitudes(scan));
-    let roughness = rows
-        .chunks(lattice.columns)
-        .flat_map(|row| row.windows(5))
-        .map(|v| (v[0] - 4.0 * v[1] + 6.0 * v[2] - 4.0 * v[3] + v[4]).abs());
-    let snr_db = db(peak / (quantile(roughness, 0.5) / (0.6745 * 35f64.sqrt())));
+    checks.extend(edge_level(&lattice, &shown, height_m));
     // An adaptive scan is dense only at its peaks, where the field's own detail would pass for noise.
-    if snr_db.is_finite() && 2 * points.len() > lattice.len() {
-        let advice = "Narrow the bandwidth tenfold, or scan lower.".into();
-        add(
-            "Noise",
-            format!("The peak is about {snr_db:.0} dB above the noise."),
-            advice,
-            (snr_db < LEAST_SNR_DB).then_some(Remedy::NarrowerBandwidth),
+    if 2 * points.len() > lattice.len() {
+        checks.extend(noise(&gridding.magnitudes(&of_points), highest(&shown)));
+    }
+    checks.push(missing_points(&lattice, points.len()));
+    checks.push(phase(scan));
+    checks.push(orientations(scan));
+    checks
+}
+
+/// The lattice's area, with whole steps added on each side.
+fn widened(lattice: &Lattice, margin_m: f64) -> Remedy {
+    let step_m = lattice.coarser_step_m();
+    Remedy::Area(lattice.area().grown((margin_m / step_m).ceil() * step_m))
+}
+
+fn step(lattice: &Lattice, freq_hz: f64, height_m: f64) -> Check {
+    const TOPIC: &str = "Step";
+    let step_m = lattice.coarser_step_m();
+    let largest_m = largest_step_m(freq_hz, height_m);
+    let finding = format!(
+        "The step is {}; this height and frequency allow {}.",
+        format_mm(step_m),
+        format_mm(largest_m)
+    );
+    if step_m > largest_m * 1.001 {
+        let step_m = round_step_m(largest_m);
+        return Check::failed(
+            TOPIC,
+            &finding,
+            &format!("Use {}.", format_mm(step_m)),
+            Remedy::Step { step_m },
         );
     }
-    let missing = lattice.len().saturating_sub(points.len());
-    let finding = if missing == 0 {
-        "Every point was measured.".into()
-    } else {
-        format!("{missing} of {} points are interpolated.", lattice.len())
-    };
-    add(
-        "Missing points",
-        finding,
-        "For a far field, measure them all.".into(),
-        (missing * 20 > lattice.len()).then_some(Remedy::EveryPoint),
-    );
-    let finding = if scan.has_phase() { "The scan has phase." } else { "The scan has no phase." };
-    add(
-        "Phase",
-        finding.into(),
-        "Plane-wave methods need it: choose a method with phase.".into(),
-        (!scan.has_phase()).then_some(Remedy::MeasurePhase),
-    );
-    let single = scan.tracks().len() == 1;
-    let finding =
-        if single { "Only one component was measured." } else { "More than one component was measured." };
-    add(
-        "Orientations",
-        finding.into(),
-        "Scan both x and y.".into(),
-        single.then_some(Remedy::BothOrientations),
-    );
-    checks
+    Check::passed(TOPIC, finding)
+}
+
+fn aperture(lattice: &Lattice, height_m: f64) -> Check {
+    const TOPIC: &str = "Aperture";
+    let area = lattice.area();
+    let half_m = area.width_m().min(area.depth_m()) / 2.0;
+    let finding = format!("The scan spans ±{:.0}° from its middle.", half_m.atan2(height_m).to_degrees());
+    let margin_m = height_m * WANTED_ANGLE_DEG.to_radians().tan() - half_m;
+    if margin_m > 0.0 {
+        let margin = format_mm(margin_m.max(lattice.coarser_step_m()));
+        let advice = format!("For a far field to {WANTED_ANGLE_DEG}°, add {margin} on each side.");
+        return Check::failed(TOPIC, &finding, &advice, widened(lattice, margin_m));
+    }
+    Check::passed(TOPIC, finding)
+}
+
+/// `None` where the edge holds no reading.
+fn edge_level(lattice: &Lattice, magnitudes: &Array2<f64>, height_m: f64) -> Option<Check> {
+    const TOPIC: &str = "Edge level";
+    let sides = [s![0, ..], s![-1, ..], s![.., 0], s![.., -1]].map(|side| highest(magnitudes.slice(side)));
+    let edge_db = db(highest(magnitudes) / highest(&sides));
+    if !edge_db.is_finite() {
+        return None;
+    }
+    let finding = format!("The edge lies {edge_db:.1} dB under the peak.");
+    if edge_db < EDGE_DB {
+        let margin_m = (2.0 * height_m).max(4.0 * lattice.coarser_step_m()).max(MM);
+        let advice = format!("It should be {EDGE_DB} dB: add {} on each side.", format_mm(margin_m));
+        return Some(Check::failed(TOPIC, &finding, &advice, widened(lattice, margin_m)));
+    }
+    Some(Check::passed(TOPIC, finding))
+}
+
+/// Fourth differences along x remove a smooth field, and leave the noise. `None` where there are none.
+fn noise(measured: &Array2<f64>, peak: f64) -> Option<Check> {
+    const TOPIC: &str = "Noise";
+    let mut roughness = Vec::new();
+    for row in measured.rows() {
+        for v in row.windows(5) {
+            roughness.push((v[0] - 4.0 * v[1] + 6.0 * v[2] - 4.0 * v[3] + v[4]).abs());
+        }
+    }
+    let noise = quantile(roughness, 0.5) / (NORMAL_MEDIAN * DIFFERENCE_GAIN.sqrt());
+    let snr_db = db(peak / noise);
+    if !snr_db.is_finite() {
+        return None;
+    }
+    let finding = format!("The peak is about {snr_db:.0} dB above the noise.");
+    if snr_db < LEAST_SNR_DB {
+        let advice = "Narrow the bandwidth tenfold, or scan lower.";
+        return Some(Check::failed(TOPIC, &finding, advice, Remedy::NarrowerBandwidth));
+    }
+    Some(Check::passed(TOPIC, finding))
+}
+
+fn missing_points(lattice: &Lattice, measured: usize) -> Check {
+    const TOPIC: &str = "Missing points";
+    let missing = lattice.len().saturating_sub(measured);
+    if missing == 0 {
+        return Check::passed(TOPIC, "Every point was measured.");
+    }
+    let finding = format!("{missing} of {} points are interpolated.", lattice.len());
+    if missing * NODES_PER_MISSING > lattice.len() {
+        return Check::failed(TOPIC, &finding, "For a far field, measure them all.", Remedy::EveryPoint);
+    }
+    Check::passed(TOPIC, finding)
+}
+
+fn phase(scan: &Scan) -> Check {
+    const TOPIC: &str = "Phase";
+    if scan.has_phase() {
+        return Check::passed(TOPIC, "The scan has phase.");
+    }
+    let advice = "Plane-wave methods need it: choose a method with phase.";
+    Check::failed(TOPIC, "The scan has no phase.", advice, Remedy::MeasurePhase)
+}
+
+fn orientations(scan: &Scan) -> Check {
+    const TOPIC: &str = "Orientations";
+    if scan.tracks().len() == 1 {
+        let finding = "Only one component was measured.";
+        return Check::failed(TOPIC, finding, "Scan both x and y.", Remedy::BothOrientations);
+    }
+    Check::passed(TOPIC, "More than one component was measured.")
 }

@@ -8,6 +8,7 @@ use crate::model::geometry::Lattice;
 use crate::model::scan::{MISSING, Reading, Sample};
 use crate::model::units::{db, format_frequency};
 use crate::model::{Error, Result, Scan};
+use ndarray::{Array2, Zip};
 
 /// What is left where the background is as strong as the scan: 20 dB below it, as a share of power.
 const FLOOR: f32 = 0.01;
@@ -59,7 +60,7 @@ pub fn without_background(scan: &Scan, background: &Scan) -> Result<Scan> {
 
 pub struct Side {
     pub lattice: Lattice,
-    pub magnitudes: Vec<f64>,
+    pub magnitudes: Array2<f64>,
     pub spectrum: Vec<f64>,
     pub description: String,
     spots: Vec<HotSpot>,
@@ -92,7 +93,7 @@ pub struct Comparison {
     pub before: Side,
     pub after: Side,
     /// After less before, on the lattice of the scan before.
-    pub change_db: Vec<f64>,
+    pub change_db: Array2<f64>,
     /// The hot spots before, then those that are new.
     pub spots: Vec<SpotChange>,
     pub peak_change_db: f64,
@@ -119,12 +120,8 @@ pub fn compare(before: &Scan, after: &Scan, freq_hz: Option<f64>) -> Result<Comp
     };
     let (before, after) =
         (Side::of(before, &select(before, after)?), Side::of(after, &select(after, before)?));
-    let change_db: Vec<f64> = before
-        .lattice
-        .nodes()
-        .zip(&before.magnitudes)
-        .map(|(place, old)| db(after.at(place) / old))
-        .collect();
+    let change_db = Zip::indexed(&before.magnitudes)
+        .map_collect(|node, old| db(after.at(before.lattice.place(node)) / old));
     require!(change_db.iter().any(|change| !change.is_nan()), "the two scans do not overlap");
     let near_m = 2.0 * before.lattice.coarser_step_m().max(after.lattice.coarser_step_m());
     let is_new = |spot: &&HotSpot| {

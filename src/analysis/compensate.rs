@@ -3,10 +3,12 @@
 use super::grid::{Gridding, lattice_for};
 use super::plane::{Plane, to_scan};
 use crate::model::error::require;
+use crate::model::geometry::flat;
 use crate::model::probe::{Probe, SpatialResponse};
 use crate::model::{Channel, Phasor, Progress, Quantity, Result, Scan, memory};
 use crate::physics::plane_wave::{Padded, Wave};
 use crate::physics::{Vector, ZERO, add, energy};
+use ndarray::{Array2, Zip};
 use rayon::prelude::*;
 use std::f64::consts::PI;
 
@@ -35,17 +37,18 @@ impl Reading {
 }
 
 struct Transfer {
-    readings: Vec<Reading>,
+    readings: Array2<Reading>,
     ridge: f64,
 }
 
-fn transfer(response: &SpatialResponse, waves: &[Wave], columns: usize, damping: f64) -> Transfer {
+fn transfer(response: &SpatialResponse, waves: &Array2<Wave>, damping: f64) -> Transfer {
     let known = PI / response.step_m * 1.001;
     let mut offsets_m: Vec<f64> = response.taps.iter().flatten().map(|tap| tap.offset.x_m).collect();
     offsets_m.sort_by(f64::total_cmp);
     offsets_m.dedup();
     // A column of waves shares its kx, and so its turn at each x offset.
-    let turns: Vec<Vec<Phasor>> = waves[..columns]
+    let turns: Vec<Vec<Phasor>> = waves
+        .row(0)
         .iter()
         .map(|wave| offsets_m.iter().map(|x_m| Phasor::cis(-wave.kx * x_m)).collect())
         .collect();
@@ -69,7 +72,8 @@ fn transfer(response: &SpatialResponse, waves: &[Wave], columns: usize, damping:
         };
         waves.iter().zip(&turns).map(reading).collect::<Vec<_>>()
     };
-    let readings: Vec<Reading> = waves.par_chunks(columns).flat_map_iter(row).collect();
+    let readings: Vec<Reading> = flat(waves).par_chunks(waves.ncols()).flat_map_iter(row).collect();
+    let readings = Array2::from_shape_vec(waves.dim(), readings).expect("each wave has a reading");
     let strength = |reading: &Reading| reading.reads.iter().map(|read| energy(&read[..2])).sum::<f64>();
     Transfer { ridge: damping * damping * readings.iter().map(strength).fold(0.0, f64::max), readings }
 }
@@ -115,11 +119,8 @@ pub fn compensate(scan: &Scan, probe: &Probe, damping: f64, progress: &Progress)
     let gridding = Gridding::filled(scan, &points, lattice_for(scan, &points));
     memory::reserve((gridding.lattice.len() * freqs_hz.len()) as f64 * 72.0, "compensate fewer frequencies")?;
     let padded = Padded::with_margin(gridding.lattice, 32);
-    let transfers: Vec<_> = probe
-        .responses
-        .iter()
-        .map(|response| transfer(response, &padded.waves(1.0), padded.outer.columns, damping))
-        .collect();
+    let transfers: Vec<_> =
+        probe.responses.iter().map(|response| transfer(response, &padded.waves(1.0), damping)).collect();
     let done = std::sync::atomic::AtomicUsize::new(0);
     let at_frequency = |bin: usize| -> Result<Vec<Plane>> {
         progress.step(done.fetch_add(1, std::sync::atomic::Ordering::Relaxed), freqs_hz.len())?;
@@ -145,26 +146,33 @@ fn deconvolve(
     padded: &Padded,
     Transfer { readings, ridge }: &Transfer,
     factor: Phasor,
-) -> Result<[Vec<Phasor>; 3]> {
+) -> Result<[Array2<Phasor>; 3]> {
     let k = plane.wavenumber();
     let [mut x, mut y] = plane.tangential()?.map(|values| padded.extended_spectrum(&values, 0.0));
-    let mut z = vec![ZERO; x.len()];
-    for (index, &Reading { transverse, heading: [ux, uy], ref reads }) in readings.iter().enumerate() {
+    let mut z = Array2::zeros(x.dim());
+    Zip::from(readings).and(&mut x).and(&mut y).and(&mut z).for_each(|reading, x, y, z| {
+        let &Reading { transverse, heading: [ux, uy], ref reads } = reading;
         // A free field is the sum of two polarisations. Near a source the one without a normal part
         // fades as k/kt, and weighting it so keeps noise from being read as that polarisation.
         let kz = Wave::new(transverse, 0.0, k).kz;
         let size = (kz.norm_sqr() + transverse * transverse).sqrt().recip();
-        let (along, normal, across) = (kz * size, -transverse * size, (k / transverse).min(1.0));
+        let along = kz * size;
+        let normal = -transverse * size;
+        let across = (k / transverse).min(1.0);
         let polarised = |read: &Vector| [read[0] * along + read[2] * normal, read[1] * across];
-        let ([a, b], [c, d]) = (polarised(&reads[0]), polarised(&reads[1]));
-        let (first, second) = (a.norm_sqr() + c.norm_sqr() + ridge, b.norm_sqr() + d.norm_sqr() + ridge);
+        let [a, b] = polarised(&reads[0]);
+        let [c, d] = polarised(&reads[1]);
+        // The damped normal equations of the readings [a b; c d] are [first mixed; mixed* second].
+        let first = a.norm_sqr() + c.norm_sqr() + ridge;
+        let second = b.norm_sqr() + d.norm_sqr() + ridge;
         let mixed = a.conj() * b + c.conj() * d;
-        let seen = [a.conj() * x[index] + c.conj() * y[index], b.conj() * x[index] + d.conj() * y[index]];
+        let seen = [a.conj() * *x + c.conj() * *y, b.conj() * *x + d.conj() * *y];
         let scale = factor / (first * second - mixed.norm_sqr());
         let gradient = (seen[0] * second - mixed * seen[1]) * scale;
         let curl = (seen[1] * first - mixed.conj() * seen[0]) * scale * across;
-        (x[index], y[index], z[index]) =
-            (gradient * along * ux - curl * uy, gradient * along * uy + curl * ux, gradient * normal);
-    }
+        *x = gradient * along * ux - curl * uy;
+        *y = gradient * along * uy + curl * ux;
+        *z = gradient * normal;
+    });
     Ok([x, y, z].map(|spectrum| padded.inner_field(spectrum)))
 }

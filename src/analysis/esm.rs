@@ -1,23 +1,26 @@
 //! Emission source microscopy: the radiating waves alone, brought to a focus on the board.
 
 use super::far_field::{Aperture, trusted_theta_deg};
-use super::hotspots::{between_nodes, peaks};
-use super::levels::{highest, index_of_max};
+use super::hotspots::{between_nodes, between_samples, peaks};
+use super::levels::{index_of_max, node_of_max};
 use super::plane::Plane;
 use crate::model::error::require;
-use crate::model::geometry::Lattice;
+use crate::model::geometry::{Lattice, RowColumn};
 use crate::model::scan::{Sample, to_phasor, to_sample};
 use crate::model::units::{format_mm, wavelength_m};
-use crate::model::{Area, Phasor, Position, Progress, Result, Xy, memory};
+use crate::model::{Area, Error, Phasor, Position, Progress, Result, Xy, memory};
 use crate::physics::fft::{self, BandLimited};
 use crate::physics::plane_wave::{Padded, Wave};
 use crate::physics::{cross, energy};
+use ndarray::{Array2, Zip};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::PI;
 
 const RANGE_DB: f64 = 20.0;
 const MOST_SOURCES: usize = 12;
+/// The side lobes of a peak of 1 stay under this times (π·distance / resolution)^-1.5, the decay of an Airy pattern.
+const SIDE_LOBE_BOUND: f64 = 3.5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
@@ -103,7 +106,39 @@ impl Regions {
 
 pub struct Image {
     pub lattice: Lattice,
-    pub magnitudes: Vec<f64>,
+    pub magnitudes: Array2<f64>,
+}
+
+impl Image {
+    fn top_near(&self, node: RowColumn) -> Xy {
+        between_nodes(&self.lattice, self.magnitudes.view(), node)
+    }
+
+    /// The peaks that are not side lobes of stronger ones.
+    fn main_lobes(&self, resolution_m: f64) -> Vec<Xy> {
+        let reach = PI / resolution_m;
+        let mut nodes: Vec<RowColumn> = Vec::new();
+        for node in peaks(self.magnitudes.view(), 1.0, RANGE_DB) {
+            let side_lobe = |&other: &RowColumn| {
+                let distance_m = self.lattice.place(other).distance_m(self.lattice.place(node));
+                self.magnitudes[other] * SIDE_LOBE_BOUND * (reach * distance_m).powf(-1.5)
+            };
+            if nodes.len() < MOST_SOURCES && self.magnitudes[node] > nodes.iter().map(side_lobe).sum() {
+                nodes.push(node);
+            }
+        }
+        nodes.into_iter().map(|node| self.top_near(node)).collect()
+    }
+
+    fn peak_within(&self, mask: Area) -> Result<Xy> {
+        let inside = Zip::indexed(&self.magnitudes).map_collect(|node, &magnitude| {
+            if mask.contains(self.lattice.place(node)) { magnitude } else { f64::NAN }
+        });
+        match node_of_max(&inside) {
+            Some(node) => Ok(self.top_near(node)),
+            None => Err(Error::invalid("a mask lies outside the scan, or between its points")),
+        }
+    }
 }
 
 /// A scan's radiating spectrum, ready to be focused at any height.
@@ -122,22 +157,24 @@ impl Microscope {
         let affordable = 512.0 / lattice.columns.max(lattice.rows) as f64;
         let padded = Padded::new(lattice, optics.padding.max(for_bins.min(affordable)));
         memory::reserve(padded.outer.len() as f64 * 250.0, "use less padding")?;
-        let weight = |node: usize| {
-            optics.window.weight(node % lattice.columns, lattice.columns)
-                * optics.window.weight(node / lattice.columns, lattice.rows)
-        };
-        let spectra = plane.tangential()?.map(|values| {
-            padded.spectrum(&values.iter().enumerate().map(|(node, v)| v * weight(node)).collect::<Vec<_>>())
+        let weights = Array2::from_shape_fn(lattice.shape(), |(row, column)| {
+            optics.window.weight(column, lattice.columns) * optics.window.weight(row, lattice.rows)
+        });
+        let spectra = plane.tangential()?.map(|mut values| {
+            values.zip_mut_with(&weights, |value, weight| *value *= weight);
+            padded.spectrum(&values)
         });
         let Lattice { columns, rows, .. } = padded.outer;
-        let waves =
-            padded.waves(plane.wavenumber()).into_iter().enumerate().filter(|(_, wave)| wave.radiates());
-        let beam = |(index, wave): (usize, Wave)| Beam {
-            bin: [fft::signed_bin(index % columns, columns), fft::signed_bin(index / columns, rows)],
+        let waves = padded.waves(plane.wavenumber());
+        let beam = |((row, column), &wave): (RowColumn, &Wave)| Beam {
+            bin: [fft::signed_bin(column, columns), fft::signed_bin(row, rows)],
             wave,
-            tangential: spectra.each_ref().map(|spectrum| spectrum[index] / padded.outer.len() as f64),
+            tangential: spectra
+                .each_ref()
+                .map(|spectrum| spectrum[(row, column)] / padded.outer.len() as f64),
         };
-        Ok(Self { beams: waves.map(beam).collect(), plane, padded })
+        let beams = waves.indexed_iter().filter(|(_, wave)| wave.radiates()).map(beam).collect();
+        Ok(Self { beams, plane, padded })
     }
 
     pub fn trusted_theta_deg(&self, focus_z_m: f64) -> f64 {
@@ -152,10 +189,12 @@ impl Microscope {
     }
 
     pub fn resolution_warning(&self, focus_z_m: f64) -> Option<String> {
-        let (area, resolution_m) = (self.plane.lattice.area(), self.resolution_m(focus_z_m));
+        let area = self.plane.lattice.area();
+        let resolution_m = self.resolution_m(focus_z_m);
         (resolution_m > 0.5 * area.width_m().min(area.depth_m())).then(|| {
             format!(
-                "At this frequency microscopy resolves only {}, too coarse for this board, and its power is unreliable. It works above a few GHz; here, fit dipoles.",
+                "At this frequency microscopy resolves only {}, too coarse for this board, and its power is \
+                 unreliable. It works above a few GHz; here, fit dipoles.",
                 format_mm((resolution_m * 1e3).round() / 1e3)
             )
         })
@@ -201,15 +240,18 @@ impl Microscope {
             step_y_m: inner.step_y_m / zoom as f64,
             ..inner
         };
-        let [column, row] = self.padded.first().map(|index| index * zoom);
-        let parts: Vec<Vec<Sample>> = self
+        let (first_row, first_column) = self.padded.first();
+        let [row, column] = [first_row, first_column].map(|index| index * zoom);
+        let parts: Vec<Array2<Sample>> = self
             .fields(focus_z_m, zoom, shape)
             .into_par_iter()
             .map(|part| part.window(column..column + columns, row..row + rows))
             .collect();
-        let magnitude =
-            |node: usize| parts.iter().map(|part| to_phasor(part[node]).norm_sqr()).sum::<f64>().sqrt();
-        Image { lattice, magnitudes: (0..lattice.len()).map(magnitude).collect() }
+        let mut powers = Array2::<f64>::zeros(lattice.shape());
+        for part in &parts {
+            powers.zip_mut_with(part, |power, &value| *power += to_phasor(value).norm_sqr());
+        }
+        Image { lattice, magnitudes: powers.mapv_into(f64::sqrt) }
     }
 
     /// Enough for eight samples to a wavelength, within a bounded size.
@@ -244,14 +286,8 @@ impl Microscope {
     fn sharpest_of(&self, score: impl Fn(f64) -> f64) -> f64 {
         let heights_m: Vec<f64> = self.heights_m().collect();
         let scores: Vec<f64> = heights_m.iter().map(|&z_m| score(z_m)).collect();
-        let line = Lattice {
-            origin: Xy::new(heights_m[0], 0.0),
-            step_x_m: heights_m[1] - heights_m[0],
-            step_y_m: 1.0,
-            columns: scores.len(),
-            rows: 1,
-        };
-        between_nodes(&line, &scores, index_of_max(&scores).unwrap_or(0)).x_m
+        let steps = between_samples(scores.as_slice().into(), index_of_max(&scores).unwrap_or(0));
+        heights_m[0] + steps * (heights_m[1] - heights_m[0])
     }
 
     /// The height at which the image's energy is most concentrated.
@@ -300,33 +336,12 @@ impl Microscope {
         masks: &[Area],
         progress: &Progress,
     ) -> Result<(Regions, Vec<Source>)> {
-        let Image { lattice, magnitudes } =
-            self.combined(focus_z_m, self.zoom(), |beam| self.both_fields(beam));
-        let mut places: Vec<Xy> = Vec::new();
-        if masks.is_empty() {
-            let mut nodes: Vec<usize> = Vec::new();
-            let reach = PI / self.resolution_m(focus_z_m);
-            for node in peaks(&lattice, &magnitudes, 1.0, RANGE_DB) {
-                let lobe = |&other: &usize| {
-                    magnitudes[other]
-                        * 3.5
-                        * (reach * lattice.node(other).distance_m(lattice.node(node))).powf(-1.5)
-                };
-                if nodes.len() < MOST_SOURCES && magnitudes[node] > nodes.iter().map(lobe).sum() {
-                    nodes.push(node);
-                }
-            }
-            places.extend(nodes.iter().map(|&node| between_nodes(&lattice, &magnitudes, node)));
-        }
-        for mask in masks {
-            let inside: Vec<f64> = lattice
-                .nodes()
-                .zip(&magnitudes)
-                .map(|(p, m)| if mask.contains(p) { *m } else { f64::NAN })
-                .collect();
-            require!(highest(&inside) >= 0.0, "a mask lies outside the scan, or between its points");
-            places.extend(index_of_max(&inside).map(|node| between_nodes(&lattice, &magnitudes, node)));
-        }
+        let image = self.combined(focus_z_m, self.zoom(), |beam| self.both_fields(beam));
+        let places = if masks.is_empty() {
+            image.main_lobes(self.resolution_m(focus_z_m))
+        } else {
+            masks.iter().map(|&mask| image.peak_within(mask)).collect::<Result<_>>()?
+        };
         let regions =
             if masks.is_empty() { Regions::Nearest(places.clone()) } else { Regions::Masks(masks.to_vec()) };
         let whole = self.aperture(focus_z_m);
@@ -350,9 +365,7 @@ impl Microscope {
     pub fn aperture(&self, focus_z_m: f64) -> Aperture {
         let lattice = self.padded.outer;
         let values = self.fields(focus_z_m, 1, |beam| beam.tangential);
-        let values = values.map(|part| {
-            part.window(0..lattice.columns, 0..lattice.rows).into_iter().map(to_phasor).collect()
-        });
+        let values = values.map(|part| part.window(0..lattice.columns, 0..lattice.rows).mapv(to_phasor));
         Aperture { lattice, wavenumber: self.plane.wavenumber(), field: self.plane.field, values }
     }
 }
@@ -360,8 +373,12 @@ impl Microscope {
 /// The part of an image whose region passes `keep`.
 pub fn masked(whole: &Aperture, regions: &Regions, keep: impl Fn(Option<usize>) -> bool) -> Aperture {
     let mut part = whole.clone();
-    for (node, _) in whole.lattice.nodes().enumerate().filter(|(_, place)| !keep(regions.of(*place))) {
-        part.values.iter_mut().for_each(|values| values[node] = Phasor::default());
-    }
+    let [x, y] = &mut part.values;
+    Zip::indexed(x).and(y).for_each(|node, x, y| {
+        if !keep(regions.of(whole.lattice.place(node))) {
+            *x = Phasor::default();
+            *y = Phasor::default();
+        }
+    });
     part
 }

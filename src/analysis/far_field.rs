@@ -1,10 +1,11 @@
 //! Far-field patterns, and the one that a plane of near field gives.
 
 use super::plane::Plane;
-use crate::model::geometry::Lattice;
+use crate::model::geometry::{Lattice, flat};
 use crate::model::units::{ETA0_OHM, LevelUnit};
 use crate::model::{Field, Phasor, Result};
 use crate::physics::{J, Vector, cross, dot, energy};
+use ndarray::{Array2, Zip};
 use rayon::prelude::*;
 use std::f64::consts::{PI, TAU};
 
@@ -37,8 +38,8 @@ pub fn direction(theta_rad: f64, phi_rad: f64) -> [f64; 3] {
 
 #[derive(Clone, Debug)]
 pub struct Pattern {
-    /// In 5° steps, φ fastest.
-    pub rays: Vec<Ray>,
+    /// A row for each θ and a column for each φ, in 5° steps.
+    pub rays: Array2<Ray>,
     pub power_w: f64,
     /// Beyond this θ the scan did not see the field.
     pub trusted_theta_deg: f64,
@@ -47,15 +48,18 @@ pub struct Pattern {
 impl Pattern {
     pub fn sample(whole_sphere: bool, power_w: f64, far_field: impl Fn([f64; 3]) -> Vector + Sync) -> Self {
         let last_theta_deg = if whole_sphere { 180 } else { 90 };
-        let ray = |index: usize| {
-            let [theta_deg, phi_deg] =
-                [index / PHI_COUNT, index % PHI_COUNT].map(|steps| (steps * STEP_DEG) as f64);
-            let (theta, phi) = (theta_deg.to_radians(), phi_deg.to_radians());
+        let ray = |(theta_steps, phi_steps): (usize, usize)| {
+            let theta_deg = (theta_steps * STEP_DEG) as f64;
+            let phi_deg = (phi_steps * STEP_DEG) as f64;
+            let theta = theta_deg.to_radians();
+            let phi = phi_deg.to_radians();
             let field = far_field(direction(theta, phi));
-            let (along_theta, along_phi) = (direction(theta + PI / 2.0, phi), [-phi.sin(), phi.cos(), 0.0]);
+            let along_theta = direction(theta + PI / 2.0, phi);
+            let along_phi = [-phi.sin(), phi.cos(), 0.0];
             Ray { theta_deg, phi_deg, theta_v: dot(along_theta, field), phi_v: dot(along_phi, field) }
         };
-        let rays = (0..(last_theta_deg / STEP_DEG + 1) * PHI_COUNT).into_par_iter().map(ray).collect();
+        let steps = Array2::from_shape_fn((last_theta_deg / STEP_DEG + 1, PHI_COUNT), |steps| steps);
+        let rays = Zip::from(&steps).par_map_collect(|&steps| ray(steps));
         Self { rays, power_w, trusted_theta_deg: last_theta_deg as f64 }
     }
 
@@ -66,7 +70,7 @@ impl Pattern {
     /// The strongest of the trusted rays.
     pub fn strongest(&self) -> Ray {
         let trusted = self.rays.iter().filter(|ray| ray.theta_deg <= self.trusted_theta_deg);
-        *trusted.max_by(|a, b| a.total_v().total_cmp(&b.total_v())).unwrap_or(&self.rays[0])
+        *trusted.max_by(|a, b| a.total_v().total_cmp(&b.total_v())).unwrap_or(&self.rays[(0, 0)])
     }
 }
 
@@ -76,7 +80,7 @@ pub struct Aperture {
     pub lattice: Lattice,
     pub wavenumber: f64,
     pub field: Field,
-    pub values: [Vec<Phasor>; 2],
+    pub values: [Array2<Phasor>; 2],
 }
 
 impl Aperture {
@@ -91,10 +95,11 @@ impl Aperture {
 
     /// Each row of each component, summed with the phases of a direction's x part.
     fn row_sums(&self, toward_x: f64) -> [Vec<Phasor>; 2] {
-        let phase = |column: usize| Phasor::cis(self.wavenumber * toward_x * self.lattice.node(column).x_m);
+        let phase =
+            |column: usize| Phasor::cis(self.wavenumber * toward_x * self.lattice.place((0, column)).x_m);
         let phases: Vec<Phasor> = (0..self.lattice.columns).map(phase).collect();
         let sum = |row: &[Phasor]| row.iter().zip(&phases).map(|(value, phase)| value * phase).sum();
-        self.values.each_ref().map(|values| values.chunks(self.lattice.columns).map(sum).collect())
+        self.values.each_ref().map(|values| flat(values).chunks(values.ncols()).map(sum).collect())
     }
 
     fn far_field_from(&self, row_sums: &[Vec<Phasor>; 2], toward: [f64; 3]) -> Vector {
@@ -138,7 +143,8 @@ impl Aperture {
 
 /// The angle that the scan subtends from the strong part of the field, at the sources' height.
 pub fn trusted_theta_deg(plane: &Plane, source_z_m: f64) -> f64 {
-    let (magnitudes, area) = (plane.magnitudes(), plane.lattice.area());
+    let magnitudes = plane.magnitudes();
+    let area = plane.lattice.area();
     let strong = 0.5 * super::levels::highest(&magnitudes);
     let places = plane.lattice.nodes().zip(&magnitudes).filter(|(_, magnitude)| **magnitude >= strong);
     let room_m = |p: crate::model::Xy| {

@@ -1,15 +1,17 @@
 //! Lays a scan's points on a lattice, and fills the nodes that were not measured.
 
-use crate::model::geometry::Lattice;
+use crate::model::geometry::{Lattice, RowColumn};
 use crate::model::units::MM;
 use crate::model::{Area, Scan, Xy};
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
+use ndarray::{Array2, Zip};
 
 /// A point this far from a node, in steps, counts as on it.
 const ON_NODE: f64 = 0.05;
 const MAX_NODES: usize = 4_000_000;
 const NEIGHBOURS_PER_QUADRANT: usize = 4;
+/// Blending weights whose sizes sum to this mean extrapolation, or points in a line.
+const MOST_TOTAL_WEIGHT: f64 = 5.0;
 
 struct Ruling {
     first_m: f64,
@@ -85,17 +87,17 @@ pub enum Node {
 #[derive(Clone, Debug)]
 pub struct Gridding {
     pub lattice: Lattice,
-    pub nodes: Vec<Node>,
+    pub nodes: Array2<Node>,
 }
 
 impl Gridding {
     /// Leaves the unmeasured nodes empty.
     pub fn sparse(scan: &Scan, points: &[usize], lattice: Lattice) -> Self {
-        let mut nodes = vec![Node::Empty; lattice.len()];
+        let mut nodes = Array2::from_elem(lattice.shape(), Node::Empty);
         for &point in points {
             let place = scan.positions()[point].xy();
             let on_node = lattice.locate(place).iter().all(|index| (index - index.round()).abs() < ON_NODE);
-            if let Some(node) = lattice.nearest(place).filter(|_| on_node) {
+            if on_node && let Some(node) = lattice.nearest_row_column(place) {
                 nodes[node] = Node::Measured(point);
             }
         }
@@ -108,20 +110,21 @@ impl Gridding {
         if gridding.unmeasured() == 0 {
             return gridding;
         }
-        let mut buckets = vec![Vec::new(); lattice.len()];
+        let mut buckets = Array2::from_elem(lattice.shape(), Vec::new());
         for &point in points {
-            if let Some(node) = lattice.nearest(scan.positions()[point].xy()) {
+            if let Some(node) = lattice.nearest_row_column(scan.positions()[point].xy()) {
                 buckets[node].push(point);
             }
         }
         let spacing = (lattice.len() as f64 / points.len().max(1) as f64).sqrt();
         let reach = ((3.5 * spacing) as usize).clamp(4, 16);
-        gridding.nodes.par_iter_mut().enumerate().filter(|(_, node)| matches!(node, Node::Empty)).for_each(
-            |(index, node)| {
-                let near = lattice.neighbours(index, reach).chain([index]).flat_map(|other| &buckets[other]);
-                *node = blend(scan, near.copied(), lattice.node(index), lattice.coarser_step_m());
-            },
-        );
+        Zip::indexed(&mut gridding.nodes).par_for_each(|index, node| {
+            if matches!(node, Node::Empty) {
+                let near = neighbours(lattice.shape(), index, reach).chain([index]);
+                let candidates = near.flat_map(|other| &buckets[other]).copied();
+                *node = blend(scan, candidates, lattice.place(index), lattice.coarser_step_m());
+            }
+        });
         gridding
     }
 
@@ -141,7 +144,7 @@ impl Gridding {
         self.nodes.iter().filter(|node| !matches!(node, Node::Measured(_))).count()
     }
 
-    pub fn values<T>(&self, missing: T, of_point: impl Fn(usize) -> T) -> Vec<T>
+    pub fn values<T>(&self, missing: T, of_point: impl Fn(usize) -> T) -> Array2<T>
     where
         T: Copy + std::ops::Mul<f64, Output = T> + std::iter::Sum,
     {
@@ -150,11 +153,11 @@ impl Gridding {
             Node::Blended(shares) => shares.iter().map(|share| of_point(share.point) * share.weight).sum(),
             Node::Empty => missing,
         };
-        self.nodes.iter().map(value).collect()
+        self.nodes.map(value)
     }
 
     /// Magnitudes, blended in dB and kept below their sources, so that filling invents no peak.
-    pub fn magnitudes(&self, of_point: &[f64]) -> Vec<f64> {
+    pub fn magnitudes(&self, of_point: &[f64]) -> Array2<f64> {
         let value = |node: &Node| match node {
             Node::Measured(point) => of_point[*point],
             Node::Blended(shares) if shares.iter().all(|share| of_point[share.point] > 0.0) => {
@@ -169,7 +172,7 @@ impl Gridding {
             Node::Blended(shares) => of_point[shares[0].point],
             Node::Empty => f64::NAN,
         };
-        self.nodes.iter().map(value).collect()
+        self.nodes.map(value)
     }
 }
 
@@ -179,16 +182,19 @@ fn blend(scan: &Scan, candidates: impl Iterator<Item = usize>, at: Xy, scale_m: 
         [(place.x_m - at.x_m) / scale_m, (place.y_m - at.y_m) / scale_m]
     };
     let range = |point: usize| offset(point).iter().map(|v| v * v).sum::<f64>();
-    let mut near: Vec<usize> = candidates.collect();
-    near.sort_by(|&a, &b| range(a).total_cmp(&range(b)));
-    let mut taken = [0; 4];
-    near.retain(|&point| {
+    let mut by_range: Vec<usize> = candidates.collect();
+    by_range.sort_by(|&a, &b| range(a).total_cmp(&range(b)));
+    let mut in_quadrant = [0; 4];
+    let mut near = Vec::new();
+    for point in by_range {
         let [x, y] = offset(point);
         // Turned a little, so that each half axis belongs to a quadrant of its own.
         let quadrant = usize::from(x + 1e-3 * y > 0.0) + 2 * usize::from(y - 1e-3 * x > 0.0);
-        taken[quadrant] += 1;
-        taken[quadrant] <= NEIGHBOURS_PER_QUADRANT
-    });
+        if in_quadrant[quadrant] < NEIGHBOURS_PER_QUADRANT {
+            in_quadrant[quadrant] += 1;
+            near.push(point);
+        }
+    }
     let Some(&nearest) = near.first() else { return Node::Empty };
     let count = near.len();
     let basis = |point: usize, [x, y]: [f64; 2]| (offset(point)[0] - x).hypot(offset(point)[1] - y).powi(3);
@@ -202,20 +208,30 @@ fn blend(scan: &Scan, candidates: impl Iterator<Item = usize>, at: Xy, scale_m: 
     let wanted = DVector::from_fn(count + 3, |i, _| {
         near.get(i).map_or(f64::from(i == count), |&a| basis(a, [0.0; 2]))
     });
-    // Large weights mean extrapolation or points in a line; the nearest value is safer there.
-    Node::Blended(
-        match matrix.lu().solve(&wanted).filter(|w| w.iter().take(count).map(|v| v.abs()).sum::<f64>() < 5.0)
-        {
-            Some(weights) => {
-                near.iter().zip(&weights).map(|(&point, &weight)| Share { point, weight }).collect()
-            }
-            None => vec![Share { point: nearest, weight: 1.0 }],
-        },
-    )
+    let total = |weights: &DVector<f64>| weights.iter().take(count).map(|weight| weight.abs()).sum::<f64>();
+    let shares = match matrix.lu().solve(&wanted) {
+        Some(weights) if total(&weights) < MOST_TOTAL_WEIGHT => {
+            near.iter().zip(&weights).map(|(&point, &weight)| Share { point, weight }).collect()
+        }
+        _ => vec![Share { point: nearest, weight: 1.0 }],
+    };
+    Node::Blended(shares)
+}
+
+/// The other nodes of an array that are no more than `reach` rows and columns away.
+pub fn neighbours(
+    (rows, columns): (usize, usize),
+    node: RowColumn,
+    reach: usize,
+) -> impl Iterator<Item = RowColumn> {
+    let near = move |index: usize, count: usize| index.saturating_sub(reach)..(index + reach + 1).min(count);
+    near(node.0, rows)
+        .flat_map(move |row| near(node.1, columns).map(move |column| (row, column)))
+        .filter(move |&other| other != node)
 }
 
 /// The value between nodes, or `None` outside the lattice.
-pub fn bilinear<T>(lattice: &Lattice, values: &[T], at: Xy) -> Option<T>
+pub fn bilinear<T>(lattice: &Lattice, values: &Array2<T>, at: Xy) -> Option<T>
 where
     T: Copy + std::ops::Mul<f64, Output = T> + std::iter::Sum,
 {
@@ -227,8 +243,6 @@ where
             .then_some([(first as usize, 1.0 - share), (first as usize + 1, share)])
     };
     let (columns, rows) = (sides(column, lattice.columns)?, sides(row, lattice.rows)?);
-    let corners = rows
-        .into_iter()
-        .flat_map(|(r, down)| columns.map(|(c, across)| (r * lattice.columns + c, down * across)));
+    let corners = rows.into_iter().flat_map(|(r, down)| columns.map(|(c, across)| ((r, c), down * across)));
     Some(corners.filter(|(_, weight)| *weight > 1e-9).map(|(node, weight)| values[node] * weight).sum())
 }

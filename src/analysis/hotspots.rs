@@ -1,15 +1,21 @@
 //! Peaks that stand out: of a map, and of a spectrum.
 
-use super::grid::{Gridding, Node};
+use super::grid::{Gridding, Node, neighbours};
 use super::levels::{Level, highest, quantile};
-use crate::model::geometry::Lattice;
+use crate::model::geometry::{Lattice, RowColumn};
 use crate::model::units::amplitude;
 use crate::model::{Position, Scan, Xy};
+use ndarray::{Array2, ArrayView1, ArrayView2, Axis};
 
 /// A peak counts if it stands this far above the saddle that joins it to a higher one.
 pub const PROMINENCE_DB: f64 = 2.0;
 pub const RANGE_DB: f64 = 20.0;
 const MOST_HOT_SPOTS: usize = 30;
+/// A spectral line stands this far above its surroundings, and above the spectrum's floor.
+const LINE_PROMINENCE_DB: f64 = 6.0;
+const LINE_RANGE_DB: f64 = 60.0;
+/// The share of a spectrum's bins that lie below its floor.
+const FLOOR_QUANTILE: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct HotSpot {
@@ -20,18 +26,24 @@ pub struct HotSpot {
 }
 
 /// The nodes of the peaks within `range_db` of the highest, strongest first.
-pub fn peaks(lattice: &Lattice, magnitudes: &[f64], prominence_db: f64, range_db: f64) -> Vec<usize> {
+pub fn peaks(magnitudes: ArrayView2<f64>, prominence_db: f64, range_db: f64) -> Vec<RowColumn> {
     let floor = highest(magnitudes) * amplitude(-range_db);
     let lowest_saddle = floor * amplitude(-prominence_db);
-    let mut falling: Vec<usize> =
-        (0..magnitudes.len()).filter(|&node| magnitudes[node] > lowest_saddle).collect();
-    falling.sort_by(|&a, &b| magnitudes[b].total_cmp(&magnitudes[a]));
+    let mut falling: Vec<(RowColumn, f64)> = magnitudes
+        .indexed_iter()
+        .map(|(node, &magnitude)| (node, magnitude))
+        .filter(|&(_, magnitude)| magnitude > lowest_saddle)
+        .collect();
+    falling.sort_by(|a, b| b.1.total_cmp(&a.1));
     // As the water falls, each node joins an island, and each island knows its summit.
-    let mut toward_summit: Vec<Option<usize>> = vec![None; magnitudes.len()];
-    let mut prominent = vec![false; magnitudes.len()];
-    for &node in &falling {
-        let mut summits: Vec<usize> =
-            lattice.neighbours(node, 1).filter_map(|other| summit_of(&toward_summit, other)).collect();
+    let mut toward_summit = Array2::from_elem(magnitudes.dim(), None);
+    let mut prominent = Array2::from_elem(magnitudes.dim(), false);
+    let mut summits: Vec<RowColumn> = Vec::new();
+    for &(node, magnitude) in &falling {
+        summits.clear();
+        summits.extend(
+            neighbours(magnitudes.dim(), node, 1).filter_map(|other| summit_of(&toward_summit, other)),
+        );
         summits.sort_by(|&a, &b| magnitudes[b].total_cmp(&magnitudes[a]).then(a.cmp(&b)));
         summits.dedup();
         let top = summits.first().copied().unwrap_or(node);
@@ -39,40 +51,46 @@ pub fn peaks(lattice: &Lattice, magnitudes: &[f64], prominence_db: f64, range_db
         prominent[node] = top == node;
         for &lower in summits.iter().skip(1) {
             toward_summit[lower] = Some(top);
-            prominent[lower] = magnitudes[lower] >= magnitudes[node] * amplitude(prominence_db);
+            prominent[lower] = magnitudes[lower] >= magnitude * amplitude(prominence_db);
         }
     }
-    falling.into_iter().filter(|&node| prominent[node] && magnitudes[node] >= floor).collect()
+    let found = falling.into_iter().filter(|&(node, magnitude)| prominent[node] && magnitude >= floor);
+    found.map(|(node, _)| node).collect()
 }
 
-fn summit_of(toward_summit: &[Option<usize>], mut node: usize) -> Option<usize> {
+/// As [`peaks`], along a line.
+pub fn line_peaks(magnitudes: &[f64], prominence_db: f64, range_db: f64) -> Vec<usize> {
+    let one_row = ArrayView1::from(magnitudes).insert_axis(Axis(0));
+    peaks(one_row, prominence_db, range_db).into_iter().map(|(_, column)| column).collect()
+}
+
+fn summit_of(toward_summit: &Array2<Option<RowColumn>>, mut node: RowColumn) -> Option<RowColumn> {
     while toward_summit[node]? != node {
         node = toward_summit[node]?;
     }
     Some(node)
 }
 
+/// The fractional index of the top of the parabola through a peak and its two neighbours.
+pub fn between_samples(magnitudes: ArrayView1<f64>, index: usize) -> f64 {
+    if index == 0 || index + 1 == magnitudes.len() {
+        return index as f64;
+    }
+    let [before, top, after] = [index - 1, index, index + 1].map(|index| magnitudes[index]);
+    let shift = 0.5 * (before - after) / (before - 2.0 * top + after);
+    index as f64 + if shift.is_finite() { shift.clamp(-0.5, 0.5) } else { 0.0 }
+}
+
 /// The top of the parabolas through a peak's node and its neighbours.
-pub fn between_nodes(lattice: &Lattice, magnitudes: &[f64], node: usize) -> Xy {
-    let (column, row) = (node % lattice.columns, node / lattice.columns);
-    let refined = |index: usize, count: usize, stride: usize| {
-        if index == 0 || index + 1 == count {
-            return index as f64;
-        }
-        let [before, top, after] = [node - stride, node, node + stride].map(|node| magnitudes[node]);
-        let shift = 0.5 * (before - after) / (before - 2.0 * top + after);
-        index as f64 + if shift.is_finite() { shift.clamp(-0.5, 0.5) } else { 0.0 }
-    };
-    lattice.at(refined(column, lattice.columns, 1), refined(row, lattice.rows, lattice.columns))
+pub fn between_nodes(lattice: &Lattice, magnitudes: ArrayView2<f64>, (row, column): RowColumn) -> Xy {
+    lattice.at(between_samples(magnitudes.row(row), column), between_samples(magnitudes.column(column), row))
 }
 
 /// Each hot spot is a measured point, with its measured level.
 pub fn find(scan: &Scan, gridding: &Gridding, levels: &[Level], range_db: f64) -> Vec<HotSpot> {
     let magnitudes = gridding.magnitudes(&levels.iter().map(|level| level.magnitude).collect::<Vec<_>>());
     let mut spots: Vec<HotSpot> = Vec::new();
-    for node in
-        peaks(&gridding.lattice, &magnitudes, PROMINENCE_DB, range_db).into_iter().take(MOST_HOT_SPOTS)
-    {
+    for node in peaks(magnitudes.view(), PROMINENCE_DB, range_db).into_iter().take(MOST_HOT_SPOTS) {
         let by_level = |a: &usize, b: &usize| levels[*a].magnitude.total_cmp(&levels[*b].magnitude);
         let point = match &gridding.nodes[node] {
             Node::Measured(point) => Some(*point),
@@ -95,9 +113,7 @@ pub fn find(scan: &Scan, gridding: &Gridding, levels: &[Level], range_db: f64) -
 
 /// The bins of a spectrum's peaks that clear its floor, strongest first.
 pub fn spectral_peaks(magnitudes: &[f64], most: usize) -> Vec<usize> {
-    let line =
-        Lattice { origin: Xy::default(), step_x_m: 1.0, step_y_m: 1.0, columns: magnitudes.len(), rows: 1 };
-    let floor = quantile(magnitudes.iter().copied(), 0.1) * amplitude(6.0);
-    let found = peaks(&line, magnitudes, 6.0, 60.0).into_iter().enumerate();
+    let floor = quantile(magnitudes.iter().copied(), FLOOR_QUANTILE) * amplitude(LINE_PROMINENCE_DB);
+    let found = line_peaks(magnitudes, LINE_PROMINENCE_DB, LINE_RANGE_DB).into_iter().enumerate();
     found.filter(|&(rank, bin)| rank == 0 || magnitudes[bin] > floor).map(|(_, bin)| bin).take(most).collect()
 }

@@ -1,8 +1,10 @@
 //! What a map or a spectrum shows of a scan: which channels, over which frequencies.
 
+use crate::model::geometry::RowColumn;
 use crate::model::scan::Sample;
 use crate::model::units::format_frequency;
 use crate::model::{Channel, Quantity, Scan};
+use ndarray::Array2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
@@ -87,11 +89,14 @@ impl Selection {
         let tracks = self.component.tracks(scan);
         let level = |powers: &mut Vec<f64>, point: usize| {
             fill_powers(scan, point, &tracks, self.bins.clone(), powers);
-            let (mut strongest, mut peak, mut sum) = (0, f64::NAN, 0.0);
+            let mut strongest = 0;
+            let mut peak = f64::NAN;
+            let mut sum = 0.0;
             for (offset, &power) in powers.iter().enumerate().filter(|(_, power)| !power.is_nan()) {
                 sum += power;
                 if power > peak || peak.is_nan() {
-                    (strongest, peak) = (offset, power);
+                    strongest = offset;
+                    peak = power;
                 }
             }
             let power = if self.fold == Fold::Power && !peak.is_nan() { sum } else { peak };
@@ -160,8 +165,14 @@ pub fn index_of_max(values: &[f64]) -> Option<usize> {
         .max_by(|&a, &b| values[a].total_cmp(&values[b]))
 }
 
-pub fn highest(values: &[f64]) -> f64 {
-    values.iter().copied().fold(f64::NAN, f64::max)
+/// As [`index_of_max`], on a map.
+pub fn node_of_max(values: &Array2<f64>) -> Option<RowColumn> {
+    let present = values.indexed_iter().filter(|(_, value)| !value.is_nan());
+    present.max_by(|a, b| a.1.total_cmp(b.1)).map(|(node, _)| node)
+}
+
+pub fn highest<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
+    values.into_iter().copied().fold(f64::NAN, f64::max)
 }
 
 /// The value that the given fraction of the numbers lie below.

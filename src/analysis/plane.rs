@@ -2,12 +2,13 @@
 
 use super::grid::{Gridding, lattice_for};
 use crate::model::error::require;
-use crate::model::geometry::Lattice;
+use crate::model::geometry::{Lattice, flat};
 use crate::model::scan::{Track, to_sample};
 use crate::model::sweeps;
 use crate::model::units::{format_frequency, format_mm, wavenumber};
 use crate::model::{Axis, Channel, Field, Phasor, Quantity, Result, Scan};
 use crate::physics::ZERO;
+use ndarray::Array2;
 
 #[derive(Clone, Debug)]
 pub struct Plane {
@@ -17,7 +18,7 @@ pub struct Plane {
     /// The field that was sensed, also where the values are volts.
     pub field: Field,
     pub calibrated: bool,
-    pub components: [Option<Vec<Phasor>>; 3],
+    pub components: [Option<Array2<Phasor>>; 3],
     /// How many nodes were interpolated.
     pub filled: usize,
 }
@@ -101,18 +102,21 @@ impl Plane {
     }
 
     /// The x and y components, with zeros for one that was not measured.
-    pub fn tangential(&self) -> Result<[Vec<Phasor>; 2]> {
+    pub fn tangential(&self) -> Result<[Array2<Phasor>; 2]> {
         require!(
             self.components[..2].iter().any(Option::is_some),
             "this needs an x or a y component, and the scan has only z"
         );
-        Ok([0, 1].map(|axis| self.components[axis].clone().unwrap_or_else(|| vec![ZERO; self.lattice.len()])))
+        Ok([0, 1]
+            .map(|axis| self.components[axis].clone().unwrap_or_else(|| Array2::zeros(self.lattice.shape()))))
     }
 
-    pub fn magnitudes(&self) -> Vec<f64> {
-        let power =
-            |node: usize| self.components.iter().flatten().map(|values| values[node].norm_sqr()).sum::<f64>();
-        (0..self.lattice.len()).map(|node| power(node).sqrt()).collect()
+    pub fn magnitudes(&self) -> Array2<f64> {
+        let mut powers = Array2::<f64>::zeros(self.lattice.shape());
+        for values in self.components.iter().flatten() {
+            powers.zip_mut_with(values, |power, value| *power += value.norm_sqr());
+        }
+        powers.mapv_into(f64::sqrt)
     }
 
     /// What limits the meaning of levels drawn from this plane.
@@ -133,7 +137,7 @@ impl Plane {
 
 /// A scan of planes on one lattice. `planes[bin]` holds the fields at one of `freqs_hz`, if there are any.
 pub fn to_scan(like: &Scan, freqs_hz: Vec<f64>, planes: &[Vec<Plane>]) -> Result<Scan> {
-    fn channels(planes: &[Plane]) -> impl Iterator<Item = (Channel, &Vec<Phasor>)> {
+    fn channels(planes: &[Plane]) -> impl Iterator<Item = (Channel, &Array2<Phasor>)> {
         planes.iter().flat_map(|plane| {
             Axis::ALL.into_iter().filter_map(|axis| {
                 Some((Channel::of(plane.quantity(), axis), plane.components[axis.index()].as_ref()?))
@@ -147,11 +151,12 @@ pub fn to_scan(like: &Scan, freqs_hz: Vec<f64>, planes: &[Vec<Plane>]) -> Result
         channels(first).map(|(channel, _)| Track { channel, has_phase: true }).collect(),
     )?;
     let Plane { lattice, z_m, .. } = first[0];
-    (scan.provenance.lattice, scan.provenance.adaptive) = (Some(lattice), false);
+    scan.provenance.lattice = Some(lattice);
+    scan.provenance.adaptive = false;
     for (index, (channel, _)) in channels(first).enumerate() {
         let by_bin: Vec<&[Phasor]> = planes
             .iter()
-            .map(|planes| channels(planes).nth(index).map_or(&[][..], |(_, values)| values))
+            .map(|planes| channels(planes).nth(index).map_or(&[][..], |(_, values)| flat(values)))
             .collect();
         for (place, sweep) in lattice.nodes().zip(sweeps::by_point(&by_bin, lattice.len(), to_sample)) {
             scan.put(place.at_height(z_m), channel, sweep)?;

@@ -5,8 +5,25 @@ use super::plane::Plane;
 use crate::model::error::require;
 use crate::model::units::{ETA0_OHM, amplitude, db};
 use crate::model::{Field, Phasor, Result, memory};
+use crate::physics::cross;
 use crate::physics::plane_wave::{Padded, Wave};
-use crate::physics::{Vector, cross};
+use ndarray::{Array2, Zip};
+
+/// Below this k·z the other field is a small difference of large terms, and noise takes it over.
+const LEAST_HEIGHT_RAD: f64 = 0.3;
+/// A wave whose gain would pass the cap by this factor is dropped, before its fourth power overflows.
+const MOST_EXCESS: f64 = 1e6;
+/// The spectrum's power is averaged in this many rings. The outer quarter of them gives its floor.
+const RINGS: usize = 32;
+/// A ring with this many times the floor's power (6 dB) holds signal.
+const CLEAR_OF_FLOOR: f64 = 4.0;
+/// The raised noise stays this far under the spectrum's peak.
+const NOISE_MARGIN_DB: f64 = 10.0;
+const LEAST_CAP_DB: f64 = 6.0;
+const MOST_CAP_DB: f64 = 80.0;
+
+/// Of the x, y and z components, where they are known.
+type Spectra = [Option<Array2<Phasor>>; 3];
 
 pub struct Propagated {
     /// The scan's own field first, then the other one where both tangential components allow it.
@@ -17,7 +34,8 @@ pub struct Propagated {
 
 /// `gain_cap_db` is chosen from the spectrum's noise floor unless it is given.
 pub fn propagate(plane: &Plane, to_z_m: f64, gain_cap_db: Option<f64>) -> Result<Propagated> {
-    let (rise_m, k) = (to_z_m - plane.z_m, plane.wavenumber());
+    let rise_m = to_z_m - plane.z_m;
+    let k = plane.wavenumber();
     require!(rise_m.abs() < 1e3, "the new height is out of range");
     // The field spreads as it goes, and must not wrap around.
     let width_m = plane.lattice.area().width_m().min(plane.lattice.area().depth_m());
@@ -31,54 +49,81 @@ pub fn propagate(plane: &Plane, to_z_m: f64, gain_cap_db: Option<f64>) -> Result
     let gain_cap_db =
         (rise_m < 0.0).then(|| gain_cap_db.unwrap_or_else(|| cap_from_noise_db(&spectra, &waves, rise_m)));
     let cap = gain_cap_db.map_or(f64::INFINITY, amplitude);
-    for (index, wave) in waves.iter().enumerate() {
-        let factor = wave.rise(rise_m);
-        let excess = (factor.norm() - 1.0).max(0.0) / cap;
-        let factor = if excess < 1e6 { factor / (1.0 + excess.powi(4)) } else { Phasor::default() };
-        spectra.iter_mut().flatten().for_each(|spectrum| spectrum[index] *= factor);
+    let factors = waves.map(|wave| capped_rise(wave, rise_m, cap));
+    for spectrum in spectra.iter_mut().flatten() {
+        *spectrum *= &factors;
     }
     let mut other = None;
-    if let ([Some(x), Some(y), z], true) = (&mut spectra, plane.calibrated) {
+    if plane.calibrated
+        && let [Some(x), Some(y), z] = &mut spectra
+    {
         // Waves at grazing have kz near zero; a bin's width keeps the division bounded.
         let softening = 0.5 * k.min(padded.bin_width()) * padded.bin_width();
-        let normal = |(index, wave): (usize, &Wave)| {
-            -(x[index] * wave.kx + y[index] * wave.ky) * wave.kz.conj() / (wave.kz.norm_sqr() + softening)
-        };
-        let z = z.get_or_insert_with(|| waves.iter().enumerate().map(normal).collect());
-        let scale = if plane.field == Field::E { 1.0 / (k * ETA0_OHM) } else { -ETA0_OHM / k };
-        let curl = |(index, wave): (usize, &Wave)| {
-            cross([wave.kx.into(), wave.ky.into(), wave.kz], [x[index], y[index], z[index]])
-                .map(|v| v * scale)
-        };
-        let vectors: Vec<Vector> = waves.iter().enumerate().map(curl).collect();
-        // Below this the other field is a small difference of large terms, and noise takes it over.
-        let resolvable = k * to_z_m.abs().max(plane.lattice.coarser_step_m()) > 0.3;
-        other = resolvable
-            .then(|| [0, 1, 2].map(|axis| Some(vectors.iter().map(|vector| vector[axis]).collect())));
+        let z = z.get_or_insert_with(|| normal_component(&waves, x, y, softening));
+        if k * to_z_m.abs().max(plane.lattice.coarser_step_m()) > LEAST_HEIGHT_RAD {
+            other = Some(other_field(plane, &waves, [x, y, z]));
+        }
     }
-    let fields = [(plane.field, Some(spectra)), (plane.field.other(), other)];
-    let planes = fields.into_iter().filter_map(|(field, spectra)| {
-        let components = spectra?.map(|spectrum| spectrum.map(|spectrum| padded.inner_field(spectrum)));
-        Some(Plane { z_m: to_z_m, field, components, ..*plane })
+    let moved = |field: Field, spectra: Spectra| {
+        let components = spectra.map(|spectrum| spectrum.map(|spectrum| padded.inner_field(spectrum)));
+        Plane { z_m: to_z_m, field, components, ..*plane }
+    };
+    let mut planes = vec![moved(plane.field, spectra)];
+    if let Some(other) = other {
+        planes.push(moved(plane.field.other(), other));
+    }
+    Ok(Propagated { planes, gain_cap_db })
+}
+
+/// A wave's change over a rise, rolled off where its gain would pass `cap`.
+fn capped_rise(wave: &Wave, rise_m: f64, cap: f64) -> Phasor {
+    let factor = wave.rise(rise_m);
+    let excess = (factor.norm() - 1.0).max(0.0) / cap;
+    if excess < MOST_EXCESS { factor / (1.0 + excess.powi(4)) } else { Phasor::default() }
+}
+
+/// The z component that makes the field free of divergence.
+fn normal_component(
+    waves: &Array2<Wave>,
+    x: &Array2<Phasor>,
+    y: &Array2<Phasor>,
+    softening: f64,
+) -> Array2<Phasor> {
+    Zip::from(waves).and(x).and(y).map_collect(|wave, x, y| {
+        -(x * wave.kx + y * wave.ky) * wave.kz.conj() / (wave.kz.norm_sqr() + softening)
+    })
+}
+
+/// H from E, or E from H, by the curl of each wave.
+fn other_field(plane: &Plane, waves: &Array2<Wave>, [x, y, z]: [&Array2<Phasor>; 3]) -> Spectra {
+    let k = plane.wavenumber();
+    let scale = if plane.field == Field::E { 1.0 / (k * ETA0_OHM) } else { -ETA0_OHM / k };
+    let vectors = Zip::from(waves).and(x).and(y).and(z).map_collect(|wave, &x, &y, &z| {
+        cross([wave.kx.into(), wave.ky.into(), wave.kz], [x, y, z]).map(|part| part * scale)
     });
-    Ok(Propagated { planes: planes.collect(), gain_cap_db })
+    [0, 1, 2].map(|axis| Some(vectors.map(|vector| vector[axis])))
 }
 
 /// The gain at the wavenumber where the spectrum sinks into its floor.
-fn cap_from_noise_db(spectra: &[Option<Vec<Phasor>>; 3], waves: &[Wave], rise_m: f64) -> f64 {
-    const RINGS: usize = 32;
-    let widest = highest(&waves.iter().map(|wave| wave.kx.abs().min(wave.ky.abs())).collect::<Vec<_>>());
+fn cap_from_noise_db(spectra: &Spectra, waves: &Array2<Wave>, rise_m: f64) -> f64 {
+    let widest = highest(&waves.map(|wave| wave.kx.abs().min(wave.ky.abs())));
+    let mut bin_powers = Array2::<f64>::zeros(waves.dim());
+    for spectrum in spectra.iter().flatten() {
+        bin_powers.zip_mut_with(spectrum, |power, value| *power += value.norm_sqr());
+    }
     let mut rings = vec![Vec::new(); RINGS];
-    for (index, wave) in waves.iter().enumerate() {
+    for (wave, &power) in waves.iter().zip(&bin_powers) {
         if let Some(ring) = rings.get_mut((wave.transverse() / widest * RINGS as f64) as usize) {
-            ring.push(spectra.iter().flatten().map(|spectrum| spectrum[index].norm_sqr()).sum::<f64>());
+            ring.push(power);
         }
     }
     let powers: Vec<f64> = rings.iter().map(|ring| ring.iter().sum::<f64>() / ring.len() as f64).collect();
     let floor = quantile(powers[RINGS * 3 / 4..].iter().copied(), 0.5);
-    let last_clear = powers.iter().rposition(|power| *power > 4.0 * floor).unwrap_or(0);
+    let last_clear = powers.iter().rposition(|power| *power > CLEAR_OF_FLOOR * floor).unwrap_or(0);
     let edge = (last_clear + 1) as f64 / RINGS as f64 * widest;
-    let wavenumber = waves[0].kz.re;
+    let wavenumber = waves[(0, 0)].kz.re;
     let range_db = 0.5 * db(highest(&powers) / floor);
-    db(Wave::new(edge, 0.0, wavenumber).rise(rise_m).norm()).min(range_db - 10.0).clamp(6.0, 80.0)
+    db(Wave::new(edge, 0.0, wavenumber).rise(rise_m).norm())
+        .min(range_db - NOISE_MARGIN_DB)
+        .clamp(LEAST_CAP_DB, MOST_CAP_DB)
 }

@@ -213,9 +213,7 @@ impl Outline {
             let degrees = self
                 .gridding
                 .values(missing, |point| scan.value(point, track, bin).unwrap_or(missing))
-                .iter()
-                .map(|value| value.arg().to_degrees())
-                .collect();
+                .map(|value| value.arg().to_degrees());
             let own = Selection { component: Component::One(scan.tracks()[track].channel), ..selection };
             Map::new(
                 format!("Phase of {}", own.describe(scan)),

@@ -1,6 +1,7 @@
 //! Points and rectangles. Metres in memory, millimetres in JSON.
 
 use super::units::{MM, in_mm, trimmed};
+use ndarray::{Array, Array2, Dimension};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -183,7 +184,20 @@ impl Area {
     }
 }
 
-/// Evenly spaced nodes in a plane. Node `i` lies in column `i % columns` and row `i / columns`.
+/// The index of a node in an array over a lattice. Rows follow each other along y, and columns along x.
+pub type RowColumn = (usize, usize);
+
+/// An array's values, last axis fastest. Every array here is built in that order.
+pub fn flat<T, D: Dimension>(array: &Array<T, D>) -> &[T] {
+    array.as_slice().expect("arrays are row-major")
+}
+
+/// As [`flat`], to be changed.
+pub fn flat_mut<T, D: Dimension>(array: &mut Array<T, D>) -> &mut [T] {
+    array.as_slice_mut().expect("arrays are row-major")
+}
+
+/// Evenly spaced nodes in a plane, numbered row by row. Values on them are held in an array of its `shape`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Lattice {
     pub origin: Xy,
@@ -212,8 +226,30 @@ impl Lattice {
         self.columns.saturating_mul(self.rows)
     }
 
-    pub fn node(&self, index: usize) -> Xy {
-        self.at((index % self.columns) as f64, (index / self.columns) as f64)
+    pub fn shape(&self) -> (usize, usize) {
+        (self.rows, self.columns)
+    }
+
+    /// One value for each node, by its number.
+    pub fn array<T>(&self, of_node: impl FnMut(usize) -> T) -> Array2<T> {
+        let values = (0..self.len()).map(of_node).collect();
+        Array2::from_shape_vec(self.shape(), values).expect("there is a value for each node")
+    }
+
+    pub fn row_column(&self, number: usize) -> RowColumn {
+        (number / self.columns, number % self.columns)
+    }
+
+    pub fn number(&self, (row, column): RowColumn) -> usize {
+        row * self.columns + column
+    }
+
+    pub fn place(&self, (row, column): RowColumn) -> Xy {
+        self.at(column as f64, row as f64)
+    }
+
+    pub fn node(&self, number: usize) -> Xy {
+        self.place(self.row_column(number))
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = Xy> + '_ {
@@ -230,20 +266,15 @@ impl Lattice {
     }
 
     pub fn nearest(&self, p: Xy) -> Option<usize> {
-        let [column, row] = self.locate(p).map(f64::round);
-        ((0.0..self.columns as f64).contains(&column) && (0.0..self.rows as f64).contains(&row))
-            .then(|| row as usize * self.columns + column as usize)
+        self.nearest_row_column(p).map(|node| self.number(node))
     }
 
-    /// The other nodes no more than `reach` columns and rows away.
-    pub fn neighbours(&self, index: usize, reach: usize) -> impl Iterator<Item = usize> + use<> {
-        let (columns, column, row) = (self.columns, index % self.columns, index / self.columns);
-        (row.saturating_sub(reach)..(row + reach + 1).min(self.rows))
-            .flat_map(move |r| {
-                (column.saturating_sub(reach)..(column + reach + 1).min(columns))
-                    .map(move |c| r * columns + c)
-            })
-            .filter(move |&other| other != index)
+    /// `None` more than half a step outside.
+    pub fn nearest_row_column(&self, p: Xy) -> Option<RowColumn> {
+        let [column, row] = self.locate(p).map(f64::round);
+        let is_inside =
+            (0.0..self.columns as f64).contains(&column) && (0.0..self.rows as f64).contains(&row);
+        is_inside.then_some((row as usize, column as usize))
     }
 
     pub fn area(&self) -> Area {

@@ -1,8 +1,10 @@
-//! Two-dimensional FFTs on row-major data.
+//! Two-dimensional FFTs of arrays.
 
 use super::ZERO;
 use crate::model::Phasor;
+use crate::model::geometry::flat_mut;
 use crate::model::scan::Sample;
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, Zip, s};
 use rustfft::{FftDirection, FftPlanner};
 use std::ops::Range;
 use std::sync::{LazyLock, Mutex, PoisonError};
@@ -38,40 +40,40 @@ impl BandLimited {
     }
 
     /// A part of the unscaled inverse transform. Empty rows and unwanted columns are never transformed.
-    pub fn window(mut self, columns: Range<usize>, rows: Range<usize>) -> Vec<Sample> {
+    pub fn window(mut self, columns: Range<usize>, rows: Range<usize>) -> Array2<Sample> {
         let height = self.rows.len();
         let [along_rows, along_columns] = {
             let mut planner = SINGLE_PLANNER.lock().unwrap_or_else(PoisonError::into_inner);
             [self.columns, height].map(|length| planner.plan_fft_inverse(length))
         };
-        let zeros = |count: usize| vec![Sample::default(); count];
-        let mut scratch =
-            zeros(along_rows.get_inplace_scratch_len().max(along_columns.get_inplace_scratch_len()));
-        self.rows
-            .iter_mut()
-            .filter(|row| !row.is_empty())
-            .for_each(|row| along_rows.process_with_scratch(row, &mut scratch));
-        let (mut batch, mut out) = (zeros(BATCH * height), zeros(columns.len() * rows.len()));
-        for first in columns.clone().step_by(BATCH) {
-            let width = BATCH.min(columns.end - first);
-            batch.fill(Sample::default());
-            for (row, values) in self.rows.iter().enumerate().filter(|(_, row)| !row.is_empty()) {
-                values[first..first + width]
-                    .iter()
-                    .enumerate()
-                    .for_each(|(offset, value)| batch[offset * height + row] = *value);
-            }
-            along_columns.process_with_scratch(&mut batch[..width * height], &mut scratch);
-            for (row, values) in rows.clone().zip(out.chunks_exact_mut(columns.len())) {
-                let values = &mut values[first - columns.start..][..width];
-                values
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(offset, value)| *value = batch[offset * height + row]);
-            }
+        let scratch_length =
+            along_rows.get_inplace_scratch_len().max(along_columns.get_inplace_scratch_len());
+        let mut scratch = vec![Sample::default(); scratch_length];
+        for row in self.rows.iter_mut().filter(|row| !row.is_empty()) {
+            along_rows.process_with_scratch(row, &mut scratch);
         }
-        out
+        let mut window = Array2::zeros((rows.len(), columns.len()));
+        let mut batch = Array2::zeros((BATCH, height));
+        for (first, strip) in columns.step_by(BATCH).zip(window.axis_chunks_iter_mut(Axis(1), BATCH)) {
+            let width = strip.ncols();
+            batch.fill(Sample::default());
+            for (row, slots) in self.rows.iter().zip(batch.slice_mut(s![..width, ..]).columns_mut()) {
+                if !row.is_empty() {
+                    Zip::from(slots).and(&row[first..first + width]).for_each(|slot, value| *slot = *value);
+                }
+            }
+            along_columns.process_with_scratch(&mut flat_mut(&mut batch)[..width * height], &mut scratch);
+            copy_by_rows(batch.slice(s![..width, rows.clone()]).t(), strip);
+        }
+        window
     }
+}
+
+/// Unlike `assign`, this never walks down the columns of a wide array, which would miss the cache.
+fn copy_by_rows<T: Copy>(from: ArrayView2<T>, mut to: ArrayViewMut2<T>) {
+    Zip::from(to.rows_mut()).and(from.rows()).for_each(|to, from| {
+        Zip::from(to).and(from).for_each(|slot, value| *slot = *value);
+    });
 }
 
 /// The smallest length of the form 2ᵃ·3ᵇ that is at least `length`.
@@ -83,39 +85,31 @@ pub fn fast_length(length: usize) -> usize {
         .unwrap_or(length)
 }
 
-pub fn forward(data: &mut [Phasor], columns: usize) {
-    transform(data, columns, FftDirection::Forward);
+pub fn forward(data: &mut Array2<Phasor>) {
+    transform(data, FftDirection::Forward);
 }
 
 /// Undoes [`forward`], scale included.
-pub fn inverse(data: &mut [Phasor], columns: usize) {
-    transform(data, columns, FftDirection::Inverse);
+pub fn inverse(data: &mut Array2<Phasor>) {
+    transform(data, FftDirection::Inverse);
     let scale = 1.0 / data.len() as f64;
-    data.iter_mut().for_each(|v| *v *= scale);
+    data.mapv_inplace(|value| value * scale);
 }
 
-fn transform(data: &mut [Phasor], columns: usize, direction: FftDirection) {
-    let rows = data.len() / columns;
+fn transform(data: &mut Array2<Phasor>, direction: FftDirection) {
+    let (rows, columns) = data.dim();
     let [along_rows, along_columns] = {
         let mut planner = PLANNER.lock().unwrap_or_else(PoisonError::into_inner);
         [columns, rows].map(|length| planner.plan_fft(length, direction))
     };
     let mut scratch =
         vec![ZERO; along_rows.get_inplace_scratch_len().max(along_columns.get_inplace_scratch_len())];
-    along_rows.process_with_scratch(data, &mut scratch);
-    let mut batch = vec![ZERO; BATCH * rows];
-    for first in (0..columns).step_by(BATCH) {
-        let width = BATCH.min(columns - first);
-        for (row, values) in data.chunks_exact(columns).enumerate() {
-            for (offset, value) in values[first..first + width].iter().enumerate() {
-                batch[offset * rows + row] = *value;
-            }
-        }
-        along_columns.process_with_scratch(&mut batch[..width * rows], &mut scratch);
-        for (row, values) in data.chunks_exact_mut(columns).enumerate() {
-            for (offset, value) in values[first..first + width].iter_mut().enumerate() {
-                *value = batch[offset * rows + row];
-            }
-        }
+    along_rows.process_with_scratch(flat_mut(data), &mut scratch);
+    let mut batch = Array2::zeros((BATCH, rows));
+    for strip in data.axis_chunks_iter_mut(Axis(1), BATCH) {
+        let width = strip.ncols();
+        copy_by_rows(strip.view(), batch.slice_mut(s![..width, ..]).reversed_axes());
+        along_columns.process_with_scratch(&mut flat_mut(&mut batch)[..width * rows], &mut scratch);
+        copy_by_rows(batch.slice(s![..width, ..]).t(), strip);
     }
 }

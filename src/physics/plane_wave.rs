@@ -1,9 +1,14 @@
 //! A field on a plane as a sum of plane waves e^{-j(kx·x + ky·y + kz·z)}, all leaving the board.
 
-use super::{ZERO, fft};
+use super::fft;
 use crate::model::Phasor;
-use crate::model::geometry::Lattice;
+use crate::model::geometry::{Lattice, RowColumn};
+use ndarray::{Array2, s};
 use std::f64::consts::TAU;
+use std::ops::Range;
+
+/// Past the edge of a scan, the field is taken to fall by 1/e in this many steps.
+const FADE_STEPS: f64 = 6.0;
 
 /// One plane wave's wavenumbers, in rad/m.
 #[derive(Clone, Copy, Debug)]
@@ -60,77 +65,63 @@ impl Padded {
     }
 
     fn sized(inner: Lattice, columns: usize, rows: usize) -> Self {
-        let (first_column, first_row) = ((columns - inner.columns) / 2, (rows - inner.rows) / 2);
+        let first_column = (columns - inner.columns) / 2;
+        let first_row = (rows - inner.rows) / 2;
         let origin = inner.at(-(first_column as f64), -(first_row as f64));
         Self { inner, outer: Lattice { origin, columns, rows, ..inner }, first_column, first_row }
     }
 
-    /// The index on the outer lattice of a node of the inner one.
-    pub fn outer_index(&self, inner_index: usize) -> usize {
-        let (column, row) = (inner_index % self.inner.columns, inner_index / self.inner.columns);
-        (row + self.first_row) * self.outer.columns + column + self.first_column
+    /// The row and column of the outer lattice at which the inner one starts.
+    pub fn first(&self) -> RowColumn {
+        (self.first_row, self.first_column)
     }
 
-    pub fn spectrum(&self, values: &[Phasor]) -> Vec<Phasor> {
-        let mut data = vec![ZERO; self.outer.len()];
-        for (row, values) in values.chunks_exact(self.inner.columns).enumerate() {
-            let start = self.outer_index(row * self.inner.columns);
-            data[start..start + values.len()].copy_from_slice(values);
-        }
-        fft::forward(&mut data, self.outer.columns);
+    fn inner_rows(&self) -> Range<usize> {
+        self.first_row..self.first_row + self.inner.rows
+    }
+
+    fn inner_columns(&self) -> Range<usize> {
+        self.first_column..self.first_column + self.inner.columns
+    }
+
+    pub fn spectrum(&self, values: &Array2<Phasor>) -> Array2<Phasor> {
+        let mut data = Array2::zeros(self.outer.shape());
+        data.slice_mut(s![self.inner_rows(), self.inner_columns()]).assign(values);
+        fft::forward(&mut data);
         data
-    }
-
-    /// The column and row of the outer lattice at which the inner one starts.
-    pub fn first(&self) -> [usize; 2] {
-        [self.first_column, self.first_row]
     }
 
     /// As [`Self::spectrum`], but the field goes on past the edge, fading as it travels outward.
     /// A cut edge would otherwise pass for fine detail.
-    pub fn extended_spectrum(&self, values: &[Phasor], wavenumber: f64) -> Vec<Phasor> {
-        const FADE_STEPS: f64 = 6.0;
-        let reach = |count: usize, first: usize, inner: usize, step_m: f64| -> Vec<(usize, Phasor)> {
-            let nearest = |index: usize| {
-                let nearest = index.clamp(first, first + inner - 1);
-                let steps = index.abs_diff(nearest) as f64;
-                (
-                    nearest - first,
-                    Phasor::from_polar((-steps / FADE_STEPS).exp(), -wavenumber * step_m * steps),
-                )
-            };
-            (0..count).map(nearest).collect()
-        };
-        let columns = reach(self.outer.columns, self.first_column, self.inner.columns, self.inner.step_x_m);
+    pub fn extended_spectrum(&self, values: &Array2<Phasor>, wavenumber: f64) -> Array2<Phasor> {
+        let columns = extension(self.outer.columns, self.inner_columns(), wavenumber * self.inner.step_x_m);
+        let rows = extension(self.outer.rows, self.inner_rows(), wavenumber * self.inner.step_y_m);
         let mut data = Vec::with_capacity(self.outer.len());
-        for (row, down) in reach(self.outer.rows, self.first_row, self.inner.rows, self.inner.step_y_m) {
-            data.extend(
-                columns
-                    .iter()
-                    .map(|(column, across)| values[row * self.inner.columns + column] * across * down),
-            );
+        for row in rows {
+            let nearest = values.row(row.nearest);
+            data.extend(columns.iter().map(|column| nearest[column.nearest] * column.factor * row.factor));
         }
-        fft::forward(&mut data, self.outer.columns);
+        let mut data = Array2::from_shape_vec(self.outer.shape(), data).expect("every row is filled");
+        fft::forward(&mut data);
         data
     }
 
-    pub fn inner_field(&self, mut spectrum: Vec<Phasor>) -> Vec<Phasor> {
-        fft::inverse(&mut spectrum, self.outer.columns);
-        let rows = spectrum.chunks(self.outer.columns).skip(self.first_row).take(self.inner.rows);
-        rows.map(|row| &row[self.first_column..][..self.inner.columns]).collect::<Vec<_>>().concat()
+    pub fn inner_field(&self, mut spectrum: Array2<Phasor>) -> Array2<Phasor> {
+        fft::inverse(&mut spectrum);
+        spectrum.slice(s![self.inner_rows(), self.inner_columns()]).to_owned()
     }
 
     /// The wave of each bin of a spectrum.
-    pub fn waves(&self, wavenumber: f64) -> Vec<Wave> {
+    pub fn waves(&self, wavenumber: f64) -> Array2<Wave> {
         // The FFT builds its input from e^{+jkx}, so a bin's wave has the opposite wavenumber.
         let axis = |count: usize, step_m: f64| -> Vec<f64> {
             (0..count)
                 .map(|bin| -TAU * fft::signed_bin(bin, count) as f64 / (count as f64 * step_m))
                 .collect()
         };
-        let (all_kx, all_ky) =
-            (axis(self.outer.columns, self.outer.step_x_m), axis(self.outer.rows, self.outer.step_y_m));
-        all_ky.iter().flat_map(|&ky| all_kx.iter().map(move |&kx| Wave::new(kx, ky, wavenumber))).collect()
+        let kx = axis(self.outer.columns, self.outer.step_x_m);
+        let ky = axis(self.outer.rows, self.outer.step_y_m);
+        Array2::from_shape_fn(self.outer.shape(), |(row, column)| Wave::new(kx[column], ky[row], wavenumber))
     }
 
     /// The spacing of the bins, in rad/m, along the axis where it is wider.
@@ -138,4 +129,22 @@ impl Padded {
         let outer = &self.outer;
         TAU / (outer.columns as f64 * outer.step_x_m).min(outer.rows as f64 * outer.step_y_m)
     }
+}
+
+/// Where a padded row or column takes its values from.
+struct Extended {
+    /// On the inner lattice.
+    nearest: usize,
+    factor: Phasor,
+}
+
+/// Along one axis of `count` nodes, of which `inner` were measured. The field turns by `step_rad` a step.
+fn extension(count: usize, inner: Range<usize>, step_rad: f64) -> Vec<Extended> {
+    let extended = |index: usize| {
+        let nearest = index.clamp(inner.start, inner.end - 1);
+        let steps = index.abs_diff(nearest) as f64;
+        let factor = Phasor::from_polar((-steps / FADE_STEPS).exp(), -step_rad * steps);
+        Extended { nearest: nearest - inner.start, factor }
+    };
+    (0..count).map(extended).collect()
 }

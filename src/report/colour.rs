@@ -9,6 +9,8 @@ pub type Rgb = [u8; 3];
 pub const SERIES: [Rgb; 6] =
     [[46, 134, 222], [230, 140, 20], [20, 165, 125], [190, 100, 200], [140, 140, 60], [90, 180, 220]];
 pub const LIMIT: Rgb = [225, 65, 65];
+/// A smooth map is enlarged to about this many pixels across.
+const SMOOTH_PIXELS: usize = 240;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -50,43 +52,71 @@ pub fn colour(palette: Palette, ramp: Ramp, share: f64) -> Rgb {
     }
 }
 
+/// Where a pixel lies along one axis of a map.
+#[derive(Clone, Copy)]
+struct Between {
+    /// The nodes on either side.
+    nodes: [usize; 2],
+    /// How far it lies toward the second.
+    share: f64,
+}
+
+impl Between {
+    fn each_pixel(nodes: usize, zoom: usize) -> Vec<Self> {
+        let of_pixel = |pixel: usize| {
+            let at = ((pixel as f64 + 0.5) / zoom as f64 - 0.5).clamp(0.0, nodes as f64 - 1.0);
+            Self { nodes: [at.floor() as usize, at.ceil() as usize], share: at.fract() }
+        };
+        (0..nodes * zoom).map(of_pixel).collect()
+    }
+
+    fn nearer<T: Copy>(self, sides: [T; 2]) -> T {
+        sides[usize::from(self.share > 0.5)]
+    }
+
+    fn blend(self, [first, second]: [f64; 2]) -> f64 {
+        first + (second - first) * self.share
+    }
+}
+
+/// How much of a photo is hidden by the colour at `share` of the scale.
+fn opacity(palette: Palette, look: Look, share: f64) -> f32 {
+    let strength = match palette {
+        Palette::Level if look.fade => (share * 1.5).clamp(0.15, 1.0),
+        Palette::Signed if look.fade => (4.0 * (share - 0.5).abs()).min(1.0),
+        _ => 1.0,
+    };
+    strength as f32 * look.opacity
+}
+
 /// The pixels of a map's extent, top row first.
 pub fn raster(map: &Map, range: Range, look: Look, over_photo: bool) -> image::RgbaImage {
-    let lattice = map.lattice;
+    let (rows, columns) = map.values.dim();
     let zoom = if look.smooth && map.palette != Palette::Phase {
-        (240 / lattice.columns.max(lattice.rows)).clamp(1, 16)
+        (SMOOTH_PIXELS / columns.max(rows)).clamp(1, 16)
     } else {
         1
     };
-    // For each pixel along an axis: the nodes on either side, and how far it lies toward the second.
-    let spans = |count: usize| -> Vec<([usize; 2], f64)> {
-        let span = |pixel: usize| {
-            let at = ((pixel as f64 + 0.5) / zoom as f64 - 0.5).clamp(0.0, count as f64 - 1.0);
-            ([at.floor() as usize, at.ceil() as usize], at.fract())
-        };
-        (0..count * zoom).map(span).collect()
-    };
-    let (across, up) = (spans(lattice.columns), spans(lattice.rows));
-    image::RgbaImage::from_fn(across.len() as u32, up.len() as u32, |x, y| {
-        let ((columns, right), (rows, above)) = (across[x as usize], up[up.len() - 1 - y as usize]);
-        let [low, high] = rows.map(|row| columns.map(|column| map.values[row * lattice.columns + column]));
-        let own = [low, high][usize::from(above > 0.5)][usize::from(right > 0.5)];
-        let [low, high] = [low, high].map(|[left, next]| left + (next - left) * right);
-        let share = range
-            .share(Some(low + (high - low) * above).filter(|between| between.is_finite()).unwrap_or(own));
-        let strength = match map.palette {
-            Palette::Level if look.fade => (share * 1.5).clamp(0.15, 1.0),
-            Palette::Signed if look.fade => (4.0 * (share - 0.5).abs()).min(1.0),
-            _ => 1.0,
-        };
-        let alpha = if own.is_nan() {
-            0.0
-        } else if over_photo {
-            strength as f32 * look.opacity
-        } else {
-            1.0
-        };
-        let [r, g, b] = colour(map.palette, look.ramp, share);
-        image::Rgba([r, g, b, (alpha * 255.0) as u8])
-    })
+    let across = Between::each_pixel(columns, zoom);
+    let up = Between::each_pixel(rows, zoom);
+    let mut image = image::RgbaImage::new(across.len() as u32, up.len() as u32);
+    for (pixels, y) in image.rows_mut().zip(up.iter().rev()) {
+        let rows = y.nodes.map(|row| map.values.row(row));
+        for (pixel, x) in pixels.zip(&across) {
+            let corners = rows.each_ref().map(|row| x.nodes.map(|column| row[column]));
+            let nearest = x.nearer(y.nearer(corners));
+            let blended = y.blend(corners.map(|sides| x.blend(sides)));
+            let share = range.share(if blended.is_finite() { blended } else { nearest });
+            let alpha = if nearest.is_nan() {
+                0.0
+            } else if over_photo {
+                opacity(map.palette, look, share)
+            } else {
+                1.0
+            };
+            let [r, g, b] = colour(map.palette, look.ramp, share);
+            *pixel = image::Rgba([r, g, b, (alpha * 255.0) as u8]);
+        }
+    }
+    image
 }

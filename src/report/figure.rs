@@ -4,10 +4,13 @@ use crate::analysis::levels::highest;
 use crate::model::geometry::Lattice;
 use crate::model::units::{LevelUnit, db, trimmed, with_prefix};
 use crate::model::{Area, Xy};
+use ndarray::Array2;
 use std::sync::Arc;
 
 /// How far below its peak a map in dB reaches.
 const SPAN_DB: f64 = 30.0;
+/// Maps on one scale reach further, so that the weaker one still shows.
+const SHARED_SPAN_DB: f64 = 40.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Palette {
@@ -140,7 +143,7 @@ pub struct Map {
     pub title: String,
     pub lattice: Lattice,
     /// In `unit`; NaN where there is no value.
-    pub values: Arc<[f64]>,
+    pub values: Arc<Array2<f64>>,
     pub unit: &'static str,
     pub palette: Palette,
     pub range: Range,
@@ -153,7 +156,7 @@ impl Map {
     pub fn new(
         title: impl Into<String>,
         lattice: Lattice,
-        values: Arc<[f64]>,
+        values: Array2<f64>,
         unit: &'static str,
         palette: Palette,
     ) -> Self {
@@ -166,6 +169,7 @@ impl Map {
             }
             Palette::Level => Range { low: 0.0, ..found },
         };
+        let values = Arc::new(values);
         Self { title: title.into(), lattice, values, unit, palette, range, marks: Vec::new(), on_board: true }
     }
 
@@ -173,14 +177,14 @@ impl Map {
     pub fn of_levels(
         title: impl Into<String>,
         lattice: Lattice,
-        magnitudes: &[f64],
+        magnitudes: &Array2<f64>,
         unit: Option<LevelUnit>,
     ) -> Self {
         let peak = highest(magnitudes);
-        let values = magnitudes
-            .iter()
-            .map(|&magnitude| unit.map_or_else(|| db(magnitude / peak), |unit| unit.level(magnitude)))
-            .collect();
+        let values = magnitudes.mapv(|magnitude| match unit {
+            Some(unit) => unit.level(magnitude),
+            None => db(magnitude / peak),
+        });
         Self::new(title, lattice, values, unit.map_or("dB (relative)", LevelUnit::symbol), Palette::Level)
     }
 
@@ -197,7 +201,8 @@ impl Map {
     }
 
     pub fn readout(&self, at: Xy) -> Option<String> {
-        let value = Some(self.values[self.lattice.nearest(at)?]).filter(|value| value.is_finite())?;
+        let value =
+            Some(self.values[self.lattice.nearest_row_column(at)?]).filter(|value| value.is_finite())?;
         Some(if self.unit.starts_with(['d', '°']) {
             format!("{value:.1} {}", self.unit)
         } else {
@@ -207,12 +212,12 @@ impl Map {
 
     /// The row and the column through a place.
     pub fn cuts(&self, through: Xy) -> Option<[Series; 2]> {
-        let (lattice, node) = (self.lattice, self.lattice.nearest(through)?);
-        let row = (0..lattice.columns).map(|column| node / lattice.columns * lattice.columns + column);
-        let column = (0..lattice.rows).map(|row| row * lattice.columns + node % lattice.columns);
+        let (row, column) = self.lattice.nearest_row_column(through)?;
+        let along_x = |(column, &value)| [self.lattice.place((row, column)).x_m * 1e3, value];
+        let along_y = |(row, &value)| [self.lattice.place((row, column)).y_m * 1e3, value];
         Some([
-            Series::line("Along x", row.map(|node| [lattice.node(node).x_m * 1e3, self.values[node]])),
-            Series::line("Along y", column.map(|node| [lattice.node(node).y_m * 1e3, self.values[node]])),
+            Series::line("Along x", self.values.row(row).into_iter().enumerate().map(along_x)),
+            Series::line("Along y", self.values.column(column).into_iter().enumerate().map(along_y)),
         ])
     }
 }
@@ -221,9 +226,10 @@ impl Map {
 pub fn share_range(maps: &mut [Map]) {
     let Some(all) = maps.iter().map(|map| map.range).reduce(Range::union) else { return };
     let is_db = maps[0].palette == Palette::Level && maps[0].unit.starts_with("dB");
-    maps.iter_mut().for_each(|map| {
-        map.range = Range { low: if is_db { all.low.max(all.high - SPAN_DB - 10.0) } else { all.low }, ..all }
-    });
+    let low = if is_db { all.low.max(all.high - SHARED_SPAN_DB) } else { all.low };
+    for map in maps {
+        map.range = Range { low, ..all };
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -68,8 +68,6 @@ impl Dome {
         components: bool,
         simulated: bool,
     ) -> crate::model::Result<()> {
-        let mut rays = self.pattern.rays.clone();
-        rays.sort_by(|a, b| a.phi_deg.total_cmp(&b.phi_deg));
         crate::formats::output::write(path, |out| {
             write!(out, "{}", if simulated { "# simulated data\n" } else { "" })?;
             writeln!(
@@ -77,7 +75,7 @@ impl Dome {
                 "theta_deg,phi_deg,e_dbuv_m{}",
                 if components { ",e_theta_dbuv_m,e_phi_dbuv_m" } else { "" }
             )?;
-            for ray in rays {
+            for ray in self.pattern.rays.t() {
                 let levels = [ray.total_v(), ray.theta_v.norm(), ray.phi_v.norm()]
                     .map(|far_v| format!("{:.3}", dbuv_m(far_v, self.distance_m)));
                 writeln!(
@@ -128,8 +126,8 @@ impl Dome {
         }
         let column = (phi_deg.rem_euclid(360.0) / STEP_DEG as f64).round() as usize;
         let ray = |theta: f64| {
-            self.pattern.rays[theta.abs() as usize / STEP_DEG * PHI_COUNT
-                + (column + usize::from(theta < 0.0) * PHI_COUNT / 2) % PHI_COUNT]
+            let side = if theta < 0.0 { column + PHI_COUNT / 2 } else { column };
+            self.pattern.rays[(theta.abs() as usize / STEP_DEG, side % PHI_COUNT)]
         };
         let trace = |name: &str, part: fn(Ray) -> f64| {
             Series::line(
@@ -154,9 +152,10 @@ impl Dome {
     pub fn facets(&self, viewpoint: Viewpoint, ramp: Ramp) -> Vec<Facet> {
         let (range, peak_v, rays) = (self.range(), self.peak_v(), &self.pattern.rays);
         let share = |ray: &Ray| range.share(self.level(ray.total_v(), peak_v)).max(0.0);
-        let facet = |first: usize| {
-            let next = first / PHI_COUNT * PHI_COUNT + (first + 1) % PHI_COUNT;
-            let own = [first, next, next + PHI_COUNT, first + PHI_COUNT].map(|index| &rays[index]);
+        let facet = |(row, column): (usize, usize)| {
+            let next = (column + 1) % PHI_COUNT;
+            let own =
+                [(row, column), (row, next), (row + 1, next), (row + 1, column)].map(|index| &rays[index]);
             let seen = own.map(|ray| {
                 viewpoint.project(
                     direction(ray.theta_deg.to_radians(), ray.phi_deg.to_radians())
@@ -175,7 +174,8 @@ impl Dome {
                 depth,
             }
         };
-        let mut facets: Vec<Facet> = (0..rays.len() - PHI_COUNT).map(facet).collect();
+        let mut facets: Vec<Facet> =
+            ndarray::indices((rays.nrows() - 1, PHI_COUNT)).into_iter().map(facet).collect();
         facets.sort_by(|a, b| b.depth.total_cmp(&a.depth));
         facets
     }

@@ -3,16 +3,18 @@
 use super::{Calibration, Profile};
 use crate::analysis::compensate::orientation_warning;
 use crate::analysis::grid::bilinear;
-use crate::analysis::levels::index_of_max;
+use crate::analysis::levels::{highest, index_of_max, node_of_max};
 use crate::analysis::plane::Plane;
 use crate::model::curve::Curve;
 use crate::model::error::require;
+use crate::model::geometry::RowColumn;
 use crate::model::probe::{Probe, ProbeMethod, SpatialResponse, Tap};
 use crate::model::units::{MM, format_mm};
 use crate::model::{Axis, Error, Field, Phasor, Position, Progress, Quantity, Result, Scan, Xy};
 use crate::physics::line::path_fields;
 use crate::physics::solve::{self, Matrix, Normal, least_squares};
 use crate::physics::{Vector, energy};
+use ndarray::Array2;
 
 /// The response reaches this many steps to each side, held to the middle by a Gaussian prior.
 const REACH: usize = 6;
@@ -62,8 +64,8 @@ pub enum KnownField {
 
 impl KnownField {
     /// The field at the nodes of a scanned plane.
-    fn on(&self, plane: &Plane) -> Result<(Field, Vec<Vector>)> {
-        let nodes = || plane.lattice.nodes();
+    fn on(&self, plane: &Plane) -> Result<(Field, Array2<Vector>)> {
+        let lattice = plane.lattice;
         match self {
             Self::Loop(shape) => {
                 require!(
@@ -87,21 +89,11 @@ impl KnownField {
                 let up = Position::new(0.0, 0.0, shape.height_m / 2.0);
                 let path = [side * -1.0 - up, side - up, side + up, up - side, side * -1.0 - up]
                     .map(|corner| shape.centre + corner);
-                Ok((
-                    Field::H,
-                    nodes()
-                        .map(|place| {
-                            path_fields(
-                                &path,
-                                &|_| current_a,
-                                None,
-                                place.at_height(plane.z_m),
-                                plane.wavenumber(),
-                            )
-                            .h
-                        })
-                        .collect(),
-                ))
+                let field = |node: RowColumn| {
+                    let at = lattice.place(node).at_height(plane.z_m);
+                    path_fields(&path, &|_| current_a, None, at, plane.wavenumber()).h
+                };
+                Ok((Field::H, Array2::from_shape_fn(lattice.shape(), field)))
             }
             Self::Scan(scan) => {
                 let known = Plane::of(scan, scan.choose_frequency(Some(plane.freq_hz))?, None)?;
@@ -122,9 +114,12 @@ impl KnownField {
                         bilinear(&known.lattice, z, place)?,
                     ])
                 };
-                let values = nodes().map(at).collect::<Option<_>>().ok_or_else(|| {
-                    Error::invalid(format!("'{}' does not cover the whole scan", scan.name))
-                })?;
+                let mut values = Array2::default(lattice.shape());
+                for (node, value) in values.indexed_iter_mut() {
+                    *value = at(lattice.place(node)).ok_or_else(|| {
+                        Error::invalid(format!("'{}' does not cover the whole scan", scan.name))
+                    })?;
+                }
                 Ok((known.field, values))
             }
         }
@@ -139,37 +134,30 @@ pub struct Exposure {
 /// One exposure at one frequency.
 struct Pair {
     volts: Plane,
-    known: Vec<Vector>,
+    known: Array2<Vector>,
 }
 
 impl Pair {
     /// The nodes that lie at least `reach` from every edge.
-    fn inner_nodes(&self, reach: usize) -> Vec<usize> {
-        let lattice = self.volts.lattice;
-        let is_inner = |node: &usize| {
-            (reach..lattice.columns - reach).contains(&(node % lattice.columns))
-                && (reach..lattice.rows - reach).contains(&(node / lattice.columns))
-        };
-        (0..lattice.len()).filter(is_inner).collect()
+    fn inner_nodes(&self, reach: usize) -> impl Iterator<Item = RowColumn> + use<> {
+        let (rows, columns) = self.known.dim();
+        (reach..rows - reach).flat_map(move |row| (reach..columns - reach).map(move |column| (row, column)))
     }
 }
 
 /// Fits a reading as the field at the tip plus its slopes and curvatures, which take up the probe's
 /// offset and size. Returns the volts for a uniform field, and the misfit.
 fn uniform_response(pairs: &[Pair], axis: usize) -> Result<(Phasor, f64)> {
-    let (mut rows, mut volts) = (Vec::new(), Vec::new());
+    let mut rows = Vec::new();
+    let mut volts = Vec::new();
     for pair in pairs {
-        let (Some(read), columns) = (&pair.volts.components[axis], pair.volts.lattice.columns) else {
-            continue;
-        };
-        for node in pair.inner_nodes(1) {
-            let own = |node: usize| pair.known[node][axis];
-            let [along_x, along_y] = [1, columns].map(|stride| {
-                [
-                    own(node + stride) - own(node - stride),
-                    own(node + stride) + own(node - stride) - own(node) * 2.0,
-                ]
-            });
+        let Some(read) = &pair.volts.components[axis] else { continue };
+        for node @ (row, column) in pair.inner_nodes(1) {
+            let own = |node: RowColumn| pair.known[node][axis];
+            let slope_and_curvature =
+                |before, after| [own(after) - own(before), own(after) + own(before) - own(node) * 2.0];
+            let along_x = slope_and_curvature((row, column - 1), (row, column + 1));
+            let along_y = slope_and_curvature((row - 1, column), (row + 1, column));
             rows.push([
                 own(node),
                 pair.known[node][(axis + 1) % 3],
@@ -205,16 +193,14 @@ fn spatial_response(pairs: &[Pair], factor: Phasor) -> Result<SpatialResponse> {
     let prior = |[column, row]: [isize; 2]| {
         (-((column * column + row * row) as f64) / (2.0 * SPREAD_STEPS * SPREAD_STEPS)).exp()
     };
-    let rows: Vec<(&Pair, usize)> = pairs
-        .iter()
-        .flat_map(|pair| pair.inner_nodes(reach).into_iter().map(move |node| (pair, node)))
-        .collect();
+    let rows: Vec<(&Pair, RowColumn)> =
+        pairs.iter().flat_map(|pair| pair.inner_nodes(reach).map(move |node| (pair, node))).collect();
     crate::model::memory::reserve((rows.len() * offsets.len()) as f64 * 48.0, "calibrate on a smaller scan")?;
     let matrix = solve::from_columns(rows.len(), 3 * offsets.len(), |unknown| {
         let [column, row] = offsets[unknown / 3];
-        let at = |&(pair, node): &(&Pair, usize)| {
-            pair.known[node.saturating_add_signed(row * pair.volts.lattice.columns as isize + column)]
-                [unknown % 3]
+        let at = |&(pair, node): &(&Pair, RowColumn)| {
+            let shifted = (node.0.saturating_add_signed(row), node.1.saturating_add_signed(column));
+            pair.known[shifted][unknown % 3]
         };
         rows.iter().map(|entry| at(entry) * prior([column, row])).collect()
     });
@@ -248,8 +234,11 @@ fn spatial_response(pairs: &[Pair], factor: Phasor) -> Result<SpatialResponse> {
 pub fn calibrate(exposures: &[Exposure], progress: &Progress) -> Result<Calibration> {
     require!(!exposures.is_empty(), "give at least one scan over a known field");
     let freqs_hz = exposures[0].scan.freqs_hz();
-    let (mut factors, mut misfits, mut responses, mut profile, mut field) =
-        (Vec::new(), Vec::new(), Vec::new(), Profile::default(), Field::H);
+    let mut factors = Vec::new();
+    let mut misfits = Vec::new();
+    let mut responses = Vec::new();
+    let mut profile = Profile::default();
+    let mut field = Field::H;
     for (bin, &freq_hz) in freqs_hz.iter().enumerate() {
         progress.step(bin, freqs_hz.len())?;
         let mut pairs = Vec::new();
@@ -275,8 +264,8 @@ pub fn calibrate(exposures: &[Exposure], progress: &Progress) -> Result<Calibrat
         }
     }
     let mut probe = Probe::new(field, ProbeMethod::ReferenceLoop, Curve::from_phasors(freqs_hz, factors)?);
-    (probe.responses, probe.simulated) =
-        (responses, exposures.iter().any(|exposure| exposure.scan.provenance.simulated));
+    probe.responses = responses;
+    probe.simulated = exposures.iter().any(|exposure| exposure.scan.provenance.simulated);
     let mut calibration = Calibration::new(
         probe,
         &[("Loop current", 0.2), ("Loop size and position", 0.4), ("Receiver", 0.15)],
@@ -294,18 +283,18 @@ pub fn calibrate(exposures: &[Exposure], progress: &Progress) -> Result<Calibrat
 
 /// The row through the strongest reading.
 fn cut(pairs: &[Pair], axis: usize, factor: Phasor) -> Profile {
-    let magnitudes = |pair: &Pair| -> Vec<f64> {
-        pair.volts.components[axis].iter().flatten().map(|volts| (volts * factor).norm()).collect()
+    let magnitudes = |pair: &Pair| match &pair.volts.components[axis] {
+        Some(read) => read.map(|volts| (volts * factor).norm()),
+        None => Array2::from_elem(pair.known.dim(), f64::NAN),
     };
-    let peaks: Vec<f64> =
-        pairs.iter().map(|pair| crate::analysis::levels::highest(&magnitudes(pair))).collect();
+    let peaks: Vec<f64> = pairs.iter().map(|pair| highest(&magnitudes(pair))).collect();
     let pair = &pairs[index_of_max(&peaks).unwrap_or(0)];
-    let (lattice, measured) = (pair.volts.lattice, magnitudes(pair));
-    let first = index_of_max(&measured).unwrap_or(0) / lattice.columns * lattice.columns;
-    let row = first..first + lattice.columns;
+    let lattice = pair.volts.lattice;
+    let measured = magnitudes(pair);
+    let (row, _) = node_of_max(&measured).unwrap_or_default();
     Profile {
-        along_m: row.clone().map(|node| lattice.node(node).x_m).collect(),
-        theory: pair.known[row.clone()].iter().map(|known| known[axis].norm()).collect(),
-        measured: measured[row].to_vec(),
+        along_m: (0..lattice.columns).map(|column| lattice.place((row, column)).x_m).collect(),
+        theory: pair.known.row(row).iter().map(|known| known[axis].norm()).collect(),
+        measured: measured.row(row).to_vec(),
     }
 }

@@ -3,23 +3,24 @@
 
 use crate::analysis::observations::{Observations, Row};
 use crate::model::dipole_model::Dipole;
-use crate::model::geometry::Lattice;
+use crate::model::geometry::{Lattice, RowColumn, flat, flat_mut};
 use crate::model::{Phasor, Position, Result, memory};
 use crate::physics::krylov::Operator;
-use crate::physics::{Fields, ZERO, fft};
+use crate::physics::{Fields, fft};
+use ndarray::{Array2, Zip};
 use rayon::prelude::*;
 
 /// Where a row or an unknown lies: in which of the arrays, and where in it.
 #[derive(Clone, Copy)]
 struct Slot {
     array: usize,
+    /// Counted row by row.
     index: usize,
 }
 
 pub struct Convolution {
-    columns: usize,
     /// The spectrum for each channel and each of the unit dipoles.
-    kernels: Vec<Vec<Vec<Phasor>>>,
+    kernels: Vec<Vec<Array2<Phasor>>>,
     rows: Vec<Slot>,
     unknowns: Vec<Slot>,
 }
@@ -51,17 +52,18 @@ impl Convolution {
             .map(|stride| stride.round() as usize);
         let columns = fft::fast_length(points.columns + (sources.columns - 1) * strides[0]);
         let rows = fft::fast_length(points.rows + (sources.rows - 1) * strides[1]);
+        let padded = Lattice { columns, rows, ..*points };
         let mut channels: Vec<Row> = Vec::new();
-        let mut slot = |row: &Row| {
+        let mut row_slots = Vec::with_capacity(seen.len());
+        for row in &seen.rows {
             let array =
                 channels.iter().position(|known| known.channel == row.channel).unwrap_or(channels.len());
             if array == channels.len() {
                 channels.push(*row);
             }
-            let node = points.nearest(seen.positions[row.point].xy()).unwrap_or(0);
-            Slot { array, index: node / points.columns * columns + node % points.columns }
-        };
-        let row_slots = seen.rows.iter().map(&mut slot).collect();
+            let node = points.nearest_row_column(seen.positions[row.point].xy()).unwrap_or_default();
+            row_slots.push(Slot { array, index: padded.number(node) });
+        }
         memory::reserve(
             (columns * rows * (channels.len() + 2) * (units.len() + 2)) as f64 * 16.0,
             "use a smaller area",
@@ -69,37 +71,42 @@ impl Convolution {
         let signed = |index: usize, positive: usize, count: usize| {
             if index < positive { index as f64 } else { index as f64 - count as f64 }
         };
-        let at = |index: usize| {
-            points
-                .at(
-                    signed(index % columns, points.columns, columns),
-                    signed(index / columns, points.rows, rows),
-                )
-                .at_height(seen.positions[0].z_m)
+        let at = |(row, column): RowColumn| {
+            let place = points.at(signed(column, points.columns, columns), signed(row, points.rows, rows));
+            place.at_height(seen.positions[0].z_m)
         };
         let kernel = |channel: &Row, unit: &Dipole| {
-            let mut values: Vec<Phasor> = (0..columns * rows)
-                .map(|index| fields(unit, at(index)).of(channel.field)[channel.axis.index()] * channel.weight)
-                .collect();
-            fft::forward(&mut values, columns);
+            let mut values = Array2::from_shape_fn((rows, columns), |node| {
+                fields(unit, at(node)).of(channel.field)[channel.axis.index()] * channel.weight
+            });
+            fft::forward(&mut values);
             values
         };
         let kernels = channels
             .iter()
             .map(|channel| units.par_iter().map(|unit| kernel(channel, unit)).collect())
             .collect();
-        let place =
-            |node: usize| node / sources.columns * strides[1] * columns + node % sources.columns * strides[0];
-        let unknowns = (0..units.len())
-            .flat_map(|array| (0..sources.len()).map(move |node| Slot { array, index: place(node) }))
+        let unknowns = ndarray::indices((units.len(), sources.rows, sources.columns))
+            .into_iter()
+            .map(|(array, row, column)| Slot {
+                array,
+                index: padded.number((row * strides[1], column * strides[0])),
+            })
             .collect();
-        Ok(Self { columns, kernels, rows: row_slots, unknowns })
+        Ok(Self { kernels, rows: row_slots, unknowns })
     }
 
-    fn spectra(&self, slots: &[Slot], values: &[Phasor], count: usize) -> Vec<Vec<Phasor>> {
-        let mut arrays = vec![vec![ZERO; self.kernels[0][0].len()]; count];
-        slots.iter().zip(values).for_each(|(slot, value)| arrays[slot.array][slot.index] += value);
-        arrays.par_iter_mut().for_each(|array| fft::forward(array, self.columns));
+    fn zeros(&self) -> Array2<Phasor> {
+        Array2::zeros(self.kernels[0][0].dim())
+    }
+
+    fn spectra(&self, slots: &[Slot], values: &[Phasor], count: usize) -> Vec<Array2<Phasor>> {
+        let mut arrays = vec![self.zeros(); count];
+        let mut slices: Vec<&mut [Phasor]> = arrays.iter_mut().map(flat_mut).collect();
+        for (slot, value) in slots.iter().zip(values) {
+            slices[slot.array][slot.index] += value;
+        }
+        arrays.par_iter_mut().for_each(fft::forward);
         arrays
     }
 
@@ -107,30 +114,30 @@ impl Convolution {
         &self,
         slots: &[Slot],
         count: usize,
-        add_spectrum: impl Fn(usize, &mut [Phasor]) + Sync,
+        add_spectrum: impl Fn(usize, &mut Array2<Phasor>) + Sync,
     ) -> Vec<Phasor> {
         let array = |index: usize| {
-            let mut sum = vec![ZERO; self.kernels[0][0].len()];
+            let mut sum = self.zeros();
             add_spectrum(index, &mut sum);
-            fft::inverse(&mut sum, self.columns);
+            fft::inverse(&mut sum);
             sum
         };
-        let arrays: Vec<Vec<Phasor>> = (0..count).into_par_iter().map(array).collect();
-        slots.iter().map(|slot| arrays[slot.array][slot.index]).collect()
+        let arrays: Vec<Array2<Phasor>> = (0..count).into_par_iter().map(array).collect();
+        let slices: Vec<&[Phasor]> = arrays.iter().map(flat).collect();
+        slots.iter().map(|slot| slices[slot.array][slot.index]).collect()
     }
 
     /// The squared size of each unknown's column.
     pub fn column_energies(&self) -> Vec<f64> {
-        let squared = |kernel: &Vec<Phasor>| {
+        let squared = |kernel: &Array2<Phasor>| {
             let mut values = kernel.clone();
-            fft::inverse(&mut values, self.columns);
-            values.iter_mut().for_each(|value| *value = value.norm_sqr().into());
-            fft::forward(&mut values, self.columns);
+            fft::inverse(&mut values);
+            values.mapv_inplace(|value| value.norm_sqr().into());
+            fft::forward(&mut values);
             values
         };
         let kernels = self.kernels.iter().map(|kernels| kernels.iter().map(squared).collect()).collect();
-        let squares =
-            Self { kernels, columns: self.columns, rows: self.rows.clone(), unknowns: self.unknowns.clone() };
+        let squares = Self { kernels, rows: self.rows.clone(), unknowns: self.unknowns.clone() };
         squares.back_project(&vec![1.0.into(); self.rows.len()]).iter().map(|value| value.re).collect()
     }
 }
@@ -144,9 +151,10 @@ impl Operator for Convolution {
         let sources = self.spectra(&self.unknowns, x, self.kernels[0].len());
         self.gathered(&self.rows, self.kernels.len(), |channel, sum| {
             for (kernel, source) in self.kernels[channel].iter().zip(&sources) {
-                sum.iter_mut()
-                    .zip(kernel.iter().zip(source))
-                    .for_each(|(sum, (kernel, source))| *sum += kernel * source);
+                Zip::from(&mut *sum)
+                    .and(kernel)
+                    .and(source)
+                    .for_each(|sum, kernel, source| *sum += kernel * source);
             }
         })
     }
@@ -155,9 +163,10 @@ impl Operator for Convolution {
         let readings = self.spectra(&self.rows, y, self.kernels.len());
         self.gathered(&self.unknowns, self.kernels[0].len(), |unit, sum| {
             for (kernels, reading) in self.kernels.iter().zip(&readings) {
-                sum.iter_mut()
-                    .zip(kernels[unit].iter().zip(reading))
-                    .for_each(|(sum, (kernel, reading))| *sum += kernel.conj() * reading);
+                Zip::from(&mut *sum)
+                    .and(&kernels[unit])
+                    .and(reading)
+                    .for_each(|sum, kernel, reading| *sum += kernel.conj() * reading);
             }
         })
     }

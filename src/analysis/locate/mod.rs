@@ -2,20 +2,22 @@
 //! current in each direction, the best match is taken out, and the rest is matched again.
 
 mod inverse_tlm;
+mod matching;
 
-use super::dipoles::{Convolution, dipole_columns};
+use super::dipoles::dipole_columns;
 use super::grid::{Gridding, lattice_for};
 use super::hotspots::between_nodes;
-use super::levels::{board_spectrum, highest, index_of_max};
+use super::levels::{board_spectrum, highest};
 use super::observations::Observations;
 use crate::model::dipole_model::{Dipole, DipoleKind, DipoleModel, DipoleSet, Trust};
 use crate::model::error::require;
 use crate::model::geometry::Lattice;
 use crate::model::layout::Height;
-use crate::model::{Axis, Phasor, Position, Progress, Result, Scan, Xy};
-use crate::physics::krylov::Operator;
+use crate::model::{Axis, Phasor, Position, Progress, Result, Scan};
+use crate::physics::energy;
 use crate::physics::solve::{Solution, least_squares, minimise};
-use crate::physics::{Fields, energy};
+use matching::Matcher;
+use ndarray::{Array2, Array3, s};
 use serde::{Deserialize, Serialize};
 
 const MOST_SOURCES: usize = 16;
@@ -23,6 +25,14 @@ const MOST_SOURCES: usize = 16;
 const WEAKEST: f64 = 0.01;
 /// Right beside a source, a weak match is that source's own length, and must be stronger to count.
 const WEAKEST_BESIDE: f64 = 0.1;
+/// Fitted to noise alone, a source explains about one reading's share of the misfit. A real one must
+/// explain this many shares: five standard deviations.
+const LEAST_GAIN_OVER_NOISE: f64 = 5.0 * 5.0;
+/// Without a chosen frequency, those above this share of the strongest are used, up to this many.
+const WEAKEST_HARMONIC: f64 = 0.1;
+const MOST_HARMONICS: usize = 24;
+/// Positions are refined on no more readings than this.
+const MOST_REFINING_ROWS: usize = 6000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
@@ -62,7 +72,7 @@ impl Element {
 pub struct Located {
     pub lattice: Lattice,
     /// How well a current along x, y and z matches at each node, with 1 for the best of all.
-    pub maps: [Vec<f64>; 3],
+    pub maps: [Array2<f64>; 3],
     pub elements: Vec<Element>,
     /// The elements with their moments, the strongest frequency first.
     pub model: DipoleModel,
@@ -91,25 +101,99 @@ impl Harmonic {
     }
 }
 
-impl Scene<'_> {
+impl<'a> Scene<'a> {
+    fn new(scan: &Scan, bins: &[usize], options: &'a LocateOptions) -> Result<Self> {
+        let points = scan.layers().swap_remove(0);
+        let gridding = Gridding::filled(scan, &points, lattice_for(scan, &points));
+        let harmonics = bins
+            .iter()
+            .map(|&bin| Harmonic::new(scan, bin, &gridding, &points))
+            .collect::<Result<Vec<_>>>()?;
+        let distance_m = harmonics[0].seen.distance_m(options.source_z_m)?;
+        require!(
+            options.ground_z_m.is_none_or(|z_m| z_m < options.source_z_m),
+            "the sources must lie above the ground plane"
+        );
+        Ok(Self { options, harmonics, lattice: gridding.lattice, distance_m })
+    }
+
     fn solve(&self, seen: &Observations, elements: &[Element]) -> Result<Solution> {
         let units: Vec<Dipole> = elements.iter().map(|element| element.dipole(1.0.into())).collect();
         least_squares(&dipole_columns(seen, &units, self.options.ground_z_m), &seen.values, 1e-9)
     }
 
-    fn matcher(&self, harmonic: &Harmonic, window_m: f64) -> Result<Convolution> {
-        let corner = self.lattice.origin.at_height(self.options.source_z_m);
-        let units = Axis::ALL.map(|direction| Element { position: corner, direction }.dipole(1.0.into()));
-        let k = harmonic.gridded.wavenumber();
-        Convolution::new(&harmonic.gridded, &self.lattice, &self.lattice, &units, |unit, at| {
-            let within = (at.x_m - corner.x_m).abs().max((at.y_m - corner.y_m).abs()) <= window_m;
-            if within { unit.fields_over(self.options.ground_z_m, at, k) } else { Fields::default() }
+    /// What the elements leave unexplained on the lattice, at each frequency.
+    fn residuals(&self, elements: &[Element]) -> Result<Vec<Vec<Phasor>>> {
+        self.harmonics.iter().map(|harmonic| Ok(self.solve(&harmonic.gridded, elements)?.residual)).collect()
+    }
+
+    /// The element at the highest of the scores, which are by direction, row and column.
+    fn best_match(&self, scores: &Array3<f64>) -> Element {
+        let present = scores.indexed_iter().filter(|(_, score)| !score.is_nan());
+        let best = present.max_by(|a, b| a.1.total_cmp(b.1));
+        let (direction, row, column) = best.map(|(index, _)| index).unwrap_or_default();
+        let place = between_nodes(&self.lattice, scores.slice(s![direction, .., ..]), (row, column));
+        Element { position: place.at_height(self.options.source_z_m), direction: Axis::ALL[direction] }
+    }
+
+    /// By how much the last of the elements must lower the misfit, to `misfit_left`, to be kept.
+    fn least_gain(&self, elements: &[Element], largest_gain: f64, misfit_left: f64) -> f64 {
+        let is_beside = elements.split_last().is_some_and(|(last, others)| {
+            others.iter().any(|other| other.position.distance_m(last.position) < self.distance_m)
+        });
+        let share = if is_beside { WEAKEST_BESIDE } else { WEAKEST };
+        let from_noise = LEAST_GAIN_OVER_NOISE * misfit_left / self.harmonics[0].gridded.len() as f64;
+        (largest_gain * share).max(from_noise)
+    }
+
+    /// Adds elements while each explains enough. Also returns the scores of the whole scan.
+    fn pursue(&self, progress: &Progress) -> Result<(Vec<Element>, Array3<f64>)> {
+        let matcher = Matcher::new(self)?;
+        let mut elements = Vec::new();
+        let mut residuals = self.residuals(&elements)?;
+        let first_scores = matcher.scores(&residuals, progress)?;
+        let mut largest_gain = 0.0;
+        while elements.len() < MOST_SOURCES {
+            progress.step(elements.len(), elements.len() + 2)?;
+            let found = if elements.is_empty() {
+                self.best_match(&first_scores)
+            } else {
+                self.best_match(&matcher.scores(&residuals, progress)?)
+            };
+            let more = self.refined(&[&elements[..], &[found]].concat())?;
+            let left = self.residuals(&more)?;
+            let gain = misfit(&residuals) - misfit(&left);
+            if gain < self.least_gain(&more, largest_gain, misfit(&left)) {
+                break;
+            }
+            largest_gain = gain.max(largest_gain);
+            elements = more;
+            residuals = left;
+        }
+        Ok((elements, first_scores))
+    }
+
+    /// The elements with the moments that fit one frequency.
+    fn dipole_set(&self, harmonic: &Harmonic, elements: &[Element]) -> Result<DipoleSet> {
+        let Solution { x, residual } = self.solve(&harmonic.seen, elements)?;
+        let residual = (energy(&residual) / energy(&harmonic.seen.values)).sqrt();
+        let trust = Trust {
+            blind_to: None,
+            residual,
+            held_out_error: residual,
+            correlation: (1.0 - residual * residual).max(0.0).sqrt(),
+        };
+        Ok(DipoleSet {
+            freq_hz: harmonic.seen.freq_hz,
+            dipoles: elements.iter().zip(x).map(|(element, moment)| element.dipole(moment)).collect(),
+            plane_currents: Vec::new(),
+            trust,
         })
     }
 
     /// Moves the elements to where they fit the strongest frequency best.
     fn refined(&self, elements: &[Element]) -> Result<Vec<Element>> {
-        let seen = self.harmonics[0].seen.thinned(6000);
+        let seen = self.harmonics[0].seen.thinned(MOST_REFINING_ROWS);
         let placed = |xy: &[f64]| -> Vec<Element> {
             let place = |(element, xy): (&Element, &[f64])| Element {
                 position: Position::new(xy[0], xy[1], element.position.z_m),
@@ -125,6 +209,20 @@ impl Scene<'_> {
     }
 }
 
+fn misfit(residuals: &[Vec<Phasor>]) -> f64 {
+    residuals.iter().map(|residual| energy(residual)).sum()
+}
+
+/// Strongest first.
+fn strong_bins(scan: &Scan) -> Vec<usize> {
+    let spectrum = board_spectrum(scan);
+    let floor = WEAKEST_HARMONIC * highest(&spectrum);
+    let mut bins: Vec<usize> = (0..spectrum.len()).filter(|&bin| spectrum[bin] > floor).collect();
+    bins.sort_by(|&a, &b| spectrum[b].total_cmp(&spectrum[a]));
+    bins.truncate(MOST_HARMONICS);
+    bins
+}
+
 /// At one frequency, or with `None` over all that are strong, as for a time-domain scan.
 pub fn locate(
     scan: &Scan,
@@ -132,112 +230,18 @@ pub fn locate(
     options: &LocateOptions,
     progress: &Progress,
 ) -> Result<Located> {
-    let spectrum = board_spectrum(scan);
-    let mut bins: Vec<usize> = bin.map_or_else(
-        || (0..spectrum.len()).filter(|&bin| spectrum[bin] > 0.1 * highest(&spectrum)).collect(),
-        |bin| vec![bin],
-    );
-    bins.sort_by(|&a, &b| spectrum[b].total_cmp(&spectrum[a]));
-    bins.truncate(24);
+    let bins = match bin {
+        Some(bin) => vec![bin],
+        None => strong_bins(scan),
+    };
     require!(!bins.is_empty(), "the scan is zero everywhere");
-    let points = scan.layers().swap_remove(0);
-    let gridding = Gridding::filled(scan, &points, lattice_for(scan, &points));
-    let harmonics =
-        bins.iter().map(|&bin| Harmonic::new(scan, bin, &gridding, &points)).collect::<Result<Vec<_>>>()?;
-    let scene = Scene {
-        options,
-        lattice: gridding.lattice,
-        distance_m: harmonics[0].seen.distance_m(options.source_z_m)?,
-        harmonics,
-    };
-    require!(
-        options.ground_z_m.is_none_or(|z_m| z_m < options.source_z_m),
-        "the sources must lie above the ground plane"
-    );
-    let window_m = match options.method {
-        Locator::Correlation => {
-            options.window_m.unwrap_or(3.0 * scene.distance_m.max(scene.lattice.coarser_step_m()))
-        }
-        Locator::Tlm => f64::INFINITY,
-    };
-    require!(
-        window_m >= scene.lattice.coarser_step_m(),
-        "the window must reach at least one step of the scan"
-    );
-    let matchers = scene
+    let scene = Scene::new(scan, &bins, options)?;
+    let (elements, scores) = scene.pursue(progress)?;
+    let frequencies = scene
         .harmonics
         .iter()
-        .map(|harmonic| scene.matcher(harmonic, window_m))
-        .collect::<Result<Vec<_>>>()?;
-    let sizes: Vec<Vec<f64>> = matchers.iter().map(Convolution::column_energies).collect();
-    // A direction that these channels cannot see has no size, and must not win by dividing by it.
-    let normalised = |powers: Vec<f64>, sizes: &[f64]| -> Vec<f64> {
-        let least = 1e-4 * highest(sizes);
-        powers.iter().zip(sizes).map(|(power, size)| power / size.max(least)).collect()
-    };
-    let scores = |residuals: &[Vec<Phasor>]| -> Result<Vec<f64>> {
-        if options.method == Locator::Tlm {
-            return Ok(normalised(
-                inverse_tlm::source_plane_energy(&scene, residuals, &progress.part())?,
-                &sizes[0],
-            ));
-        }
-        let each = matchers.iter().zip(residuals).zip(&sizes).map(|((matcher, residual), sizes)| {
-            normalised(matcher.back_project(residual).iter().map(|v| v.norm_sqr()).collect(), sizes)
-        });
-        Ok(each.reduce(|sum, next| sum.iter().zip(next).map(|(a, b)| a + b).collect()).unwrap_or_default())
-    };
-    let residuals_of = |elements: &[Element]| {
-        scene
-            .harmonics
-            .iter()
-            .map(|harmonic| Ok(scene.solve(&harmonic.gridded, elements)?.residual))
-            .collect::<Result<Vec<_>>>()
-    };
-    let misfit = |residuals: &[Vec<Phasor>]| residuals.iter().map(|residual| energy(residual)).sum::<f64>();
-
-    let (nodes, mut elements) = (scene.lattice.len(), Vec::<Element>::new());
-    let mut residuals = residuals_of(&[])?;
-    let first_scores = scores(&residuals)?;
-    let mut first_gain = 0.0;
-    while elements.len() < MOST_SOURCES {
-        progress.step(elements.len(), elements.len() + 2)?;
-        let now = if elements.is_empty() { first_scores.clone() } else { scores(&residuals)? };
-        let best = index_of_max(&now).unwrap_or(0);
-        let place: Xy = between_nodes(&scene.lattice, &now[best / nodes * nodes..][..nodes], best % nodes);
-        let found =
-            Element { position: place.at_height(options.source_z_m), direction: Axis::ALL[best / nodes] };
-        let more = scene.refined(&[&elements[..], &[found]].concat())?;
-        let left = residuals_of(&more)?;
-        let gain = misfit(&residuals) - misfit(&left);
-        let beside = more[..elements.len()]
-            .iter()
-            .any(|other| other.position.distance_m(more[elements.len()].position) < scene.distance_m);
-        let from_noise = 25.0 * misfit(&left) / scene.harmonics[0].gridded.len() as f64;
-        if gain < (first_gain * if beside { WEAKEST_BESIDE } else { WEAKEST }).max(from_noise) {
-            break;
-        }
-        first_gain = gain.max(first_gain);
-        (elements, residuals) = (more, left);
-    }
-
-    let set = |harmonic: &Harmonic| {
-        let Solution { x, residual } = scene.solve(&harmonic.seen, &elements)?;
-        let residual = (energy(&residual) / energy(&harmonic.seen.values)).sqrt();
-        let trust = Trust {
-            blind_to: None,
-            residual,
-            held_out_error: residual,
-            correlation: (1.0 - residual * residual).max(0.0).sqrt(),
-        };
-        Ok(DipoleSet {
-            freq_hz: harmonic.seen.freq_hz,
-            dipoles: elements.iter().zip(x).map(|(element, moment)| element.dipole(moment)).collect(),
-            plane_currents: Vec::new(),
-            trust,
-        })
-    };
-    let frequencies = scene.harmonics.iter().map(set).collect::<Result<_>>()?;
+        .map(|harmonic| scene.dipole_set(harmonic, &elements))
+        .collect::<Result<_>>()?;
     let model = DipoleModel {
         simulated: scan.provenance.simulated,
         relative: !scene.harmonics[0].seen.calibrated,
@@ -245,9 +249,8 @@ pub fn locate(
         board: None,
         frequencies,
     };
-    let best = highest(&first_scores);
-    let maps = [0, 1, 2].map(|axis| {
-        first_scores[axis * nodes..][..nodes].iter().map(|score| (score / best).sqrt()).collect()
-    });
+    let best = highest(&scores);
+    let maps =
+        [0, 1, 2].map(|direction| scores.slice(s![direction, .., ..]).map(|score| (score / best).sqrt()));
     Ok(Located { lattice: scene.lattice, maps, elements, model })
 }

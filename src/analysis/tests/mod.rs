@@ -35,9 +35,10 @@ fn pattern_pairs(pattern: &Pattern, case: &str, last_theta: f64) -> Vec<(f64, f6
     let text = std::fs::read_to_string(data(&format!("reference/{case}/far-field-3m.csv"))).unwrap();
     let levels = text.lines().skip(1).map(|line| line.rsplit(',').next().unwrap().parse::<f64>().unwrap());
     assert_eq!(levels.clone().count(), pattern.rays.len());
-    let mut rays = pattern.rays.clone();
-    rays.sort_by(|a, b| a.phi_deg.total_cmp(&b.phi_deg));
-    rays.iter()
+    pattern
+        .rays
+        .t()
+        .into_iter()
         .zip(levels)
         .filter(|(ray, _)| ray.theta_deg <= last_theta)
         .map(|(ray, level)| (dbuv_m(ray.total_v(), 3.0), level))

@@ -174,7 +174,7 @@ fn a_measured_horn_propagates_to_its_farther_plane() {
     let bin = near.choose_frequency(Some(10.3e9)).unwrap();
     let [found, measured] =
         [Plane::of(&moved(&near, bin, far.positions()[0].z_m), 0, None), Plane::of(&far, bin, None)]
-            .map(|plane| plane.unwrap().tangential().unwrap()[0].clone());
+            .map(|plane| plane.unwrap().tangential().unwrap()[0].flatten().to_vec());
     let drift = Phasor::cis(inner(&found, &measured).arg());
     within(
         "horn, %",

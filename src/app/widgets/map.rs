@@ -20,7 +20,7 @@ const AXIS_BOTTOM: f32 = 20.0;
 const BAR_WIDTH: f32 = 66.0;
 
 struct Texture {
-    values: Arc<[f64]>,
+    values: Arc<ndarray::Array2<f64>>,
     range: Range,
     look: Look,
     over_photo: bool,

@@ -62,13 +62,8 @@ pub(super) fn run(inputs: &Inputs, options: &CompareOptions, progress: &Progress
         })
         .collect();
     share_range(&mut sheet.maps);
-    let mut difference = Map::new(
-        "After less before",
-        found.before.lattice,
-        found.change_db.clone().into(),
-        "dB",
-        Palette::Signed,
-    );
+    let mut difference =
+        Map::new("After less before", found.before.lattice, found.change_db.clone(), "dB", Palette::Signed);
     difference.range = Range::symmetric(difference.range.high.clamp(1.0, 20.0));
     sheet.maps.push(difference);
     let spectra = sides.iter().map(|(name, side, scan)| {

@@ -61,8 +61,8 @@ fn grid_map(grid: &CurrentGrid) -> Map {
         Mark::Arrow { from, to }
     };
     let arrows = (0..sizes_ma.len()).filter(|&node| sizes_ma[node] > 0.15 * largest).map(arrow).collect();
-    Map::new("Current where the path is unknown", grid.lattice, sizes_ma.into(), "mA", Palette::Level)
-        .marked(arrows)
+    let values = grid.lattice.array(|node| sizes_ma[node]);
+    Map::new("Current where the path is unknown", grid.lattice, values, "mA", Palette::Level).marked(arrows)
 }
 
 pub(super) fn currents(inputs: &Inputs, study: &CurrentsStudy, progress: &Progress) -> Result<Outcome> {
@@ -221,9 +221,11 @@ pub(super) fn locate(inputs: &Inputs, study: &LocateStudy, progress: &Progress) 
             format!("Correlation with J{}", axis.name())
         };
         sheet.maps.push(
-            Map::new(title, found.lattice, values.clone().into(), "of the best", Palette::Level).marked(
-                glyphs(&own, set.freq_hz, found.lattice.area().grown(found.lattice.area().width_m() / 2.0)),
-            ),
+            Map::new(title, found.lattice, values.clone(), "of the best", Palette::Level).marked(glyphs(
+                &own,
+                set.freq_hz,
+                found.lattice.area().grown(found.lattice.area().width_m() / 2.0),
+            )),
         );
     }
     share_range(&mut sheet.maps);

@@ -37,7 +37,7 @@ pub(super) fn enclosure(inputs: &Inputs, enclosure: &Enclosure, progress: &Progr
         );
     }
     sheet.fact("Cell", format_mm(found.cell_m));
-    let values = found.map_v_m.iter().map(|&v_m| level(v_m)).collect();
+    let values = found.map_v_m.mapv(level);
     let mut map = Map::new(
         format!("Total E at z = {}", format_mm(enclosure.probe_at.z_m)),
         found.map_lattice,

@@ -1,7 +1,7 @@
 //! A scan on another plane, or freed of its probe.
 
 use super::{Inputs, Outcome, level_map};
-use crate::analysis::levels::{Component, Selection, index_of_max};
+use crate::analysis::levels::{Component, Selection, index_of_max, node_of_max};
 use crate::analysis::plane::{Plane, to_scan};
 use crate::analysis::propagate;
 use crate::model::units::{format_frequency, format_mm, to_mm};
@@ -103,7 +103,7 @@ pub(super) fn compensation(inputs: &Inputs, progress: &Progress) -> Result<Outco
         tangential(&after, "After: x and y compensated")?,
     ];
     share_range(&mut sheet.maps);
-    let peak = sheet.maps[1].lattice.node(index_of_max(&sheet.maps[1].values).unwrap_or(0));
+    let peak = sheet.maps[1].lattice.place(node_of_max(&sheet.maps[1].values).unwrap_or_default());
     for (axis, title) in ["x (mm)", "y (mm)"].into_iter().enumerate() {
         let cut = |map: usize, name: &str| {
             Some(Series { name: name.into(), ..sheet.maps[map].cuts(peak)?[axis].clone() })

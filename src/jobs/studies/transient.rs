@@ -97,7 +97,7 @@ pub(super) fn time_domain(inputs: &Inputs, options: &FitOptions, progress: &Prog
         Map::new(
             format!("Predicted {channel} at {:.3} ns", time_s * 1e9),
             lattice,
-            (0..positions.len()).map(value).collect(),
+            lattice.array(value),
             unit,
             Palette::Signed,
         )
