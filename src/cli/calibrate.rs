@@ -4,7 +4,7 @@ use super::input::TableArguments;
 use super::output::{check_name, with_progress};
 use super::values;
 use crate::analysis::calibrate::Calibration;
-use crate::analysis::calibrate::cell::{Cell, CellReadings};
+use crate::analysis::calibrate::cell::{CellReadings, TemCell};
 use crate::analysis::calibrate::formula::{self, Band, FactorUnit, Loop};
 use crate::analysis::calibrate::reference_loop::{self, Exposure, KnownField, LoopCurrent, ReferenceLoop};
 use crate::analysis::calibrate::wire::Line;
@@ -129,8 +129,8 @@ pub struct CellArguments {
 }
 
 impl CellArguments {
-    fn cell(&self) -> Cell {
-        Cell {
+    fn cell(&self) -> TemCell {
+        TemCell {
             field: self.senses,
             septum_m: self.septum,
             drive_dbm: self.drive,

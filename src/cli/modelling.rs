@@ -5,7 +5,7 @@ use super::output::{check_name, with_progress};
 use super::values::{self, Corners};
 use crate::analysis::currents::{CurrentOptions, Tolerances, UnknownPaths};
 use crate::analysis::dipoles::radiation::{self, all_field_channels};
-use crate::analysis::dipoles::{FitOptions, Method};
+use crate::analysis::dipoles::{FitMethod, FitOptions};
 use crate::analysis::enclosure::{Enclosure, Opening, Slab};
 use crate::analysis::locate::{LocateOptions, Locator};
 use crate::analysis::plane::sensed_field;
@@ -72,7 +72,7 @@ pub struct Fit {
     pitch: Option<f64>,
     /// A regular grid, or few dipoles at free positions
     #[arg(long, default_value = "grid")]
-    method: Method,
+    method: FitMethod,
     /// How the grid is regularised
     #[arg(long, default_value = "tikhonov")]
     filter: Filter,

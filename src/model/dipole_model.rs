@@ -25,7 +25,7 @@ pub struct Dipole {
 /// How well a fit matches the scan. Errors are RMS, as fractions of the scan's RMS.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Trust {
+pub struct FitQuality {
     pub residual: f64,
     /// The error at points that were kept from a second fit.
     pub held_out_error: f64,
@@ -64,7 +64,7 @@ pub struct DipoleSet {
     #[serde(default)]
     pub plane_currents: Vec<Dipole>,
     #[serde(default)]
-    pub trust: Trust,
+    pub trust: FitQuality,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

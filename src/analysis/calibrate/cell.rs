@@ -16,7 +16,7 @@ const BUDGET: [(&str, f64); 4] =
     [("Septum height", 0.1), ("Field uniformity", 0.3), ("Cell mismatch", 0.2), ("Receiver and drive", 0.15)];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Cell {
+pub struct TemCell {
     pub field: Field,
     /// From the septum to the wall.
     pub septum_m: f64,
@@ -27,7 +27,7 @@ pub struct Cell {
     pub loop_area_m2: Option<f64>,
 }
 
-impl Default for Cell {
+impl Default for TemCell {
     fn default() -> Self {
         Self { field: Field::H, septum_m: 45.0 * MM, drive_dbm: 0.0, top_hz: None, loop_area_m2: None }
     }
@@ -45,7 +45,7 @@ pub struct CellReadings {
     pub turned: Option<Curve>,
 }
 
-impl Cell {
+impl TemCell {
     /// E in V/m or H in A/m.
     pub fn field_strength(&self) -> Result<f64> {
         require!(

@@ -1,6 +1,6 @@
 //! A genetic search over which of the candidate places hold a dipole.
 
-use super::Site;
+use super::Placement;
 use super::sparse::{RIDGE, Search};
 use crate::model::{Phasor, Result};
 use crate::physics::energy;
@@ -21,7 +21,7 @@ struct Individual {
     score: f64,
 }
 
-pub(super) fn evolve(search: &Search) -> Result<Vec<Site>> {
+pub(super) fn evolve(search: &Search) -> Result<Vec<Placement>> {
     let (candidates, options) = (&search.candidates, search.problem.options);
     // With these, judging an individual no longer depends on the number of points.
     let gram = candidates.columns.adjoint() * &candidates.columns;
@@ -39,9 +39,9 @@ pub(super) fn evolve(search: &Search) -> Result<Vec<Site>> {
         Ok(Individual { genes, amplitudes, score })
     };
     let sites_of = |individual: &Individual| {
-        individual.genes.iter().map(|&gene| candidates.sites[gene]).collect::<Vec<_>>()
+        individual.genes.iter().map(|&gene| candidates.placements[gene]).collect::<Vec<_>>()
     };
-    let (count, most) = (candidates.sites.len(), options.most_dipoles.min(search.seen.len() / 6).max(1));
+    let (count, most) = (candidates.placements.len(), options.most_dipoles.min(search.seen.len() / 6).max(1));
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(options.seed);
     let mut children: Vec<Vec<usize>> = (0..POPULATION)
         .map(|_| (0..most.div_ceil(2)).map(|_| rng.random_range(0..count)).collect())
@@ -62,14 +62,14 @@ pub(super) fn evolve(search: &Search) -> Result<Vec<Site>> {
 
 /// One parent gives the dipoles within a patch of the board and the other those outside it.
 fn breed(search: &Search, ranked: &[Individual], most: usize, rng: &mut Xoshiro256PlusPlus) -> Vec<usize> {
-    let sites = &search.candidates.sites;
+    let placements = &search.candidates.placements;
     let [inside, outside] =
         [(); 2].map(|()| &ranked[(0..3).map(|_| rng.random_range(0..ranked.len())).min().unwrap_or(0)].genes);
     let (middle, radius_m) = (
-        sites[rng.random_range(0..sites.len())].place,
+        placements[rng.random_range(0..placements.len())].place,
         search.candidates.pitch_m * rng.random_range(2.0..8.0),
     );
-    let is_inside = |gene: &usize| sites[*gene].place.distance_m(middle) < radius_m;
+    let is_inside = |gene: &usize| placements[*gene].place.distance_m(middle) < radius_m;
     let mut genes: Vec<usize> = inside
         .iter()
         .copied()
@@ -78,14 +78,14 @@ fn breed(search: &Search, ranked: &[Individual], most: usize, rng: &mut Xoshiro2
         .collect();
     let chance = rng.random_range(0.0..1.0);
     if chance < 0.3 || genes.is_empty() {
-        genes.push(rng.random_range(0..sites.len()));
+        genes.push(rng.random_range(0..placements.len()));
     } else if chance < 0.4 && genes.len() > 1 {
         genes.swap_remove(rng.random_range(0..genes.len()));
     } else {
         let moved = rng.random_range(0..genes.len());
-        let place = sites[genes[moved]].place;
-        let near: Vec<usize> = (0..sites.len())
-            .filter(|&other| sites[other].place.distance_m(place) < 1.5 * search.candidates.pitch_m)
+        let place = placements[genes[moved]].place;
+        let near: Vec<usize> = (0..placements.len())
+            .filter(|&other| placements[other].place.distance_m(place) < 1.5 * search.candidates.pitch_m)
             .collect();
         genes[moved] = near[rng.random_range(0..near.len())];
     }

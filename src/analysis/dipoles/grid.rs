@@ -62,15 +62,15 @@ pub(super) fn fit(problem: &Problem, scan: &Scan, progress: &Progress) -> Result
         problem.area,
         [points.step_x_m, points.step_y_m].map(|step_m| options.pitch_m.unwrap_or(usual_m(step_m))),
     )?;
-    let sites = Problem::sites_at(&sources.nodes().collect::<Vec<_>>());
+    let placements = Problem::placements_at(&sources.nodes().collect::<Vec<_>>());
     let by_fft = problem.plate.is_none() && Convolution::suits(seen, &points, &sources);
     let operator: Box<dyn Operator> = if by_fft {
-        let (units, k) = (problem.units(&Problem::sites_at(&[sources.origin])), seen.wavenumber());
+        let (units, k) = (problem.units(&Problem::placements_at(&[sources.origin])), seen.wavenumber());
         Box::new(Convolution::new(seen, &points, &sources, &units, |unit, at| {
             unit.fields_over(options.ground_z_m, at, k)
         })?)
     } else {
-        Box::new(problem.columns(&sites)?)
+        Box::new(problem.columns(&placements)?)
     };
     let partial = Masked { operator: operator.as_ref(), held: seen.rows.iter().map(is_held_out).collect() };
     let (whole, blind) = rayon::join(
@@ -81,10 +81,17 @@ pub(super) fn fit(problem: &Problem, scan: &Scan, progress: &Progress) -> Result
     let modelled = operator.apply(&whole.x);
     let amplitudes = if by_fft { by_site(problem, &whole.x, sources.len()) } else { whole.x };
     let l_curve = Some(LCurve { points: whole.curve, chosen: whole.chosen });
-    Ok(Found { sites, amplitudes, modelled, blind: operator.apply(&blind.x), l_curve, power_spread_db: None })
+    Ok(Found {
+        placements,
+        amplitudes,
+        modelled,
+        blind: operator.apply(&blind.x),
+        l_curve,
+        power_spread_db: None,
+    })
 }
 
-/// From one array for each unit dipole, to each site's axes side by side.
+/// From one array for each unit dipole, to each placement's axes side by side.
 fn by_site(problem: &Problem, by_unit: &[Phasor], nodes: usize) -> Vec<Phasor> {
     let (electric, magnetic) = by_unit.split_at(problem.axes(DipoleKind::Electric).len() * nodes);
     [electric, magnetic]

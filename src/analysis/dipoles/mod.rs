@@ -11,7 +11,7 @@ mod sparse;
 pub mod time_domain;
 
 use super::observations::{Observations, Row};
-use crate::model::dipole_model::{BlindSpot, Dipole, DipoleKind, DipoleModel, DipoleSet, Trust};
+use crate::model::dipole_model::{BlindSpot, Dipole, DipoleKind, DipoleModel, DipoleSet, FitQuality};
 use crate::model::error::require;
 use crate::model::layout::Height;
 use crate::model::{Area, Axis, Phasor, Progress, Result, Scan, Xy, memory};
@@ -33,7 +33,7 @@ const MOST_HELD_BACK: f64 = 15.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
-pub enum Method {
+pub enum FitMethod {
     Grid,
     Sparse,
     Genetic,
@@ -42,7 +42,7 @@ pub enum Method {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct FitOptions {
-    pub method: Method,
+    pub method: FitMethod,
     pub source_z_m: f64,
     pub ground_z_m: Option<f64>,
     /// Bounds the sources. Without it they may lie anywhere under the scan.
@@ -60,7 +60,7 @@ pub struct FitOptions {
 impl Default for FitOptions {
     fn default() -> Self {
         Self {
-            method: Method::Grid,
+            method: FitMethod::Grid,
             source_z_m: 1e-3,
             ground_z_m: Some(0.0),
             area: None,
@@ -93,15 +93,15 @@ pub struct LCurve {
 
 /// A place for one dipole, whose moment has a component along each of its axes.
 #[derive(Clone, Copy, Debug, PartialEq)]
-struct Site {
+struct Placement {
     kind: DipoleKind,
     place: Xy,
 }
 
 /// What each method returns.
 struct Found {
-    sites: Vec<Site>,
-    /// One for each axis of each site.
+    placements: Vec<Placement>,
+    /// One for each axis of each placement.
     amplitudes: Vec<Phasor>,
     modelled: Vec<Phasor>,
     /// What the fit without the held-out points gives for every row.
@@ -154,8 +154,8 @@ impl<'a> Problem<'a> {
         let mut problem =
             Self { seen, options, area, distance_m, plate, unit_moments: [1.0; 2], blind_to: None };
         let sizes = [DipoleKind::Electric, DipoleKind::Magnetic].map(|kind| {
-            let site = Site { kind, place: area.centre() };
-            let columns = problem.columns_on(&problem.seen, &[site]);
+            let placement = Placement { kind, place: area.centre() };
+            let columns = problem.columns_on(&problem.seen, &[placement]);
             columns.norm_l2() / (columns.ncols() as f64).sqrt()
         });
         // A kind that these channels cannot see must not be scaled up until it fits rounding error.
@@ -169,7 +169,7 @@ impl<'a> Problem<'a> {
         let [electric, magnetic] = &mut self.unit_moments;
         let ratio = *electric / (self.seen.wavenumber() * *magnetic);
         let (moment, excess) = if ratio > 1.0 { (electric, ratio) } else { (magnetic, ratio.recip()) };
-        if self.options.method == Method::Grid {
+        if self.options.method == FitMethod::Grid {
             *moment /= if self.seen.has_phase {
                 (excess / LOPSIDED).clamp(1.0, MOST_HELD_BACK)
             } else {
@@ -202,31 +202,34 @@ impl<'a> Problem<'a> {
         }
     }
 
-    /// A dipole for each unknown of the sites.
-    fn units(&self, sites: &[Site]) -> Vec<Dipole> {
-        let unit = |site: &Site, axis: Axis| {
+    /// A dipole for each unknown of the placements.
+    fn units(&self, placements: &[Placement]) -> Vec<Dipole> {
+        let unit = |placement: &Placement, axis: Axis| {
             Dipole::new(
-                site.kind,
-                site.place.at_height(self.options.source_z_m),
+                placement.kind,
+                placement.place.at_height(self.options.source_z_m),
                 axis.unit_vector(),
-                self.unit_moments[site.kind as usize].into(),
+                self.unit_moments[placement.kind as usize].into(),
             )
         };
-        sites.iter().flat_map(|site| self.axes(site.kind).iter().map(move |&axis| unit(site, axis))).collect()
+        placements
+            .iter()
+            .flat_map(|placement| self.axes(placement.kind).iter().map(move |&axis| unit(placement, axis)))
+            .collect()
     }
 
     /// Each unknown's field at some rows, with any ground plane taken as infinite.
-    fn columns_on(&self, seen: &Observations, sites: &[Site]) -> Matrix {
-        dipole_columns(seen, &self.units(sites), self.options.ground_z_m)
+    fn columns_on(&self, seen: &Observations, placements: &[Placement]) -> Matrix {
+        dipole_columns(seen, &self.units(placements), self.options.ground_z_m)
     }
 
-    fn columns(&self, sites: &[Site]) -> Result<Matrix> {
-        let units = self.units(sites);
+    fn columns(&self, placements: &[Placement]) -> Result<Matrix> {
+        let units = self.units(placements);
         memory::reserve(
             (units.len() * self.seen.len()) as f64 * 40.0,
             "use a coarser pitch, a smaller area, or a pitch that is a multiple of the scan's step",
         )?;
-        let Some(plate) = &self.plate else { return Ok(self.columns_on(&self.seen, sites)) };
+        let Some(plate) = &self.plate else { return Ok(self.columns_on(&self.seen, placements)) };
         let elements = plate.elements();
         memory::reserve(
             (elements.len() * self.seen.len()) as f64 * 16.0,
@@ -236,42 +239,46 @@ impl<'a> Problem<'a> {
             + dipole_columns(&self.seen, &elements, None) * plate.currents(&units))
     }
 
-    fn dipoles(&self, sites: &[Site], amplitudes: &[Phasor]) -> Vec<Dipole> {
+    fn dipoles(&self, placements: &[Placement], amplitudes: &[Phasor]) -> Vec<Dipole> {
         let mut amplitudes = amplitudes.iter();
-        let dipole = |site: &Site| {
+        let dipole = |placement: &Placement| {
             let mut moment = [ZERO; 3];
-            for (axis, amplitude) in self.axes(site.kind).iter().zip(&mut amplitudes) {
-                moment[axis.index()] = amplitude * self.unit_moments[site.kind as usize];
+            for (axis, amplitude) in self.axes(placement.kind).iter().zip(&mut amplitudes) {
+                moment[axis.index()] = amplitude * self.unit_moments[placement.kind as usize];
             }
-            Dipole { kind: site.kind, position: site.place.at_height(self.options.source_z_m), moment }
+            Dipole {
+                kind: placement.kind,
+                position: placement.place.at_height(self.options.source_z_m),
+                moment,
+            }
         };
-        sites.iter().map(dipole).collect()
+        placements.iter().map(dipole).collect()
     }
 
-    fn set(&self, sites: &[Site], amplitudes: &[Phasor]) -> DipoleSet {
-        let dipoles = self.dipoles(sites, amplitudes);
+    fn set(&self, placements: &[Placement], amplitudes: &[Phasor]) -> DipoleSet {
+        let dipoles = self.dipoles(placements, amplitudes);
         let plane_currents = self.plate.as_ref().map_or(Vec::new(), |plate| {
             let currents = solve::apply(&plate.currents(&dipoles), &vec![1.0.into(); dipoles.len()]);
             plate.elements().iter().zip(currents).map(|(element, current)| element.scaled(current)).collect()
         });
-        DipoleSet { freq_hz: self.seen.freq_hz, dipoles, plane_currents, trust: Trust::default() }
+        DipoleSet { freq_hz: self.seen.freq_hz, dipoles, plane_currents, trust: FitQuality::default() }
     }
 
     /// Both kinds at each place, all electric ones first.
-    fn sites_at(places: &[Xy]) -> Vec<Site> {
+    fn placements_at(places: &[Xy]) -> Vec<Placement> {
         [DipoleKind::Electric, DipoleKind::Magnetic]
             .into_iter()
-            .flat_map(|kind| places.iter().map(move |&place| Site { kind, place }))
+            .flat_map(|kind| places.iter().map(move |&place| Placement { kind, place }))
             .collect()
     }
 
-    fn trust(&self, found: &Found) -> Trust {
+    fn trust(&self, found: &Found) -> FitQuality {
         let measured = &self.seen.values;
         let held = |values: &[Phasor]| -> Vec<Phasor> {
             self.seen.rows.iter().zip(values).filter(|(row, _)| is_held_out(row)).map(|(_, v)| *v).collect()
         };
         let held_out_error = relative_error(&held(&found.blind), &held(measured));
-        Trust {
+        FitQuality {
             blind_to: self.blind_to,
             residual: relative_error(&found.modelled, measured),
             held_out_error: if held_out_error.is_finite() { held_out_error } else { 1.0 },
@@ -298,13 +305,13 @@ pub fn fit(
 ) -> Result<Fit> {
     let problem = Problem::new(Observations::of(scan, bin)?, options)?;
     let found = match options.method {
-        Method::Grid if problem.seen.has_phase => grid::fit(&problem, scan, progress)?,
-        Method::Grid => no_phase::fit(&problem, progress)?,
-        Method::Sparse | Method::Genetic => sparse::fit(&problem, progress, watch)?,
+        FitMethod::Grid if problem.seen.has_phase => grid::fit(&problem, scan, progress)?,
+        FitMethod::Grid => no_phase::fit(&problem, progress)?,
+        FitMethod::Sparse | FitMethod::Genetic => sparse::fit(&problem, progress, watch)?,
     };
     let seen = &problem.seen;
     Ok(Fit {
-        set: DipoleSet { trust: problem.trust(&found), ..problem.set(&found.sites, &found.amplitudes) },
+        set: DipoleSet { trust: problem.trust(&found), ..problem.set(&found.placements, &found.amplitudes) },
         modelled: seen.to_scan(scan, &found.modelled)?,
         residual: seen.to_scan(scan, &solve::difference(&seen.values, &found.modelled))?,
         l_curve: found.l_curve,

@@ -62,8 +62,8 @@ pub(super) fn fit(problem: &Problem, progress: &Progress) -> Result<Found> {
     let (seen, area) = (&problem.seen, problem.area);
     let usual_m = (problem.distance_m / 2.0).max((area.width_m() * area.depth_m() / MOST_PLACES).sqrt());
     let sources = centred_lattice(area, [problem.options.pitch_m.unwrap_or(usual_m); 2])?;
-    let sites = Problem::sites_at(&sources.nodes().collect::<Vec<_>>());
-    let (columns, balances) = (problem.columns(&sites)?, balance(problem));
+    let placements = Problem::placements_at(&sources.nodes().collect::<Vec<_>>());
+    let (columns, balances) = (problem.columns(&placements)?, balance(problem));
     let used = problem.used_rows();
     let balanced = Matrix::from_fn(used.len(), columns.ncols(), |row, column| {
         columns[(used[row], column)] * balances[used[row]].weight
@@ -128,7 +128,7 @@ pub(super) fn fit(problem: &Problem, progress: &Progress) -> Result<Found> {
     let mut rivals = ranked[..RIVALS].iter().map(refined).collect::<Result<Vec<_>>>()?;
     rivals.sort_by(|a, b| magnitudes.misfit(a).total_cmp(&magnitudes.misfit(b)));
     let power_db = |amplitudes: &[Phasor]| {
-        let set = problem.set(&sites, amplitudes);
+        let set = problem.set(&placements, amplitudes);
         10.0 * Radiator::new(&set, problem.options.ground_z_m.filter(|_| problem.plate.is_none()))
             .power_w()
             .log10()
@@ -141,5 +141,5 @@ pub(super) fn fit(problem: &Problem, progress: &Progress) -> Result<Found> {
         .zip(&balances)
         .map(|(value, balance)| balance.floor.added_to(value.norm()).into())
         .collect();
-    Ok(Found { sites, amplitudes, blind: modelled.clone(), modelled, l_curve: None, power_spread_db })
+    Ok(Found { placements, amplitudes, blind: modelled.clone(), modelled, l_curve: None, power_spread_db })
 }

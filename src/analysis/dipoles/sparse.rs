@@ -1,7 +1,7 @@
 //! A few dipoles at free positions: added one at a time, and moved until they fit best.
 
 use super::grid::centred_lattice;
-use super::{Found, Method, Problem, Site, genetic};
+use super::{FitMethod, Found, Placement, Problem, genetic};
 use crate::analysis::levels::index_of_max;
 use crate::analysis::observations::Observations;
 use crate::model::dipole_model::Dipole;
@@ -18,7 +18,7 @@ const MOST_PLACES: f64 = 400.0;
 
 /// The places at which a dipole may start, with their fields.
 pub(super) struct Candidates {
-    pub sites: Vec<Site>,
+    pub placements: Vec<Placement>,
     pub spans: Vec<Range<usize>>,
     pub columns: Matrix,
     pub pitch_m: f64,
@@ -30,12 +30,12 @@ pub(super) struct Search<'a> {
     pub candidates: Candidates,
     pub progress: &'a Progress,
     watch: &'a (dyn Fn(Vec<Dipole>) + Sync),
-    /// So many of the first sites keep their places.
+    /// So many of the first placements keep their places.
     pinned: usize,
 }
 
 struct Trial {
-    sites: Vec<Site>,
+    placements: Vec<Placement>,
     columns: Matrix,
     solution: Solution,
 }
@@ -62,48 +62,52 @@ impl<'a> Search<'a> {
         let pitch_m = (problem.distance_m / 2.5)
             .max((area.width_m() * area.depth_m() / MOST_PLACES).sqrt())
             .max(widest_m / MOST_PLACES);
-        let sites = Problem::sites_at(&centred_lattice(area, [pitch_m; 2])?.nodes().collect::<Vec<_>>());
+        let placements =
+            Problem::placements_at(&centred_lattice(area, [pitch_m; 2])?.nodes().collect::<Vec<_>>());
         let candidates = Candidates {
-            spans: spans(problem, &sites),
-            columns: problem.columns_on(&seen, &sites),
-            sites,
+            spans: spans(problem, &placements),
+            columns: problem.columns_on(&seen, &placements),
+            placements,
             pitch_m,
         };
         Ok(Self { problem, seen, candidates, progress, watch, pinned: 0 })
     }
 
     /// The Bayesian information criterion: a dipole must earn its position and its moment.
-    pub fn score(&self, misfit: f64, sites: usize, amplitudes: usize) -> f64 {
+    pub fn score(&self, misfit: f64, placements: usize, amplitudes: usize) -> f64 {
         let numbers = 2.0 * self.seen.len() as f64;
         // Below a ten-thousandth of the field, a better fit is of no use.
         numbers * (misfit + 1e-8 * energy(&self.seen.values)).ln()
-            + 2.0 * (sites + amplitudes) as f64 * numbers.ln()
+            + 2.0 * (placements + amplitudes) as f64 * numbers.ln()
     }
 
     fn score_of(&self, trial: &Trial) -> f64 {
-        self.score(trial.misfit(), trial.sites.len(), trial.solution.x.len())
+        self.score(trial.misfit(), trial.placements.len(), trial.solution.x.len())
     }
 
-    pub fn show(&self, sites: &[Site], amplitudes: &[Phasor]) {
-        (self.watch)(self.problem.dipoles(sites, amplitudes));
+    pub fn show(&self, placements: &[Placement], amplitudes: &[Phasor]) {
+        (self.watch)(self.problem.dipoles(placements, amplitudes));
     }
 
-    fn trial(&self, sites: Vec<Site>) -> Result<Trial> {
-        let columns = self.problem.columns_on(&self.seen, &sites);
-        Ok(Trial { solution: least_squares(&columns, &self.seen.values, RIDGE)?, sites, columns })
+    fn trial(&self, placements: Vec<Placement>) -> Result<Trial> {
+        let columns = self.problem.columns_on(&self.seen, &placements);
+        Ok(Trial { solution: least_squares(&columns, &self.seen.values, RIDGE)?, placements, columns })
     }
 
     /// Moves all the dipoles together, with their moments solved afresh at each step.
     fn refined(&self, mut best: Trial, steps: usize) -> Result<Trial> {
         let nudge_m = self.problem.distance_m * 1e-4;
-        let steps = if best.sites.len() > self.pinned { steps } else { 0 };
+        let steps = if best.placements.len() > self.pinned { steps } else { 0 };
         for _ in 0..steps {
             self.progress.check()?;
-            let spans = spans(self.problem, &best.sites).split_off(self.pinned);
+            let spans = spans(self.problem, &best.placements).split_off(self.pinned);
             let moved = [[nudge_m, 0.0], [0.0, nudge_m]].map(|by| {
-                let sites: Vec<Site> =
-                    best.sites.iter().map(|site| Site { place: shifted(site.place, by), ..*site }).collect();
-                self.problem.columns_on(&self.seen, &sites)
+                let placements: Vec<Placement> = best
+                    .placements
+                    .iter()
+                    .map(|placement| Placement { place: shifted(placement.place, by), ..*placement })
+                    .collect();
+                self.problem.columns_on(&self.seen, &placements)
             });
             let slopes = solve::from_columns(self.seen.len(), 2 * spans.len(), |index| {
                 let change = |row: usize| {
@@ -118,16 +122,17 @@ impl<'a> Search<'a> {
             let better =
                 Descent::new(&(slopes - &best.columns * absorbed), &best.solution.residual).step(|step| {
                     let reach_m = self.problem.distance_m / 2.0;
-                    let place = |site: &Site, by: &[f64]| {
-                        self.problem
-                            .area
-                            .nearest(shifted(site.place, [by[0], by[1]].map(|v| v.clamp(-reach_m, reach_m))))
+                    let place = |placement: &Placement, by: &[f64]| {
+                        self.problem.area.nearest(shifted(
+                            placement.place,
+                            [by[0], by[1]].map(|v| v.clamp(-reach_m, reach_m)),
+                        ))
                     };
-                    let mut sites = best.sites.clone();
-                    for (site, by) in sites[self.pinned..].iter_mut().zip(step.chunks(2)) {
-                        site.place = place(site, by);
+                    let mut placements = best.placements.clone();
+                    for (placement, by) in placements[self.pinned..].iter_mut().zip(step.chunks(2)) {
+                        placement.place = place(placement, by);
                     }
-                    let trial = self.trial(sites)?;
+                    let trial = self.trial(placements)?;
                     Ok((trial.misfit() < best.misfit()).then_some(trial))
                 })?;
             let Some(better) = better else { break };
@@ -141,8 +146,8 @@ impl<'a> Search<'a> {
     }
 
     /// The candidate that would take most off the residual, given the dipoles there already.
-    fn most_wanted(&self, trial: &Trial) -> Result<Site> {
-        let Candidates { sites, spans, columns, .. } = &self.candidates;
+    fn most_wanted(&self, trial: &Trial) -> Result<Placement> {
+        let Candidates { placements, spans, columns, .. } = &self.candidates;
         let wanted = solve::apply_adjoint(columns, &trial.solution.residual);
         let overlaps = trial.columns.adjoint() * columns;
         let absorbed = Normal::of(&trial.columns, RIDGE)?.solve_all(&overlaps);
@@ -152,28 +157,33 @@ impl<'a> Search<'a> {
             wanted[column].norm_sqr() / (fresh + 0.01 * size).max(f64::MIN_POSITIVE)
         };
         let gains: Vec<f64> = spans.iter().map(|span| span.clone().map(gain).sum()).collect();
-        Ok(sites[index_of_max(&gains).unwrap_or(0)])
+        Ok(placements[index_of_max(&gains).unwrap_or(0)])
     }
 
     /// Adds dipoles to `start` for as long as they earn their place.
-    fn grown(&self, start: Vec<Site>, most: usize) -> Result<Vec<Site>> {
+    fn grown(&self, start: Vec<Placement>, most: usize) -> Result<Vec<Placement>> {
         let most = most.min(self.seen.len() / 6).max(1);
         let mut best = self.refined(self.trial(start)?, 20)?;
-        while best.sites.len() < most {
-            self.progress.step(best.sites.len(), most)?;
-            let sites = [&best.sites[..], &[self.most_wanted(&best)?]].concat();
-            let larger = self.refined(self.trial(sites)?, 3)?;
-            if !best.sites.is_empty() && self.score_of(&larger) > self.score_of(&best) {
+        while best.placements.len() < most {
+            self.progress.step(best.placements.len(), most)?;
+            let placements = [&best.placements[..], &[self.most_wanted(&best)?]].concat();
+            let larger = self.refined(self.trial(placements)?, 3)?;
+            if !best.placements.is_empty() && self.score_of(&larger) > self.score_of(&best) {
                 break;
             }
             best = larger;
-            self.show(&best.sites, &best.solution.x);
+            self.show(&best.placements, &best.solution.x);
         }
-        Ok(self.refined(best, 20)?.sites)
+        Ok(self.refined(best, 20)?.placements)
     }
 
     /// Moves and adds to `own`, beside dipoles that were placed by other data and stay there.
-    pub fn grown_beside(mut self, others: &[Site], own: &[Site], most: usize) -> Result<Vec<Site>> {
+    pub fn grown_beside(
+        mut self,
+        others: &[Placement],
+        own: &[Placement],
+        most: usize,
+    ) -> Result<Vec<Placement>> {
         self.pinned = others.len();
         Ok(self.grown([others, own].concat(), most)?.split_off(others.len()))
     }
@@ -183,12 +193,12 @@ fn shifted(place: Xy, by: [f64; 2]) -> Xy {
     Xy::new(place.x_m + by[0], place.y_m + by[1])
 }
 
-fn spans(problem: &Problem, sites: &[Site]) -> Vec<Range<usize>> {
-    let span = |next: &mut usize, site: &Site| {
-        *next += problem.axes(site.kind).len();
-        Some(*next - problem.axes(site.kind).len()..*next)
+fn spans(problem: &Problem, placements: &[Placement]) -> Vec<Range<usize>> {
+    let span = |next: &mut usize, placement: &Placement| {
+        *next += problem.axes(placement.kind).len();
+        Some(*next - problem.axes(placement.kind).len()..*next)
     };
-    sites.iter().scan(0, span).collect()
+    placements.iter().scan(0, span).collect()
 }
 
 /// The held-out points have no say in where the dipoles go; only the final moments use them.
@@ -199,13 +209,13 @@ pub(super) fn fit(
 ) -> Result<Found> {
     let search = Search::new(problem, progress, watch)?;
     let start =
-        if problem.options.method == Method::Genetic { genetic::evolve(&search)? } else { Vec::new() };
+        if problem.options.method == FitMethod::Genetic { genetic::evolve(&search)? } else { Vec::new() };
     solved(problem, search.grown(start, problem.options.most_dipoles)?)
 }
 
 /// The moments of dipoles whose places are settled.
-pub(super) fn solved(problem: &Problem, sites: Vec<Site>) -> Result<Found> {
-    let columns = problem.columns(&sites)?;
+pub(super) fn solved(problem: &Problem, placements: Vec<Placement>) -> Result<Found> {
+    let columns = problem.columns(&placements)?;
     let amplitudes = least_squares(&columns, &problem.seen.values, RIDGE)?.x;
     let used = problem.used_rows();
     let partial = Matrix::from_fn(used.len(), columns.ncols(), |row, column| columns[(used[row], column)]);
@@ -218,7 +228,7 @@ pub(super) fn solved(problem: &Problem, sites: Vec<Site>) -> Result<Found> {
     Ok(Found {
         modelled: solve::apply(&columns, &amplitudes),
         blind: solve::apply(&columns, &blind),
-        sites,
+        placements,
         amplitudes,
         l_curve: None,
         power_spread_db: None,

@@ -2,11 +2,11 @@
 //! with its exact field, which is the retarded one.
 
 use super::sparse::{RIDGE, Search};
-use super::{FitOptions, Problem, Site};
+use super::{FitOptions, Placement, Problem};
 use crate::analysis::levels::{board_spectrum, highest, index_of_max, strongest_of_stretches};
 use crate::analysis::observations::Observations;
 use crate::analysis::waveform::Timebase;
-use crate::model::dipole_model::{DipoleModel, DipoleSet, Trust};
+use crate::model::dipole_model::{DipoleModel, DipoleSet, FitQuality};
 use crate::model::{Phasor, Progress, Result, Scan};
 use crate::physics::energy;
 use crate::physics::solve::least_squares;
@@ -23,7 +23,7 @@ pub struct TimeFit {
     /// One set for each harmonic, all with the same dipoles.
     pub model: DipoleModel,
     pub timebase: Timebase,
-    pub trust: Trust,
+    pub trust: FitQuality,
 }
 
 /// A harmonic that helps to place dipoles, and those that it placed.
@@ -31,17 +31,17 @@ struct Anchor<'a> {
     problem: Problem<'a>,
     /// The rows on which harmonics are compared.
     sample: Observations,
-    sites: Vec<Site>,
+    placements: Vec<Placement>,
 }
 
 impl<'a> Anchor<'a> {
     fn new(scan: &Scan, bin: usize, options: &'a FitOptions) -> Result<Self> {
         let problem = Problem::new(Observations::of(scan, bin)?, options)?;
-        Ok(Self { sample: problem.used().thinned(ANCHOR_ROWS), problem, sites: Vec::new() })
+        Ok(Self { sample: problem.used().thinned(ANCHOR_ROWS), problem, placements: Vec::new() })
     }
 
-    fn unexplained(&self, sites: &[Site]) -> Result<f64> {
-        let columns = self.problem.columns_on(&self.sample, sites);
+    fn unexplained(&self, placements: &[Placement]) -> Result<f64> {
+        let columns = self.problem.columns_on(&self.sample, placements);
         Ok(energy(&least_squares(&columns, &self.sample.values, RIDGE)?.residual))
     }
 }
@@ -52,27 +52,27 @@ fn place_dipoles(
     spectrum: &[f64],
     options: &FitOptions,
     progress: &Progress,
-) -> Result<Vec<Site>> {
+) -> Result<Vec<Placement>> {
     let least = WEAKEST * highest(spectrum);
     let strong: Vec<usize> = (0..spectrum.len()).filter(|&bin| spectrum[bin] >= least).collect();
     let mut anchors = strongest_of_stretches(spectrum, &strong, MOST_ANCHORS)
         .into_iter()
         .map(|bin| Anchor::new(scan, bin, options))
         .collect::<Result<Vec<_>>>()?;
-    let all = |anchors: &[Anchor]| -> Vec<Site> {
-        anchors.iter().flat_map(|anchor| anchor.sites.clone()).collect()
+    let all = |anchors: &[Anchor]| -> Vec<Placement> {
+        anchors.iter().flat_map(|anchor| anchor.placements.clone()).collect()
     };
     loop {
-        let sites = all(&anchors);
-        progress.step(sites.len(), options.most_dipoles)?;
+        let placements = all(&anchors);
+        progress.step(placements.len(), options.most_dipoles)?;
         let misses =
-            anchors.par_iter().map(|anchor| anchor.unexplained(&sites)).collect::<Result<Vec<_>>>()?;
-        let Some(worst) = index_of_max(&misses) else { return Ok(sites) };
-        let own = std::mem::take(&mut anchors[worst].sites);
-        let (most, part) = (options.most_dipoles.min(sites.len() + ADDED_AT_ONCE), progress.part());
+            anchors.par_iter().map(|anchor| anchor.unexplained(&placements)).collect::<Result<Vec<_>>>()?;
+        let Some(worst) = index_of_max(&misses) else { return Ok(placements) };
+        let own = std::mem::take(&mut anchors[worst].placements);
+        let (most, part) = (options.most_dipoles.min(placements.len() + ADDED_AT_ONCE), progress.part());
         let search = Search::new(&anchors[worst].problem, &part, &drop)?;
-        anchors[worst].sites = search.grown_beside(&all(&anchors), &own, most)?;
-        if anchors[worst].sites.len() == own.len() {
+        anchors[worst].placements = search.grown_beside(&all(&anchors), &own, most)?;
+        if anchors[worst].placements.len() == own.len() {
             return Ok(all(&anchors));
         }
     }
@@ -81,35 +81,35 @@ fn place_dipoles(
 pub fn fit(scan: &Scan, options: &FitOptions, progress: &Progress) -> Result<TimeFit> {
     let timebase = Timebase::of(scan)?;
     let spectrum = board_spectrum(scan);
-    let sites = place_dipoles(scan, &spectrum, options, progress)?;
-    let (mut sets, mut total, mut misses) = (Vec::new(), 0.0, Trust::default());
+    let placements = place_dipoles(scan, &spectrum, options, progress)?;
+    let (mut sets, mut total, mut misses) = (Vec::new(), 0.0, FitQuality::default());
     for bin in 0..spectrum.len() {
         progress.step(bin, spectrum.len())?;
         let freq_hz = scan.freqs_hz()[bin];
         if spectrum[bin] == 0.0 {
-            let silent = |site: &Site| crate::model::dipole_model::Dipole {
-                kind: site.kind,
-                position: site.place.at_height(options.source_z_m),
+            let silent = |placement: &Placement| crate::model::dipole_model::Dipole {
+                kind: placement.kind,
+                position: placement.place.at_height(options.source_z_m),
                 moment: [Phasor::default(); 3],
             };
             sets.push(DipoleSet {
                 freq_hz,
-                dipoles: sites.iter().map(silent).collect(),
+                dipoles: placements.iter().map(silent).collect(),
                 plane_currents: Vec::new(),
-                trust: Trust::default(),
+                trust: FitQuality::default(),
             });
             continue;
         }
         let problem = Problem::new(Observations::of(scan, bin)?, options)?;
-        let found = super::sparse::solved(&problem, sites.clone())?;
+        let found = super::sparse::solved(&problem, placements.clone())?;
         let (trust, size) = (problem.trust(&found), energy(&problem.seen.values));
         total += size;
         misses.residual += size * trust.residual.powi(2);
         misses.held_out_error += size * trust.held_out_error.powi(2);
         misses.correlation += size * trust.correlation;
-        sets.push(DipoleSet { trust, ..problem.set(&sites, &found.amplitudes) });
+        sets.push(DipoleSet { trust, ..problem.set(&placements, &found.amplitudes) });
     }
-    let trust = Trust {
+    let trust = FitQuality {
         blind_to: None,
         residual: (misses.residual / total).sqrt(),
         held_out_error: (misses.held_out_error / total).sqrt(),

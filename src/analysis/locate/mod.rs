@@ -9,7 +9,7 @@ use super::grid::{Gridding, lattice_for};
 use super::hotspots::between_nodes;
 use super::levels::{board_spectrum, highest};
 use super::observations::Observations;
-use crate::model::dipole_model::{Dipole, DipoleKind, DipoleModel, DipoleSet, Trust};
+use crate::model::dipole_model::{Dipole, DipoleKind, DipoleModel, DipoleSet, FitQuality};
 use crate::model::error::require;
 use crate::model::geometry::Lattice;
 use crate::model::layout::Height;
@@ -177,7 +177,7 @@ impl<'a> Scene<'a> {
     fn dipole_set(&self, harmonic: &Harmonic, elements: &[Element]) -> Result<DipoleSet> {
         let Solution { x, residual } = self.solve(&harmonic.seen, elements)?;
         let residual = (energy(&residual) / energy(&harmonic.seen.values)).sqrt();
-        let trust = Trust {
+        let trust = FitQuality {
             blind_to: None,
             residual,
             held_out_error: residual,

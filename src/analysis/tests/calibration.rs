@@ -1,5 +1,5 @@
 use super::*;
-use crate::analysis::calibrate::cell::{Cell, CellReadings};
+use crate::analysis::calibrate::cell::{CellReadings, TemCell};
 use crate::analysis::calibrate::formula::{self, Band, FactorUnit, Loop};
 use crate::analysis::calibrate::reference_loop::{Exposure, KnownField, ReferenceLoop, calibrate};
 use crate::analysis::compensate::{DAMPING, compensate};
@@ -92,7 +92,8 @@ fn a_cell_calibration_says_what_looks_wrong() {
         backed_off: Some(volts(1e9, 0.3162e-3)),
         turned: Some(volts(1e9, 1e-5)),
     };
-    let warnings = |readings: CellReadings| Cell::default().calibrate(&readings).unwrap().warnings.concat();
+    let warnings =
+        |readings: CellReadings| TemCell::default().calibrate(&readings).unwrap().warnings.concat();
     assert_eq!(warnings(good.clone()), "");
     assert!(warnings(CellReadings { repeat: Some(volts(1e9, 1.3e-3)), ..good.clone() }).contains("noise"));
     assert!(

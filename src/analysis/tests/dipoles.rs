@@ -1,6 +1,6 @@
 use super::*;
 use crate::analysis::dipoles::radiation::{Radiator, predict};
-use crate::analysis::dipoles::{self, FitOptions, Method, time_domain};
+use crate::analysis::dipoles::{self, FitMethod, FitOptions, time_domain};
 use crate::model::dipole_model::{BlindSpot, Dipole, DipoleKind, DipoleModel};
 use crate::model::units::{amplitude, dbm, wavenumber};
 use crate::physics::line::path_fields;
@@ -8,7 +8,7 @@ use crate::testing::{reference, within};
 
 const BOARD: Area = Area::mm(-40.0, -25.0, 40.0, 25.0);
 
-fn options(method: Method) -> FitOptions {
+fn options(method: FitMethod) -> FitOptions {
     FitOptions { method, source_z_m: 1.5e-3, area: Some(BOARD), ..FitOptions::default() }
 }
 
@@ -34,7 +34,7 @@ fn power_miss_db(model: &DipoleModel, case: &str) -> f64 {
 #[test]
 fn a_grid_fit_predicts_the_grounded_board() {
     let (model, above) = (
-        fitted(&reference("grounded-board/scan.csv"), &options(Method::Grid)),
+        fitted(&reference("grounded-board/scan.csv"), &options(FitMethod::Grid)),
         reference("grounded-board/field-at-30mm.csv"),
     );
     within("grounded-board H at 30 mm, %", percent_error(&like(&model, &above), &above, &H), 1.5);
@@ -52,8 +52,8 @@ fn a_grid_fit_predicts_the_grounded_board() {
 #[test]
 fn truncation_and_a_stored_matrix_do_as_well() {
     let (scan, above) = (reference("grounded-board/scan.csv"), reference("grounded-board/field-at-30mm.csv"));
-    let truncated = FitOptions { filter: crate::physics::krylov::Filter::Tsvd, ..options(Method::Grid) };
-    for options in [truncated, FitOptions { pitch_m: Some(4.3e-3), ..options(Method::Grid) }] {
+    let truncated = FitOptions { filter: crate::physics::krylov::Filter::Tsvd, ..options(FitMethod::Grid) };
+    for options in [truncated, FitOptions { pitch_m: Some(4.3e-3), ..options(FitMethod::Grid) }] {
         within(
             "grounded-board H, other solvers, %",
             percent_error(&like(&fitted(&scan, &options), &above), &above, &H),
@@ -62,7 +62,7 @@ fn truncation_and_a_stored_matrix_do_as_well() {
     }
 }
 
-fn few_dipoles(method: Method) {
+fn few_dipoles(method: FitMethod) {
     let model = fitted(&reference("grounded-board/scan.csv"), &options(method));
     within(&format!("{method:?} dipoles"), model.frequencies[0].dipoles.len() as f64, 28.0);
     within(&format!("{method:?} power, dB"), power_miss_db(&model, "grounded-board"), 0.5);
@@ -84,12 +84,12 @@ fn few_dipoles(method: Method) {
 
 #[test]
 fn a_sparse_fit_needs_few_dipoles() {
-    few_dipoles(Method::Sparse);
+    few_dipoles(FitMethod::Sparse);
 }
 
 #[test]
 fn a_genetic_search_needs_few_dipoles() {
-    few_dipoles(Method::Genetic);
+    few_dipoles(FitMethod::Genetic);
 }
 
 /// The closed form for a dipole that its image doubles.
@@ -118,7 +118,7 @@ fn magnitudes_at_two_heights_give_the_power() {
         magnitudes(&[&reference("grounded-board/scan.csv"), &reference("grounded-board/field-at-30mm.csv")]);
     within(
         "no phase power, dB",
-        power_miss_db(&fitted(&scan, &options(Method::Grid)), "grounded-board"),
+        power_miss_db(&fitted(&scan, &options(FitMethod::Grid)), "grounded-board"),
         2.0,
     );
 }
@@ -197,14 +197,14 @@ fn other_boards_meet_the_same_limits() {
         };
         let power_dbm = dbm(dome.rays.iter().map(|ray| ray.total_v().powi(2) * weight(ray.theta_deg)).sum());
         let miss_db = |model: &DipoleModel| dbm(pattern(model).power_w) - power_dbm;
-        let model = fitted(&scan, &options(Method::Grid));
+        let model = fitted(&scan, &options(FitMethod::Grid));
         within("other board H, %", percent_error(&like(&model, &above), &above, &H), 1.5);
         within("other board E, %", percent_error(&like(&model, &above), &above, &E), 3.0);
         within("other board power, dB", miss_db(&model), 0.2);
-        within("other board sparse power, dB", miss_db(&fitted(&scan, &options(Method::Sparse))), 0.5);
+        within("other board sparse power, dB", miss_db(&fitted(&scan, &options(FitMethod::Sparse))), 0.5);
         within(
             "other board no phase power, dB",
-            miss_db(&fitted(&magnitudes(&[&scan, &above]), &options(Method::Grid))),
+            miss_db(&fitted(&magnitudes(&[&scan, &above]), &options(FitMethod::Grid))),
             2.0,
         );
     }
@@ -214,7 +214,7 @@ fn other_boards_meet_the_same_limits() {
 fn a_finite_board_radiates_over_the_whole_sphere() {
     let model = fitted(
         &reference("fr4-board/scan.csv"),
-        &FitOptions { finite_board: true, source_z_m: 0.8e-3, ..options(Method::Grid) },
+        &FitOptions { finite_board: true, source_z_m: 0.8e-3, ..options(FitMethod::Grid) },
     );
     within(
         "fr4-board pattern, dB RMS",
@@ -259,7 +259,7 @@ fn sources_that_share_no_harmonic_are_all_placed() {
     };
     let scan =
         synthetic(&grid(BOARD, 4.0, 10.0), &[1e8, 2e8, 3e8], &[Channel::Hx, Channel::Hy], 50.0, 1, fields);
-    let fit = time_domain::fit(&scan, &options(Method::Sparse), &go()).unwrap();
+    let fit = time_domain::fit(&scan, &options(FitMethod::Sparse), &go()).unwrap();
     let dipoles = &fit.model.frequencies[0].dipoles;
     assert_eq!(dipoles.len(), 3);
     assert!(

@@ -9,7 +9,7 @@ use super::desk::{Desk, sentence};
 use super::project::ProjectCommand;
 use super::widgets::{self, button, form, hint, primary, sheet};
 use crate::analysis::calibrate::Calibration;
-use crate::analysis::calibrate::cell::{Cell, CellReadings};
+use crate::analysis::calibrate::cell::{CellReadings, TemCell};
 use crate::analysis::calibrate::formula::{self, Band, FactorUnit, Loop};
 use crate::analysis::calibrate::reference_loop::{self, Exposure, KnownField, ReferenceLoop};
 use crate::analysis::calibrate::wire::Line;
@@ -47,7 +47,7 @@ struct Answers {
     source: Source,
     span: Span,
     drive_dbm: f64,
-    cell: Cell,
+    cell: TemCell,
     shape: ReferenceLoop,
     line: Line,
     step_m: f64,
@@ -89,7 +89,7 @@ impl Answers {
                 Span { start_hz: 3e7, stop_hz: 1.5e9, points: 99 }
             },
             drive_dbm: 0.0,
-            cell: Cell { loop_area_m2: Some(4.0 * MM * MM), ..Cell::default() },
+            cell: TemCell { loop_area_m2: Some(4.0 * MM * MM), ..TemCell::default() },
             shape: ReferenceLoop {
                 current: reference_loop::LoopCurrent::Driven {
                     drive_dbm: 0.0,
@@ -120,7 +120,7 @@ impl Answers {
         };
         let scan = |id: Option<ScanId>| id.and_then(|id| scans.get(&id)).map(|scan| (**scan).clone());
         let (cell, band) = (
-            Cell { drive_dbm: self.drive_dbm, ..self.cell },
+            TemCell { drive_dbm: self.drive_dbm, ..self.cell },
             Band { from_hz: self.span.start_hz, to_hz: self.span.stop_hz },
         );
         let mut calibration = match (self.kind, self.formula) {

@@ -10,7 +10,7 @@ pub use view::baseline_choice;
 
 use super::desk::Desk;
 use super::viewer::Source;
-use crate::analysis::dipoles::Method;
+use crate::analysis::dipoles::FitMethod;
 use crate::jobs::document::{Record, Revision};
 use crate::jobs::slot::{Slot, Waker};
 use crate::jobs::studies::{
@@ -131,7 +131,7 @@ impl ReconstructView {
 
     pub fn start_genetic_fit(&mut self) {
         let mut study = crate::jobs::studies::FitStudy::default();
-        study.options.method = Method::Genetic;
+        study.options.method = FitMethod::Genetic;
         self.select(Study::Fit(study));
     }
 

@@ -1,7 +1,7 @@
 //! The options of the tools that make or use a dipole model.
 
 use crate::analysis::dipoles::radiation::{self, all_field_channels, box_surface, footprint};
-use crate::analysis::dipoles::{FitOptions, LCurve, Method};
+use crate::analysis::dipoles::{FitMethod, FitOptions, LCurve};
 use crate::analysis::enclosure::{Enclosure, Opening, Slab, Wall};
 use crate::analysis::locate::Locator;
 use crate::app::App;
@@ -68,10 +68,10 @@ pub fn fit(ui: &mut Ui, study: &mut FitStudy, second_scan: impl FnOnce(&mut Ui))
         "Method",
         "A regular grid, or few dipoles at free positions.",
         &mut options.method,
-        [(Method::Grid, "Grid"), (Method::Sparse, "Sparse"), (Method::Genetic, "Genetic")],
+        [(FitMethod::Grid, "Grid"), (FitMethod::Sparse, "Sparse"), (FitMethod::Genetic, "Genetic")],
     );
     widgets::expert(ui, |ui| {
-        if options.method == Method::Grid {
+        if options.method == FitMethod::Grid {
             form::optional_length(
                 ui,
                 "Pitch",

@@ -4,7 +4,7 @@ use super::{Inputs, Outcome, Publish, level_map, percent, power_text, power_unit
 use crate::analysis::dipoles::radiation::{self, Radiator, all_field_channels, footprint};
 use crate::analysis::dipoles::{self, FitOptions};
 use crate::analysis::levels::{Component, Selection, board_spectrum};
-use crate::model::dipole_model::{Dipole, DipoleKind, DipoleSet, Trust};
+use crate::model::dipole_model::{Dipole, DipoleKind, DipoleSet, FitQuality};
 use crate::model::error::require;
 use crate::model::geometry::Lattice;
 use crate::model::units::{LevelUnit, dbm, format_frequency, format_mm};
@@ -81,7 +81,7 @@ pub(super) fn glyphs(dipoles: &[Dipole], freq_hz: f64, area: Area) -> Vec<Mark> 
     marks
 }
 
-pub(super) fn add_trust(sheet: &mut Sheet, trust: Trust) -> Value {
+pub(super) fn add_trust(sheet: &mut Sheet, trust: FitQuality) -> Value {
     sheet.fact("Residual", percent(trust.residual));
     sheet.fact("On unused points", percent(trust.held_out_error));
     sheet.fact("Correlation", percent(trust.correlation));
