@@ -20,7 +20,7 @@ const NORMAL_MEDIAN: f64 = 0.6745;
 const DIFFERENCE_GAIN: f64 = 70.0 / 2.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Remedy {
+pub enum PlanChange {
     Step { step_m: f64 },
     Area(Area),
     NarrowerBandwidth,
@@ -34,7 +34,7 @@ pub struct Check {
     pub topic: &'static str,
     pub finding: String,
     /// `None` where the check passed.
-    pub remedy: Option<Remedy>,
+    pub remedy: Option<PlanChange>,
 }
 
 impl Check {
@@ -42,7 +42,7 @@ impl Check {
         Self { topic, finding: finding.into(), remedy: None }
     }
 
-    fn failed(topic: &'static str, finding: &str, advice: &str, remedy: Remedy) -> Self {
+    fn failed(topic: &'static str, finding: &str, advice: &str, remedy: PlanChange) -> Self {
         Self { topic, finding: format!("{finding} {advice}"), remedy: Some(remedy) }
     }
 }
@@ -83,9 +83,9 @@ pub fn check(scan: &Scan, bin: usize) -> Vec<Check> {
 }
 
 /// The lattice's area, with whole steps added on each side.
-fn widened(lattice: &Lattice, margin_m: f64) -> Remedy {
+fn widened(lattice: &Lattice, margin_m: f64) -> PlanChange {
     let step_m = lattice.coarser_step_m();
-    Remedy::Area(lattice.area().grown((margin_m / step_m).ceil() * step_m))
+    PlanChange::Area(lattice.area().grown((margin_m / step_m).ceil() * step_m))
 }
 
 fn step(lattice: &Lattice, freq_hz: f64, height_m: f64) -> Check {
@@ -103,7 +103,7 @@ fn step(lattice: &Lattice, freq_hz: f64, height_m: f64) -> Check {
             TOPIC,
             &finding,
             &format!("Use {}.", format_mm(step_m)),
-            Remedy::Step { step_m },
+            PlanChange::Step { step_m },
         );
     }
     Check::passed(TOPIC, finding)
@@ -157,7 +157,7 @@ fn noise(measured: &Array2<f64>, peak: f64) -> Option<Check> {
     let finding = format!("The peak is about {snr_db:.0} dB above the noise.");
     if snr_db < LEAST_SNR_DB {
         let advice = "Narrow the bandwidth tenfold, or scan lower.";
-        return Some(Check::failed(TOPIC, &finding, advice, Remedy::NarrowerBandwidth));
+        return Some(Check::failed(TOPIC, &finding, advice, PlanChange::NarrowerBandwidth));
     }
     Some(Check::passed(TOPIC, finding))
 }
@@ -170,7 +170,7 @@ fn missing_points(lattice: &Lattice, measured: usize) -> Check {
     }
     let finding = format!("{missing} of {} points are interpolated.", lattice.len());
     if missing * NODES_PER_MISSING > lattice.len() {
-        return Check::failed(TOPIC, &finding, "For a far field, measure them all.", Remedy::EveryPoint);
+        return Check::failed(TOPIC, &finding, "For a far field, measure them all.", PlanChange::EveryPoint);
     }
     Check::passed(TOPIC, finding)
 }
@@ -181,14 +181,14 @@ fn phase(scan: &Scan) -> Check {
         return Check::passed(TOPIC, "The scan has phase.");
     }
     let advice = "Plane-wave methods need it: choose a method with phase.";
-    Check::failed(TOPIC, "The scan has no phase.", advice, Remedy::MeasurePhase)
+    Check::failed(TOPIC, "The scan has no phase.", advice, PlanChange::MeasurePhase)
 }
 
 fn orientations(scan: &Scan) -> Check {
     const TOPIC: &str = "Orientations";
     if scan.tracks().len() == 1 {
         let finding = "Only one component was measured.";
-        return Check::failed(TOPIC, finding, "Scan both x and y.", Remedy::BothOrientations);
+        return Check::failed(TOPIC, finding, "Scan both x and y.", PlanChange::BothOrientations);
     }
     Check::passed(TOPIC, "More than one component was measured.")
 }

@@ -2,7 +2,7 @@
 
 use super::plan::{Frequencies, ScanPlan};
 use super::workspace::Workspace;
-use crate::analysis::adequacy::Remedy;
+use crate::analysis::adequacy::PlanChange;
 use crate::formats::json::Versioned;
 use crate::model::error::require;
 use crate::model::units::in_mm;
@@ -319,19 +319,19 @@ impl Setup {
         }
     }
 
-    pub fn remedy(&mut self, remedy: Remedy) {
+    pub fn remedy(&mut self, remedy: PlanChange) {
         match remedy {
-            Remedy::Step { step_m } => self.scan.step_m = step_m,
-            Remedy::Area(area) => self.scan.area = area,
-            Remedy::NarrowerBandwidth => self.receiver.bandwidth_hz /= 10.0,
-            Remedy::EveryPoint => self.scan.adaptive = false,
-            Remedy::BothOrientations => self.scan.orientations = vec![Axis::X, Axis::Y],
-            Remedy::MeasurePhase if self.receiver.method == Method::MagnitudeOnly => {
+            PlanChange::Step { step_m } => self.scan.step_m = step_m,
+            PlanChange::Area(area) => self.scan.area = area,
+            PlanChange::NarrowerBandwidth => self.receiver.bandwidth_hz /= 10.0,
+            PlanChange::EveryPoint => self.scan.adaptive = false,
+            PlanChange::BothOrientations => self.scan.orientations = vec![Axis::X, Axis::Y],
+            PlanChange::MeasurePhase if self.receiver.method == Method::MagnitudeOnly => {
                 self.receiver.method =
                     Method::ThreeReadings { shifter: Shifter::LagDeg(90.0), switched: false };
                 self.receiver.combine = Combine::Average;
             }
-            Remedy::MeasurePhase => {}
+            PlanChange::MeasurePhase => {}
         }
     }
 

@@ -1,5 +1,5 @@
 use super::*;
-use crate::analysis::adequacy::{self, Remedy};
+use crate::analysis::adequacy::{self, PlanChange};
 use crate::analysis::compare::{compare, without_background};
 use crate::analysis::grid::{Gridding, detect_lattice};
 use crate::analysis::hotspots::{self, HotSpot};
@@ -91,10 +91,10 @@ fn a_coarse_or_cramped_scan_is_told_what_to_change() {
         adequacy::check(scan, 0).into_iter().filter_map(|check| check.remedy).collect::<Vec<_>>()
     };
     assert_eq!(remedies(&two_loops(&grid(AREA, 1.5, 7.0), 0.4)), []);
-    assert!(remedies(&two_loops(&grid(AREA, 6.0, 7.0), 0.4)).contains(&Remedy::Step { step_m: 3e-3 }));
+    assert!(remedies(&two_loops(&grid(AREA, 6.0, 7.0), 0.4)).contains(&PlanChange::Step { step_m: 3e-3 }));
     assert!(matches!(
         remedies(&two_loops(&grid(Area::mm(-15.0, -15.0, 15.0, 15.0), 1.5, 7.0), 0.4))[..],
-        [Remedy::Area(_)]
+        [PlanChange::Area(_)]
     ));
 }
 
