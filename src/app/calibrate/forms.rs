@@ -2,8 +2,10 @@
 
 use super::steps::Kind;
 use super::{Answers, Formula, Source};
+use crate::analysis::calibrate::cell::TemCell;
 use crate::analysis::calibrate::formula::FactorUnit;
-use crate::analysis::calibrate::reference_loop::LoopCurrent;
+use crate::analysis::calibrate::reference_loop::{LoopCurrent, ReferenceLoop};
+use crate::analysis::calibrate::wire::Line;
 use crate::app::App;
 use crate::app::desk::Desk;
 use crate::app::files::FileRequest;
@@ -26,9 +28,27 @@ fn band(ui: &mut Ui, answers: &mut Answers) {
 }
 
 pub(super) fn show(ui: &mut Ui, desk: &mut Desk, answers: &mut Answers) {
-    if answers.kind == Kind::Formula {
-        return formula(ui, desk, answers);
+    match answers.kind {
+        Kind::Cell | Kind::ThreeAxis => {
+            conditions(ui, answers);
+            tem_cell(ui, &mut answers.cell);
+        }
+        Kind::Loop => {
+            conditions(ui, answers);
+            reference_loop(ui, &mut answers.shape);
+            scan_plan(ui, answers);
+        }
+        Kind::Wire => {
+            conditions(ui, answers);
+            wire(ui, &mut answers.line);
+            scan_plan(ui, answers);
+        }
+        Kind::Formula => formula(ui, desk, answers),
     }
+}
+
+/// Where the readings come from, and with what drive and band.
+fn conditions(ui: &mut Ui, answers: &mut Answers) {
     let before = (answers.source, answers.drive_dbm, answers.span);
     form::switch(
         ui,
@@ -57,77 +77,75 @@ pub(super) fn show(ui: &mut Ui, desk: &mut Desk, answers: &mut Answers) {
         answers.readings.clear();
         answers.scans = [None; 2];
     }
-    match answers.kind {
-        Kind::Cell | Kind::ThreeAxis => {
-            let cell = &mut answers.cell;
-            senses(ui, &mut cell.field);
-            form::length(ui, "Septum to wall", "", &mut cell.septum_m, POSITIVE);
-            form::optional(
-                ui,
-                "Cell's band ends",
-                "Where its higher modes start.",
-                "from the septum",
-                &mut cell.top_hz,
-                1e9,
-                |ui, top_hz| drop(form::hertz(ui, top_hz)),
-            );
-            if cell.field == Field::H {
-                form::optional(
-                    ui,
-                    "Loop's area",
-                    "To draw the ideal loop's factor beside the result.",
-                    "unknown",
-                    &mut cell.loop_area_m2,
-                    4.0 * MM * MM,
-                    |ui, area| drop(form::scaled(ui, area, MM * MM, "mm²", POSITIVE)),
-                );
-            }
-        }
-        Kind::Loop => {
-            let shape = &mut answers.shape;
-            form::row(ui, "Width, height", "", |ui| {
-                form::lengths(ui, [&mut shape.width_m, &mut shape.height_m])
-            });
-            form::position(ui, "Middle at", "", &mut shape.centre);
-            let mut is_known = matches!(shape.current, LoopCurrent::Known { .. });
-            if form::switch(ui, "Current", "", &mut is_known, [(false, "From the drive"), (true, "Known")]) {
-                shape.current = if is_known {
-                    LoopCurrent::Known { current_a: 0.01 }
-                } else {
-                    LoopCurrent::Driven { drive_dbm: 0.0, resistance_ohm: 50.0, inductance_h: 0.0 }
-                };
-            }
-            match &mut shape.current {
-                LoopCurrent::Known { current_a } => drop(form::row(ui, "RMS current", "", |ui| {
-                    form::scaled(ui, current_a, 1e-3, "mA", POSITIVE)
-                })),
-                LoopCurrent::Driven { resistance_ohm, inductance_h, .. } => {
-                    form::row(ui, "In series", "The loop's load and its own inductance.", |ui| {
-                        [
-                            form::scaled(ui, resistance_ohm, 1.0, "Ω", NOT_NEGATIVE),
-                            form::scaled(ui, inductance_h, 1e-9, "nH", NOT_NEGATIVE),
-                        ]
-                    });
-                }
-            }
-        }
-        Kind::Wire => {
-            let line = &mut answers.line;
-            senses(ui, &mut line.field);
-            form::length(ui, "Line's height", "Above its ground plane.", &mut line.height_m, POSITIVE);
-            form::length(ui, "Strip's width", "Zero for a round wire.", &mut line.width_m, NOT_NEGATIVE);
-            form::number(
-                ui,
-                "ε effective",
-                "1 for a wire in air; about 3.3 on FR-4.",
-                &mut line.eps_eff,
-                "",
-                1.0..=100.0,
-            );
-        }
-        Kind::Formula => {}
+}
+
+fn tem_cell(ui: &mut Ui, cell: &mut TemCell) {
+    senses(ui, &mut cell.field);
+    form::length(ui, "Septum to wall", "", &mut cell.septum_m, POSITIVE);
+    form::optional(
+        ui,
+        "Cell's band ends",
+        "Where its higher modes start.",
+        "from the septum",
+        &mut cell.top_hz,
+        1e9,
+        |ui, top_hz| drop(form::hertz(ui, top_hz)),
+    );
+    if cell.field == Field::H {
+        form::optional(
+            ui,
+            "Loop's area",
+            "To draw the ideal loop's factor beside the result.",
+            "unknown",
+            &mut cell.loop_area_m2,
+            4.0 * MM * MM,
+            |ui, area| drop(form::scaled(ui, area, MM * MM, "mm²", POSITIVE)),
+        );
     }
-    if matches!(answers.kind, Kind::Loop | Kind::Wire) && answers.source != Source::Files {
+}
+
+fn reference_loop(ui: &mut Ui, shape: &mut ReferenceLoop) {
+    form::row(ui, "Width, height", "", |ui| form::lengths(ui, [&mut shape.width_m, &mut shape.height_m]));
+    form::position(ui, "Middle at", "", &mut shape.centre);
+    let mut is_known = matches!(shape.current, LoopCurrent::Known { .. });
+    if form::switch(ui, "Current", "", &mut is_known, [(false, "From the drive"), (true, "Known")]) {
+        shape.current = if is_known {
+            LoopCurrent::Known { current_a: 0.01 }
+        } else {
+            LoopCurrent::Driven { drive_dbm: 0.0, resistance_ohm: 50.0, inductance_h: 0.0 }
+        };
+    }
+    match &mut shape.current {
+        LoopCurrent::Known { current_a } => {
+            form::row(ui, "RMS current", "", |ui| form::scaled(ui, current_a, 1e-3, "mA", POSITIVE));
+        }
+        LoopCurrent::Driven { resistance_ohm, inductance_h, .. } => {
+            form::row(ui, "In series", "The loop's load and its own inductance.", |ui| {
+                [
+                    form::scaled(ui, resistance_ohm, 1.0, "Ω", NOT_NEGATIVE),
+                    form::scaled(ui, inductance_h, 1e-9, "nH", NOT_NEGATIVE),
+                ]
+            });
+        }
+    }
+}
+
+fn wire(ui: &mut Ui, line: &mut Line) {
+    senses(ui, &mut line.field);
+    form::length(ui, "Line's height", "Above its ground plane.", &mut line.height_m, POSITIVE);
+    form::length(ui, "Strip's width", "Zero for a round wire.", &mut line.width_m, NOT_NEGATIVE);
+    form::number(
+        ui,
+        "ε effective",
+        "1 for a wire in air; about 3.3 on FR-4.",
+        &mut line.eps_eff,
+        "",
+        1.0..=100.0,
+    );
+}
+
+fn scan_plan(ui: &mut Ui, answers: &mut Answers) {
+    if answers.source != Source::Files {
         form::length(ui, "Scan height", "", &mut answers.height_m, ANY);
         form::length(ui, "Scan reaches ±", "", &mut answers.reach_m, POSITIVE);
         form::length(ui, "Scan step", "", &mut answers.step_m, POSITIVE);
@@ -171,16 +189,15 @@ fn formula(ui: &mut Ui, desk: &mut Desk, answers: &mut Answers) {
                     curves::read,
                     |app: &mut App, file: CurveFile| {
                         let answers = &mut app.calibrate.answers;
-                        (answers.table, answers.table_unit) = (
-                            Some(file.curve),
-                            FactorUnit::named_in(&file.heading).unwrap_or(answers.table_unit),
-                        );
+                        answers.table = Some(file.curve);
+                        answers.table_unit =
+                            FactorUnit::named_in(&file.heading).unwrap_or(answers.table_unit);
                     },
                 ));
             }
-            answers.table.iter().for_each(|table| {
-                widgets::success(ui, &format!("{} rows, {}", table.points().len(), table.band()))
-            });
+            if let Some(table) = &answers.table {
+                widgets::success(ui, &format!("{} rows, {}", table.points().len(), table.band()));
+            }
             form::choice(
                 ui,
                 "Its unit",

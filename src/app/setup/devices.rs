@@ -54,8 +54,8 @@ fn variant<T: PartialEq + Clone>(
 
 impl DevicesForm {
     pub fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
-        let (status, is_busy) =
-            (desk.bench.status(), desk.bench.is_busy().then_some("The bench is at work."));
+        let status = desk.bench.status();
+        let is_busy = desk.bench.is_busy().then_some("The bench is at work.");
         let setup = &mut desk.document.setup;
         let mut is_virtual = setup.is_virtual();
         if form::switch(
@@ -67,9 +67,10 @@ impl DevicesForm {
         ) {
             let other =
                 if is_virtual { demo::setup() } else { desk.settings.bench.clone().unwrap_or_default() };
-            (setup.gantry, setup.receiver) = (other.gantry, other.receiver);
-            (setup.workspace.board_origin, setup.workspace.travel) =
-                (other.workspace.board_origin, other.workspace.travel);
+            setup.gantry = other.gantry;
+            setup.receiver = other.receiver;
+            setup.workspace.board_origin = other.workspace.board_origin;
+            setup.workspace.travel = other.workspace.travel;
         }
         ui.horizontal(|ui| {
             if primary(ui, Icon::Plug, "Connect", is_busy) {
@@ -181,7 +182,8 @@ fn gantry(ui: &mut Ui, gantry: &mut GantrySetup, is_virtual: bool, ports: &mut S
         form::toggle(
             ui,
             "Z homes upward",
-            "Only for firmware that does not report its homing direction. If this is wrong, homing drives the probe into the board.",
+            "Only for firmware that does not report its homing direction. If this is wrong, homing \
+             drives the probe into the board.",
             &mut gantry.z_homes_up,
         );
         form::number(
@@ -204,7 +206,34 @@ fn receiver(ui: &mut Ui, receiver: &mut ReceiverSetup, is_virtual: bool, ports: 
         METHODS.map(|method| (method, method.name())),
     );
     Diagram::of_method(receiver.method).show(ui, 44.0);
-    match &mut receiver.method {
+    method_settings(ui, &mut receiver.method);
+    if receiver.method.instrument() == InstrumentKind::Oscilloscope {
+        receiver.protocol = Protocol::Scpi;
+    } else {
+        form::choice(
+            ui,
+            "Protocol",
+            "A SCPI instrument's dialect is chosen from its identity.",
+            &mut receiver.protocol,
+            [(Protocol::Scpi, "SCPI"), (Protocol::Shell, "NanoVNA or tinySA")],
+        );
+    }
+    if !is_virtual {
+        address(ui, &mut receiver.address, 5025, ports);
+    }
+    form::switch(ui, "Probe senses", "", &mut receiver.probe_field, [(Field::H, "H"), (Field::E, "E")]);
+    form::frequency(
+        ui,
+        "Bandwidth",
+        "IF or resolution bandwidth. An oscilloscope records for four times its inverse.",
+        &mut receiver.bandwidth_hz,
+    );
+    instrument_settings(ui, receiver);
+    widgets::expert(ui, |ui| receiver_details(ui, receiver));
+}
+
+fn method_settings(ui: &mut Ui, method: &mut Method) {
+    match method {
         Method::TunedReceiver { track_every, search_ppm } => {
             form::count(
                 ui,
@@ -263,35 +292,19 @@ fn receiver(ui: &mut Ui, receiver: &mut ReceiverSetup, is_virtual: bool, ports: 
         }
         Method::S21 | Method::MagnitudeOnly => {}
     }
-    let kind = receiver.method.instrument();
-    if kind == InstrumentKind::Oscilloscope {
-        receiver.protocol = Protocol::Scpi;
-    } else {
-        form::choice(
-            ui,
-            "Protocol",
-            "A SCPI instrument's dialect is chosen from its identity.",
-            &mut receiver.protocol,
-            [(Protocol::Scpi, "SCPI"), (Protocol::Shell, "NanoVNA or tinySA")],
-        );
-    }
-    if !is_virtual {
-        address(ui, &mut receiver.address, 5025, ports);
-    }
-    form::switch(ui, "Probe senses", "", &mut receiver.probe_field, [(Field::H, "H"), (Field::E, "E")]);
-    form::frequency(
-        ui,
-        "Bandwidth",
-        "IF or resolution bandwidth. An oscilloscope records for four times its inverse.",
-        &mut receiver.bandwidth_hz,
-    );
-    match kind {
+}
+
+/// The settings that only one kind of instrument has.
+fn instrument_settings(ui: &mut Ui, receiver: &mut ReceiverSetup) {
+    match receiver.method.instrument() {
         InstrumentKind::Vna => {
             form::number(ui, "Source power", "", &mut receiver.power_dbm, "dBm", -100.0..=30.0)
         }
-        InstrumentKind::Oscilloscope => drop(form::row(ui, "Scale", "", |ui| {
-            form::scaled(ui, &mut receiver.volts_per_division, 1e-3, "mV/div", POSITIVE)
-        })),
+        InstrumentKind::Oscilloscope => {
+            form::row(ui, "Scale", "", |ui| {
+                form::scaled(ui, &mut receiver.volts_per_division, 1e-3, "mV/div", POSITIVE)
+            });
+        }
         InstrumentKind::SpectrumAnalyser => {
             form::number(ui, "Attenuation", "", &mut receiver.attenuation_db, "dB", 0.0..=70.0);
             form::switch(
@@ -303,34 +316,29 @@ fn receiver(ui: &mut Ui, receiver: &mut ReceiverSetup, is_virtual: bool, ports: 
             );
         }
     }
-    widgets::expert(ui, |ui| {
-        form::count(
-            ui,
-            "Sweeps a point",
-            "They start afresh at each point.",
-            &mut receiver.sweeps,
-            1..=10_000,
-        );
-        form::switch(
-            ui,
-            "Combined by",
-            "Max-hold catches bursts, but loses phase.",
-            &mut receiver.combine,
-            [(Combine::Average, "Average"), (Combine::MaxHold, "Max-hold")],
-        );
-        form::toggle(
-            ui,
-            "Three-axis probe, on three inputs",
-            "Reads x, y and z in one pass. It needs a four-port VNA or a four-channel oscilloscope.",
-            &mut receiver.three_axis,
-        );
-        form::number(
-            ui,
-            "Timeout",
-            "How long to wait for a reply, beyond the time of the sweep.",
-            &mut receiver.timeout_s,
-            "s",
-            0.01..=3600.0,
-        );
-    });
+}
+
+fn receiver_details(ui: &mut Ui, receiver: &mut ReceiverSetup) {
+    form::count(ui, "Sweeps a point", "They start afresh at each point.", &mut receiver.sweeps, 1..=10_000);
+    form::switch(
+        ui,
+        "Combined by",
+        "Max-hold catches bursts, but loses phase.",
+        &mut receiver.combine,
+        [(Combine::Average, "Average"), (Combine::MaxHold, "Max-hold")],
+    );
+    form::toggle(
+        ui,
+        "Three-axis probe, on three inputs",
+        "Reads x, y and z in one pass. It needs a four-port VNA or a four-channel oscilloscope.",
+        &mut receiver.three_axis,
+    );
+    form::number(
+        ui,
+        "Timeout",
+        "How long to wait for a reply, beyond the time of the sweep.",
+        &mut receiver.timeout_s,
+        "s",
+        0.01..=3600.0,
+    );
 }
