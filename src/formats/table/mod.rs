@@ -1,7 +1,6 @@
 //! Finds the block of numbers in a text file, and the header above it.
 
 mod cells;
-mod decimal;
 mod rows;
 
 pub use cells::shortened;

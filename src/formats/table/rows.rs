@@ -2,7 +2,6 @@
 
 use super::Table;
 use super::cells::{Separator, is_filler, is_missing, parse_number, shortened};
-use super::decimal::{Parsed, parse_start};
 use crate::model::{Error, Result};
 use std::borrow::Cow;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
@@ -60,6 +59,20 @@ impl pulp::WithSimd for Parse<'_> {
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, _: S) {
         self.table.parse(self.block);
+    }
+}
+
+/// The finite number with which `bytes` starts, if `end` follows it, and their length together.
+#[inline(always)]
+fn plain_cell(bytes: &[u8], end: u8) -> Option<(f64, usize)> {
+    let (value, length) = fast_float2::parse_partial::<f64, _>(bytes).ok()?;
+    if !value.is_finite() {
+        return None;
+    }
+    match bytes[length..] {
+        [next, ..] if next == end => Some((value, length + 1)),
+        [b'\r', b'\n', ..] if end == b'\n' => Some((value, length + 2)),
+        _ => None,
     }
 }
 
@@ -210,15 +223,8 @@ impl Table {
                 at += above.length;
                 continue;
             }
-            let cell =
-                parse_start(&bytes[at..]).and_then(|Parsed { value, length }| match bytes[at + length..] {
-                    [next, ..] if next == if column < self.width { separator } else { b'\n' } => {
-                        Some((value, length + 1))
-                    }
-                    [b'\r', b'\n', ..] if column == self.width => Some((value, length + 2)),
-                    _ => None,
-                });
-            let Some((value, length)) = cell else {
+            let end = if column < self.width { separator } else { b'\n' };
+            let Some((value, length)) = plain_cell(&bytes[at..], end) else {
                 block.numbers.truncate(before);
                 return None;
             };
