@@ -112,14 +112,17 @@ pub fn compare(before: &Scan, after: &Scan, freq_hz: Option<f64>) -> Result<Comp
         if freq_hz.is_some() {
             return Ok(Selection::at(scan, scan.choose_frequency(freq_hz)?));
         }
-        let (own, others) = (scan.freqs_hz(), other.freqs_hz());
+        let own = scan.freqs_hz();
+        let others = other.freqs_hz();
         let from = own.partition_point(|&f| f < others[0] * 0.999);
         let to = own.partition_point(|&f| f <= others[others.len() - 1] * 1.001);
         require!(from < to, "the two scans share no frequency");
         Ok::<_, Error>(Selection { bins: from..=to - 1, ..Selection::whole_band(scan) })
     };
-    let (before, after) =
-        (Side::of(before, &select(before, after)?), Side::of(after, &select(after, before)?));
+    let bins_before = select(before, after)?;
+    let bins_after = select(after, before)?;
+    let before = Side::of(before, &bins_before);
+    let after = Side::of(after, &bins_after);
     let change_db = Zip::indexed(&before.magnitudes)
         .map_collect(|node, old| db(after.at(before.lattice.place(node)) / old));
     require!(change_db.iter().any(|change| !change.is_nan()), "the two scans do not overlap");

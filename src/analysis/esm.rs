@@ -19,7 +19,8 @@ use std::f64::consts::PI;
 
 const RANGE_DB: f64 = 20.0;
 const MOST_SOURCES: usize = 12;
-/// The side lobes of a peak of 1 stay under this times (π·distance / resolution)^-1.5, the decay of an Airy pattern.
+/// The side lobes of a peak of 1 stay under this times (π·distance / resolution)^-1.5, the decay of
+/// an Airy pattern.
 const SIDE_LOBE_BOUND: f64 = 3.5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
@@ -151,7 +152,8 @@ pub struct Microscope {
 impl Microscope {
     pub fn new(plane: Plane, optics: Optics) -> Result<Self> {
         require!((1.0..=16.0).contains(&optics.padding), "the padding must lie between 1 and 16");
-        let (lattice, area) = (plane.lattice, plane.lattice.area());
+        let lattice = plane.lattice;
+        let area = plane.lattice.area();
         // A small scan needs more padding, or hardly a bin would radiate.
         let for_bins = 6.0 * wavelength_m(plane.freq_hz) / area.width_m().min(area.depth_m());
         let affordable = 512.0 / lattice.columns.max(lattice.rows) as f64;
@@ -200,7 +202,8 @@ impl Microscope {
         })
     }
 
-    /// The fields, at a focus, whose spectra `shape` makes of each beam; on the padded lattice made `zoom` times finer.
+    /// The fields, at a focus, whose spectra `shape` makes of each beam. They lie on the padded lattice,
+    /// made `zoom` times finer.
     fn fields<const N: usize>(
         &self,
         focus_z_m: f64,

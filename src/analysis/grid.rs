@@ -21,7 +21,8 @@ struct Ruling {
 
 fn ruling(mut values_m: Vec<f64>) -> Option<Ruling> {
     values_m.sort_unstable_by(f64::total_cmp);
-    let (first_m, span_m) = (*values_m.first()?, values_m.last()? - values_m.first()?);
+    let first_m = *values_m.first()?;
+    let span_m = values_m.last()? - values_m.first()?;
     let gaps = || values_m.windows(2).map(|pair| pair[1] - pair[0]);
     // Gaps far below the widest are rounding or jitter within one line of points.
     let jitter_m = (0.02 * gaps().fold(0.0, f64::max)).max(1e-8);
@@ -238,11 +239,13 @@ where
     let [column, row] = lattice.locate(at);
     let sides = |index: f64, count: usize| {
         let clamped = index.clamp(0.0, count as f64 - 1.0);
-        let (first, share) = (clamped.floor(), clamped.fract());
+        let first = clamped.floor();
+        let share = clamped.fract();
         ((index - clamped).abs() < ON_NODE)
             .then_some([(first as usize, 1.0 - share), (first as usize + 1, share)])
     };
-    let (columns, rows) = (sides(column, lattice.columns)?, sides(row, lattice.rows)?);
+    let columns = sides(column, lattice.columns)?;
+    let rows = sides(row, lattice.rows)?;
     let corners = rows.into_iter().flat_map(|(r, down)| columns.map(|(c, across)| ((r, c), down * across)));
     Some(corners.filter(|(_, weight)| *weight > 1e-9).map(|(node, weight)| values[node] * weight).sum())
 }

@@ -130,7 +130,8 @@ fn fill_powers(
 
 /// The highest magnitude at each frequency among some points.
 pub fn spectrum(scan: &Scan, component: Component, points: &[usize]) -> Vec<f64> {
-    let (tracks, bins) = (component.tracks(scan), scan.freqs_hz().len());
+    let tracks = component.tracks(scan);
+    let bins = scan.freqs_hz().len();
     let keep_higher = |mut highest: Vec<f64>, next: &[f64]| {
         highest.iter_mut().zip(next).for_each(|(peak, power)| *peak = peak.max(*power));
         highest

@@ -36,7 +36,8 @@ impl Observations {
             |(_, track): &(usize, &Track)| (track.channel.quantity() != Quantity::Voltage) == calibrated;
         let tracks: Vec<(usize, &Track)> = scan.tracks().iter().enumerate().filter(is_used).collect();
         let has_phase = tracks.iter().all(|(_, track)| track.has_phase);
-        let (mut rows, mut values) = (Vec::new(), Vec::new());
+        let mut rows = Vec::new();
+        let mut values = Vec::new();
         for point in 0..scan.positions().len() {
             for &(track, &Track { channel, .. }) in &tracks {
                 let Some(value) = scan.value(point, track, bin) else { continue };

@@ -56,7 +56,8 @@ impl ThreeReadings {
     /// The probe's phasor against the reference, which lagged by `lag_rad` in the shifted sum.
     pub fn phasor(&self, lag_rad: f64) -> Phasor {
         let interference = |sum: f64| sum * sum - self.probe * self.probe - self.reference * self.reference;
-        let (cos, shifted_cos) = (interference(self.sum), interference(self.shifted_sum));
+        let cos = interference(self.sum);
+        let shifted_cos = interference(self.shifted_sum);
         let sin = (cos * lag_rad.cos() - shifted_cos) / lag_rad.sin();
         Phasor::from_polar(self.probe, sin.atan2(cos))
     }

@@ -46,7 +46,8 @@ impl Plane {
         gridding: &Gridding,
         points: &[usize],
     ) -> Result<Self> {
-        let (quantity, lattice) = (quantity.unwrap_or(scan.quantities()[0]), gridding.lattice);
+        let quantity = quantity.unwrap_or(scan.quantities()[0]);
+        let lattice = gridding.lattice;
         require!(scan.quantities().contains(&quantity), "the scan has no {} channel", quantity.name());
         require!(
             lattice.columns.min(lattice.rows) >= 3 && points.len() >= 9,

@@ -37,10 +37,13 @@ impl Registration {
     pub fn fit(landmarks: &[Landmark]) -> Result<Self> {
         require!(landmarks.len() >= 2, "pick at least two points on the photo");
         let perspective = landmarks.len() >= 4;
-        let (mut rows, mut wanted) = (Vec::new(), Vec::new());
+        let mut rows = Vec::new();
+        let mut wanted = Vec::new();
         for landmark in landmarks {
-            let (u, v) = (scaled(landmark.pixel).x, scaled(landmark.pixel).y);
-            let (x, y) = (landmark.board.x_m * METRE_SCALE, landmark.board.y_m * METRE_SCALE);
+            let u = scaled(landmark.pixel).x;
+            let v = scaled(landmark.pixel).y;
+            let x = landmark.board.x_m * METRE_SCALE;
+            let y = landmark.board.y_m * METRE_SCALE;
             wanted.extend([x, y]);
             if perspective {
                 rows.extend([
@@ -102,7 +105,8 @@ impl Registration {
     }
 
     pub fn footprint(&self, photo: &Photo) -> Area {
-        let (width, height) = (f64::from(photo.width_px), f64::from(photo.height_px));
+        let width = f64::from(photo.width_px);
+        let height = f64::from(photo.height_px);
         let corners = [[0.0, 0.0], [width, 0.0], [0.0, height], [width, height]];
         Area::around(corners.map(|[right_px, down_px]| self.board(Pixel { right_px, down_px })))
             .unwrap_or_default()
@@ -128,7 +132,8 @@ mod tests {
     fn four_points_undo_perspective_and_three_show_it_as_a_residual() {
         let marks =
             [(-40.0, -30.0), (40.0, -30.0), (40.0, 30.0), (-40.0, 30.0)].map(|(x, y)| keystone(Xy::mm(x, y)));
-        let (fitted, other) = (Registration::fit(&marks).unwrap(), keystone(Xy::mm(11.0, -7.0)));
+        let fitted = Registration::fit(&marks).unwrap();
+        let other = keystone(Xy::mm(11.0, -7.0));
         assert!(fitted.board(other.pixel).distance_m(other.board) < 1e-9);
         assert!((fitted.pixel(other.board).down_px - other.pixel.down_px).abs() < 1e-6);
         assert!(Registration::fit(&marks[..3]).unwrap().residual_m > 5e-4);

@@ -35,9 +35,12 @@ pub fn install(context: &egui::Context) {
             style.text_styles.insert(text, FontId::proportional(size));
         }
         let spacing = &mut style.spacing;
-        (spacing.item_spacing, spacing.button_padding, spacing.interact_size.y) =
-            (vec2(7.0, 5.0), vec2(7.0, 3.0), 21.0);
-        (spacing.slider_width, spacing.tooltip_width, spacing.indent) = (110.0, 360.0, 12.0);
+        spacing.item_spacing = vec2(7.0, 5.0);
+        spacing.button_padding = vec2(7.0, 3.0);
+        spacing.interact_size.y = 21.0;
+        spacing.slider_width = 110.0;
+        spacing.tooltip_width = 360.0;
+        spacing.indent = 12.0;
         style.interaction.selectable_labels = false;
         let visuals = &mut style.visuals;
         let pick = |dark: Rgb, light: Rgb| rgb(if visuals.dark_mode { dark } else { light });
@@ -52,18 +55,21 @@ pub fn install(context: &egui::Context) {
             pick([240, 180, 80], [150, 85, 0]),
             pick([255, 125, 115], [185, 30, 30]),
         ];
-        (visuals.panel_fill, visuals.window_fill, visuals.extreme_bg_color) = (panel, panel, well);
-        (visuals.warn_fg_color, visuals.error_fg_color, visuals.weak_text_color) =
-            (warning, error, Some(weak));
-        (visuals.selection.bg_fill, visuals.selection.stroke, visuals.indent_has_left_vline) =
-            (selection, Stroke::new(1.0, text), false);
+        visuals.panel_fill = panel;
+        visuals.window_fill = panel;
+        visuals.extreme_bg_color = well;
+        visuals.warn_fg_color = warning;
+        visuals.error_fg_color = error;
+        visuals.weak_text_color = Some(weak);
+        visuals.selection.bg_fill = selection;
+        visuals.selection.stroke = Stroke::new(1.0, text);
+        visuals.indent_has_left_vline = false;
         let widgets = &mut visuals.widgets;
-        (
-            widgets.noninteractive.fg_stroke.color,
-            widgets.inactive.fg_stroke.color,
-            widgets.noninteractive.bg_stroke.color,
-        ) = (text, text, line);
-        (widgets.inactive.weak_bg_fill, widgets.inactive.bg_fill) = (control, control);
+        widgets.noninteractive.fg_stroke.color = text;
+        widgets.inactive.fg_stroke.color = text;
+        widgets.noninteractive.bg_stroke.color = line;
+        widgets.inactive.weak_bg_fill = control;
+        widgets.inactive.bg_fill = control;
         for widget in [&mut widgets.inactive, &mut widgets.hovered, &mut widgets.active, &mut widgets.open] {
             widget.corner_radius = CornerRadius::same(4);
         }

@@ -55,7 +55,8 @@ impl Dipole {
         let radial = dot(outward, self.moment);
         let k2 = wavenumber * wavenumber;
         // (k² + ∇∇)·G·moment and ∇G × moment: the two shapes that every dipole field has.
-        let (along_moment, along_radius) = (green * (k2 - near), green * (3.0 * near - k2) * radial);
+        let along_moment = green * (k2 - near);
+        let along_radius = green * (3.0 * near - k2) * radial;
         let direct: Vector =
             std::array::from_fn(|i| along_moment * self.moment[i] + along_radius * outward[i]);
         let slope = -green * near * r;
@@ -93,7 +94,8 @@ mod tests {
 
     #[test]
     fn a_current_element_matches_the_textbook() {
-        let (k, r) = (20.0, 0.07);
+        let k = 20.0;
+        let r = 0.07;
         let dipole = Dipole::wire(Position::mm(0.0, 0.0, -0.5), Position::mm(0.0, 0.0, 0.5), 1.0.into());
         let fields = dipole.fields(Position::new(r, 0.0, 0.0), k);
         let common = J * k * 1e-3 * Phasor::cis(-k * r) / (4.0 * PI * r);
@@ -105,7 +107,9 @@ mod tests {
 
     #[test]
     fn both_kinds_obey_faraday() {
-        let (k, at, d) = (30.0, Position::mm(20.0, 11.0, 30.0), 1e-6);
+        let k = 30.0;
+        let at = Position::mm(20.0, 11.0, 30.0);
+        let d = 1e-6;
         for dipole in [DipoleKind::Electric, DipoleKind::Magnetic].map(tilted) {
             let e = |dx, dy| dipole.fields(at + Position::new(dx, dy, 0.0), k).e;
             let curl_z = (e(d, 0.0)[1] - e(-d, 0.0)[1] - e(0.0, d)[0] + e(0.0, -d)[0]) / (2.0 * d);
@@ -115,7 +119,9 @@ mod tests {
 
     #[test]
     fn the_far_field_is_the_limit_of_the_near_field() {
-        let (k, r, toward) = (30.0, 1e4, [0.6, 0.0, 0.8]);
+        let k = 30.0;
+        let r = 1e4;
+        let toward = [0.6, 0.0, 0.8];
         for dipole in [DipoleKind::Electric, DipoleKind::Magnetic].map(tilted) {
             let near =
                 dipole.fields(Position::from_array(toward) * r, k).e.map(|v| v * r * Phasor::cis(k * r));

@@ -234,7 +234,8 @@ pub fn solve(
     let unknowns = operator.unknowns();
     let most = STAGES[STAGES.len() - 1].min(unknowns).min(data.len());
     memory::reserve((unknowns * most * size_of::<Sample>()) as f64, "use a coarser pitch or a smaller area")?;
-    let (mut own, mut noise) = (Steps::new(operator, data.to_vec()), Steps::new(operator, noise_like(data)));
+    let mut own = Steps::new(operator, data.to_vec());
+    let mut noise = Steps::new(operator, noise_like(data));
     crate::model::error::require!(
         own.diagonal[0] > 0.0 && own.diagonal[0].is_finite(),
         "sources there give none of the measured field: check the heights"
@@ -261,13 +262,15 @@ pub fn solve(
             None => choose(&smooth.curve(), &noise.small()?),
         };
         let small = Small { filter, ..smooth };
-        let (curve, chosen) = (small.curve(), small.tradeoff(parameter));
+        let curve = small.curve();
+        let chosen = small.tradeoff(parameter);
         let projected = &small.right * small.weights(chosen.parameter);
         // What the normal equations still lack bounds how far the fitted field can yet move.
         let unsettled = own.diagonal[steps] * own.below[steps - 1] * projected[steps - 1].abs()
             / (chosen.parameter * small.singular[0]);
         if exhausted || unsettled < 0.05 * chosen.residual {
-            let (mut x, size) = (vec![ZERO; unknowns], energy(data).sqrt());
+            let mut x = vec![ZERO; unknowns];
+            let size = energy(data).sqrt();
             for (column, weight) in basis.chunks(unknowns).zip(projected.iter()) {
                 x.iter_mut().zip(column).for_each(|(sum, value)| *sum += to_phasor(*value) * (weight * size));
             }

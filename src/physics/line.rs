@@ -43,14 +43,16 @@ pub fn path_fields(
 pub fn strip_fields(height_m: f64, width_m: f64, eps_eff: f64, at: Position, wavenumber: f64) -> Fields {
     // The current crowds to the edges as 1/√(1 − u²), which Chebyshev nodes weight evenly.
     const FILAMENTS: u32 = 8;
-    let (mut hx, mut hz) = (0.0, 0.0);
+    let mut hx = 0.0;
+    let mut hz = 0.0;
     for filament in 0..FILAMENTS {
         let dx =
             at.x_m - width_m / 2.0 * (TAU / 2.0 * (f64::from(filament) + 0.5) / f64::from(FILAMENTS)).cos();
         for sign in [1.0, -1.0] {
             let dz = at.z_m - sign * height_m;
             let strength = sign / (TAU * f64::from(FILAMENTS) * (dx * dx + dz * dz));
-            (hx, hz) = (hx + dz * strength, hz - dx * strength);
+            hx += dz * strength;
+            hz -= dx * strength;
         }
     }
     let wave = Phasor::cis(-wavenumber * eps_eff.sqrt() * at.y_m);
@@ -67,7 +69,8 @@ mod tests {
 
     #[test]
     fn a_long_travelling_wave_wire_has_the_field_of_a_line() {
-        let (k, at) = (10.0, Position::mm(3.0, 0.0, 4.0));
+        let k = 10.0;
+        let at = Position::mm(3.0, 0.0, 4.0);
         let path = [Position::mm(0.0, -500.0, 1.0), Position::mm(0.0, 500.0, 1.0)];
         let found = path_fields(&path, &|along_m| Phasor::cis(-k * (along_m - 0.5)), Some(0.0), at, k);
         let line = strip_fields(1e-3, 0.0, 1.0, at, k);

@@ -56,7 +56,8 @@ impl Plate {
             wavenumber * side_m > 1e-6,
             "the frequency is too low for edge currents: fit the board over an infinite ground"
         );
-        let (step_x_m, step_y_m) = (area.width_m() / columns, area.depth_m() / rows);
+        let step_x_m = area.width_m() / columns;
+        let step_y_m = area.depth_m() / rows;
         let origin = Xy::new(area.min.x_m + step_x_m / 2.0, area.min.y_m + step_y_m / 2.0);
         let cells = Lattice { origin, step_x_m, step_y_m, columns: columns as usize, rows: rows as usize };
         let along_x = (0..cells.len()).filter(|cell| (cell + 1) % cells.columns != 0).map(|from| Link {
@@ -85,7 +86,8 @@ impl Plate {
                 + (a % cells.columns).abs_diff(b % cells.columns)]
         };
         let entry = |i: usize, j: usize| {
-            let (a, b) = (links[i], links[j]);
+            let a = links[i];
+            let b = links[j];
             let length_m = if a.axis == Axis::X { step_x_m } else { step_y_m };
             let inductive = if a.axis == b.axis {
                 green(a.from, b.from) * (wavenumber * length_m * length_m)
@@ -110,7 +112,8 @@ impl Plate {
     /// −∂G/∂z at a point above the plate, averaged over a cell about `middle`.
     fn downward_slope(&self, middle: Position, at: Position) -> Phasor {
         let offset = middle - at;
-        let (height_m, phase) = (-offset.z_m, self.wavenumber * offset.length_m());
+        let height_m = -offset.z_m;
+        let phase = self.wavenumber * offset.length_m();
         let solid_angle = over_cell(&self.cells, offset, |x, y| {
             (x * y / (height_m * Position::new(x, y, height_m).length_m())).atan()
         });
@@ -120,7 +123,8 @@ impl Plate {
     /// The current on each link (rows) for each dipole (columns), which must be Pz, Mx or My.
     pub fn currents(&self, dipoles: &[Dipole]) -> Matrix {
         let elements = self.elements();
-        // By reciprocity a link's voltage is its own field at the dipole, which stays exact however close that is.
+        // By reciprocity a link's voltage is its own field at the dipole, which stays
+        // exact however close that is.
         let voltages = |index: usize| {
             let dipole = &dipoles[index];
             let voltage = |(link, element): (&Link, &Dipole)| match dipole.kind {
@@ -152,7 +156,8 @@ mod tests {
 
     #[test]
     fn near_the_middle_of_a_plate_its_currents_act_as_an_image() {
-        let (k, above) = (60.0, Position::mm(6.0, 4.0, 14.0));
+        let k = 60.0;
+        let above = Position::mm(6.0, 4.0, 14.0);
         let plate = Plate::new(Area::mm(-50.0, -50.0, 50.0, 50.0), 0.0, k).unwrap();
         for (kind, axis) in [
             (DipoleKind::Electric, Axis::Z),

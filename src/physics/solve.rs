@@ -115,7 +115,8 @@ pub fn minimise(
     nudge: f64,
     residual: impl Fn(&[f64]) -> Result<Vec<Phasor>>,
 ) -> Result<Vec<f64>> {
-    let (mut now, mut best) = (residual(&start)?, start);
+    let mut now = residual(&start)?;
+    let mut best = start;
     for _ in 0..25 {
         let slope = |index: usize| {
             let mut nudged = best.clone();
@@ -131,7 +132,8 @@ pub fn minimise(
         })?;
         let Some((trial, after)) = better else { break };
         let settled = energy(&after) > 0.9999 * energy(&now);
-        (best, now) = (trial, after);
+        best = trial;
+        now = after;
         if settled {
             break;
         }

@@ -38,7 +38,8 @@ impl Pulses {
     /// E·Δl and η·H·Δl.
     #[inline(always)]
     fn totals(&self) -> [[f32; 3]; 2] {
-        let (mut volts, mut loops) = ([0.0; 3], [0.0; 3]);
+        let mut volts = [0.0; 3];
+        let mut loops = [0.0; 3];
         for line in 0..LINES {
             volts[polarisation(line)] += 0.5 * (self.low[line] + self.high[line]);
             loops[magnetic_axis(line)] += 0.5 * handedness(line) * (self.low[line] - self.high[line]);
@@ -51,8 +52,8 @@ impl Pulses {
         let [volts, loops] = self.totals();
         let mut out = Self::default();
         for line in 0..LINES {
-            let (volt, circulating) =
-                (volts[polarisation(line)], handedness(line) * loops[magnetic_axis(line)]);
+            let volt = volts[polarisation(line)];
+            let circulating = handedness(line) * loops[magnetic_axis(line)];
             out.low[line] = volt - circulating - self.high[line];
             out.high[line] = volt + circulating - self.low[line];
         }
@@ -120,9 +121,11 @@ impl Mesh {
             stubs: Vec::new(),
         };
         for (axis, count) in size.into_iter().enumerate() {
-            let (stride, faces) = (mesh.stride(axis), mesh.nodes() + mesh.stride(axis));
+            let stride = mesh.stride(axis);
+            let faces = mesh.nodes() + mesh.stride(axis);
             for line in [2 * axis, 2 * axis + 1] {
-                (mesh.low[line], mesh.high[line]) = (vec![0.0; faces], vec![0.0; faces]);
+                mesh.low[line] = vec![0.0; faces];
+                mesh.high[line] = vec![0.0; faces];
             }
             // The face that ends one row also starts the next, so one wall serves both.
             let outer = (0..faces).filter(|face| (face / stride).is_multiple_of(count));
@@ -159,8 +162,8 @@ impl Mesh {
 
     /// Cells must be filled in rising order, each with x, y and z.
     pub fn add_dielectric(&mut self, cell: [usize; 3], axis: Axis, permittivity: f64, conductivity_s_m: f64) {
-        let (admittance, conductance) =
-            (4.0 * (permittivity - 1.0) as f32, (conductivity_s_m * self.cell_m * ETA0_OHM) as f32);
+        let admittance = 4.0 * (permittivity - 1.0) as f32;
+        let conductance = (conductivity_s_m * self.cell_m * ETA0_OHM) as f32;
         self.stubs.push(Stub {
             node: self.node(cell),
             axis: axis.index(),
@@ -177,7 +180,8 @@ impl Mesh {
         let offsets = ((at - self.corner) * self.cell_m.recip()).to_array();
         let mut taps = vec![Tap { node: 0, weight: 1.0 }];
         for axis in 0..3 {
-            let (first, share) = (offsets[axis].floor() - 1.0, offsets[axis] - offsets[axis].floor());
+            let first = offsets[axis].floor() - 1.0;
+            let share = offsets[axis] - offsets[axis].floor();
             let spread =
                 [(1.0 - share) / 2.0, 0.5, share / 2.0].into_iter().enumerate().map(|(step, weight)| Tap {
                     node: ((first + step as f64) as usize).clamp(within[axis].start, within[axis].end - 1)
@@ -251,9 +255,11 @@ impl Mesh {
             let free_volts = self.pulses(self.stubs[index].node).totals()[0][self.stubs[index].axis];
             let stub = &mut self.stubs[index];
             let volts = Self::loaded_volts(stub, free_volts);
-            (stub.change, stub.pulse) = (volts - free_volts, volts - stub.pulse);
+            stub.change = volts - free_volts;
+            stub.pulse = volts - stub.pulse;
         }
-        let (nodes, strides) = (self.nodes(), [0, 1, 2].map(|axis| self.stride(axis)));
+        let nodes = self.nodes();
+        let strides = [0, 1, 2].map(|axis| self.stride(axis));
         let mut line_strides = (0..LINES).map(|line| strides[line / 2]);
         scatter(
             self.low.each_mut().map(|low| &mut low[..nodes]),
@@ -264,10 +270,8 @@ impl Mesh {
             self.raise(node, Field::E, axis, change);
         }
         for Drive { node, field, axis, moment } in drives {
-            let stub = self
-                .stub_at(node, axis.index())
-                .filter(|_| field == Field::E)
-                .map(|index| &mut self.stubs[index]);
+            let stub = if field == Field::E { self.stub_at(node, axis.index()) } else { None };
+            let stub = stub.map(|index| &mut self.stubs[index]);
             let load = 4.0 + stub.as_ref().map_or(0.0, |stub| stub.admittance + stub.conductance);
             let change =
                 -moment / (self.cell_m as f32 * load) * if field == Field::E { ETA0_OHM as f32 } else { 1.0 };
@@ -278,7 +282,9 @@ impl Mesh {
         }
         for (line, (low, high)) in self.low.iter_mut().zip(&mut self.high).enumerate() {
             for &Wall { face, reflection } in &self.walls[line / 2] {
-                (low[face], high[face]) = (high[face] * reflection, low[face] * reflection);
+                let was_low = low[face];
+                low[face] = high[face] * reflection;
+                high[face] = was_low * reflection;
             }
         }
         std::mem::swap(&mut self.low, &mut self.high);
@@ -294,7 +300,8 @@ fn scatter(low: [&mut [f32]; LINES], high: [&mut [f32]; LINES]) {
         let first = std::array::from_fn(|line| lines[line].split_off_mut(..at).unwrap_or_default());
         [first, lines]
     }
-    let ([low_first, low_rest], [high_first, high_rest]) = (halves(low, count / 2), halves(high, count / 2));
+    let [low_first, low_rest] = halves(low, count / 2);
+    let [high_first, high_rest] = halves(high, count / 2);
     rayon::join(|| scatter(low_first, high_first), || scatter(low_rest, high_rest));
 }
 
@@ -308,7 +315,8 @@ impl Scatter<'_> {
     /// Copies a block out and back, so that the compiler need not fear that the arrays overlap.
     #[inline(always)]
     fn block<const WIDTH: usize>(&mut self, first: usize) {
-        let (mut low, mut high) = ([[0.0; WIDTH]; LINES], [[0.0; WIDTH]; LINES]);
+        let mut low = [[0.0; WIDTH]; LINES];
+        let mut high = [[0.0; WIDTH]; LINES];
         for line in 0..LINES {
             low[line].copy_from_slice(&self.low[line][first..first + WIDTH]);
             high[line].copy_from_slice(&self.high[line][first..first + WIDTH]);
@@ -316,11 +324,13 @@ impl Scatter<'_> {
         for node in 0..WIDTH {
             let mut pulses = Pulses::default();
             for line in 0..LINES {
-                (pulses.low[line], pulses.high[line]) = (low[line][node], high[line][node]);
+                pulses.low[line] = low[line][node];
+                pulses.high[line] = high[line][node];
             }
             let out = pulses.scattered();
             for line in 0..LINES {
-                (low[line][node], high[line][node]) = (out.low[line], out.high[line]);
+                low[line][node] = out.low[line];
+                high[line][node] = out.high[line];
             }
         }
         for line in 0..LINES {
@@ -415,10 +425,12 @@ mod tests {
     #[test]
     fn a_loop_in_open_space_has_its_closed_form_field() {
         let mut mesh = Mesh::new(Position::mm(-100.0, -100.0, -100.0), [40; 3], 5e-3, OPEN_SPACE).unwrap();
-        let (at, all, burst) =
-            (Position::mm(30.0, 20.0, 15.0), [0..40, 0..40, 0..40], Burst { width_s: 8e-11, freq_hz: 2e9 });
-        let (source, probe, moment) =
-            (mesh.taps(Position::default(), &all), mesh.taps(at, &all), Phasor::new(0.6, 0.8));
+        let at = Position::mm(30.0, 20.0, 15.0);
+        let all = [0..40, 0..40, 0..40];
+        let burst = Burst { width_s: 8e-11, freq_hz: 2e9 };
+        let source = mesh.taps(Position::default(), &all);
+        let probe = mesh.taps(at, &all);
+        let moment = Phasor::new(0.6, 0.8);
         let mut found = [Phasor::default(); 3];
         for step in 0..260 {
             let time_s = f64::from(step) * mesh.step_s();

@@ -58,7 +58,8 @@ impl TemCell {
     }
 
     fn calibration(&self, method: ProbeMethod, volts: &Curve) -> Result<Calibration> {
-        let (strength, freqs_hz) = (self.field_strength()?, volts.freqs_hz());
+        let strength = self.field_strength()?;
+        let freqs_hz = volts.freqs_hz();
         let factor = Curve::from_phasors(&freqs_hz, volts.phasors().map(|volts| strength / volts))?;
         let mut calibration = Calibration::new(Probe::new(self.field, method, factor), &BUDGET);
         let top_hz = self.top_hz.unwrap_or(LIGHT_SPEED_M_S / (4.0 * self.septum_m));
@@ -100,7 +101,11 @@ impl TemCell {
             let noise_v = (steps.iter().sum::<f64>() / steps.len().max(1) as f64).sqrt();
             probe.noise_v = Some(noise_v).filter(|noise_v| *noise_v > 0.0);
             if let Some(weak) = facing.points().iter().rfind(|point| point.db - db(noise_v) < LEAST_SNR_DB) {
-                warnings.push(format!("The reading is too near the noise at {}. Raise the drive, narrow the bandwidth, or start the sweep higher.", format_frequency(weak.freq_hz)));
+                warnings.push(format!(
+                    "The reading is too near the noise at {}. Raise the drive, narrow the bandwidth, \
+                         or start the sweep higher.",
+                    format_frequency(weak.freq_hz)
+                ));
             }
         }
         if let Some(backed_off) = &readings.backed_off {
@@ -116,7 +121,11 @@ impl TemCell {
         if let Some(turned) = &readings.turned {
             probe.rejection_db = ratios_db(facing, turned).reduce(f64::min);
             if quantile(ratios_db(facing, turned), 0.5) < 6.0 {
-                warnings.push("The probe reads about as much or more when turned away: it may have been turned already. Start with it facing the field.".into());
+                warnings.push(
+                    "The probe reads about as much or more when turned away: it may have been turned \
+                         already. Start with it facing the field."
+                        .into(),
+                );
             }
         }
         Ok(calibration)
@@ -149,7 +158,11 @@ impl TemCell {
             if (0..3)
                 .any(|other| other != axis.index() && quantile(ratios_db(own, &readings[other]), 0.5) < 3.0)
             {
-                calibration.warnings.push(format!("With the field along {}, another output reads about as much or more: the probe may be turned, or two cables swapped.", axis.name()));
+                calibration.warnings.push(format!(
+                    "With the field along {}, another output reads about as much or more: the probe \
+                         may be turned, or two cables swapped.",
+                    axis.name()
+                ));
             }
             if axis != Axis::X {
                 let curve = self.calibration(ProbeMethod::ThreeAxis, own)?.probe.factor;

@@ -54,7 +54,11 @@ pub fn from_loop(shape: Loop, band: Band) -> Result<Calibration> {
         &[("Effective area", 1.0), ("Inductance and lead", 0.5)],
     );
     if 4.0 * shape.area_m2.sqrt() * shape.turns > wavelength_m(band.to_hz) / 5.0 {
-        calibration.warnings.push("At the top of this band the loop is no longer small against a wavelength, so the formula fails there.".into());
+        calibration.warnings.push(
+            "At the top of this band the loop is no longer small against a wavelength, \
+                 so the formula fails there."
+                .into(),
+        );
     }
     Ok(calibration)
 }

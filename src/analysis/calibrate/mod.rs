@@ -48,7 +48,8 @@ impl Calibration {
         self.misfit = Some(misfit);
         if misfit > 0.2 {
             self.warnings.push(format!(
-                "The readings differ from theory by {:.0} %. The probe may be turned, too near the noise, or not where the fixture's position says.",
+                "The readings differ from theory by {:.0} %. The probe may be turned, too near the noise, \
+                 or not where the fixture's position says.",
                 misfit * 100.0
             ));
         }

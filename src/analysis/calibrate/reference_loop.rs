@@ -212,7 +212,9 @@ fn spatial_response(pairs: &[Pair], factor: Phasor) -> Result<SpatialResponse> {
         largest = energy(&direction).sqrt();
         direction.iter_mut().for_each(|value| *value /= largest);
     }
-    (0..gram.nrows()).for_each(|index| gram[(index, index)] += RIDGE * RIDGE * largest);
+    for index in 0..gram.nrows() {
+        gram[(index, index)] += RIDGE * RIDGE * largest;
+    }
     let normal = Normal::new(gram, 0.0)?;
     let taps = [0, 1].map(|axis| {
         let volts: Vec<Phasor> = rows

@@ -62,8 +62,8 @@ impl Line {
         let track = scan.channels().position(usable).ok_or_else(|| {
             crate::model::Error::invalid("the scan needs probe volts along x or z, across the line")
         })?;
-        let (axis, has_phase) =
-            (scan.tracks()[track].channel.axis().unwrap_or(usual), scan.tracks()[track].has_phase);
+        let axis = scan.tracks()[track].channel.axis().unwrap_or(usual);
+        let has_phase = scan.tracks()[track].has_phase;
         let is_whole =
             |&point: &usize| (0..scan.freqs_hz().len()).all(|bin| scan.value(point, track, bin).is_some());
         let mut points: Vec<usize> = (0..scan.positions().len()).filter(is_whole).collect();
@@ -127,7 +127,8 @@ impl Line {
 
 /// The width of the main lobe at −6 dB.
 fn width_at_half(along_m: &[f64], magnitudes: &[f64]) -> f64 {
-    let (peak, half) = (index_of_max(magnitudes).unwrap_or(0), highest(magnitudes) / 2.0);
+    let peak = index_of_max(magnitudes).unwrap_or(0);
+    let half = highest(magnitudes) / 2.0;
     let crossing = |inner: usize, outer: usize| {
         along_m[inner]
             + (along_m[outer] - along_m[inner]) * (magnitudes[inner] - half)

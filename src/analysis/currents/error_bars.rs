@@ -36,7 +36,8 @@ pub(super) fn radii(
     options: &CurrentOptions,
 ) -> Result<Vec<f64>> {
     let Tolerances { position_m, height_m, rotation_rad } = options.tolerances;
-    let (fitted, rows) = (solve::apply(columns, &solution.x), system.seen.len());
+    let fitted = solve::apply(columns, &solution.x);
+    let rows = system.seen.len();
     const NUDGE: f64 = 1e-6;
     let nudges =
         [[NUDGE, 0.0, 0.0, 0.0], [0.0, NUDGE, 0.0, 0.0], [0.0, 0.0, NUDGE, 0.0], [0.0, 0.0, 0.0, NUDGE]];
@@ -56,17 +57,19 @@ pub(super) fn radii(
         / rows.saturating_sub(columns.ncols() + 4).max(1) as f64)
         .sqrt();
     let mut deviations = [position_m, position_m, height_m, rotation_rad];
-    for (deviation, effect) in deviations.iter_mut().zip(&effects).take(3).filter(|_| options.refine) {
-        *deviation = deviation.min(noise / (2.0 * energy(&effect.residual)).sqrt());
+    if options.refine {
+        for (deviation, effect) in deviations.iter_mut().zip(&effects).take(3) {
+            *deviation = deviation.min(noise / (2.0 * energy(&effect.residual)).sqrt());
+        }
     }
     let normal = Normal::of(columns, RIDGE)?;
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
     let mut gaussian = move || rng.sample::<f64, _>(StandardNormal);
     let radius = |trace: usize| {
         let mut mean = vec![Phasor::default(); columns.ncols()];
-        system.own_modes(trace).for_each(|(index, mode)| {
-            mean[index] = mode.mean_a(system.layout.traces[trace].length_m()).conj()
-        });
+        for (index, mode) in system.own_modes(trace) {
+            mean[index] = mode.mean_a(system.layout.traces[trace].length_m()).conj();
+        }
         let from_noise = noise * (solve::inner(&mean, &normal.solve(&mean)).re / 2.0).sqrt();
         let from_geometry: Vec<Phasor> = effects
             .iter()

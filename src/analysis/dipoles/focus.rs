@@ -15,6 +15,8 @@ const LEAST_WEIGHT: f64 = 0.01;
 const MAGNITUDE_FITS: usize = 8;
 const MAGNITUDE_PARAMETER: f64 = 0.03;
 const PHASE_UPDATES: usize = 8;
+/// Enough for a rough largest eigenvalue, which only scales the regularisation.
+const POWER_ITERATIONS: usize = 8;
 
 fn weights_for(moments: &[Phasor]) -> Vec<f64> {
     let largest = moments.iter().map(|moment| moment.norm()).fold(f64::MIN_POSITIVE, f64::max);
@@ -79,13 +81,16 @@ impl Magnitudes<'_> {
     fn weighted_normal(&self, weights: &[f64]) -> Result<Normal> {
         let size = weights.len();
         let mut gram = Matrix::from_fn(size, size, |i, j| self.gram[(i, j)] * (weights[i] * weights[j]));
-        let (mut leading, mut largest) = (vec![Phasor::from(1.0); size], 1.0);
-        for _ in 0..8 {
+        let mut leading = vec![Phasor::from(1.0); size];
+        let mut largest = 1.0;
+        for _ in 0..POWER_ITERATIONS {
             leading = solve::apply(&gram, &leading);
             largest = energy(&leading).sqrt().max(f64::MIN_POSITIVE);
             leading.iter_mut().for_each(|value| *value /= largest);
         }
-        (0..size).for_each(|index| gram[(index, index)] += largest * MAGNITUDE_PARAMETER.powi(2));
+        for index in 0..size {
+            gram[(index, index)] += largest * MAGNITUDE_PARAMETER.powi(2);
+        }
         Normal::new(gram, 0.0)
     }
 

@@ -22,11 +22,12 @@ struct Individual {
 }
 
 pub(super) fn evolve(search: &Search) -> Result<Vec<Placement>> {
-    let (candidates, options) = (&search.candidates, search.problem.options);
+    let candidates = &search.candidates;
+    let options = search.problem.options;
     // With these, judging an individual no longer depends on the number of points.
     let gram = candidates.columns.adjoint() * &candidates.columns;
-    let (wanted, total) =
-        (solve::apply_adjoint(&candidates.columns, &search.seen.values), energy(&search.seen.values));
+    let wanted = solve::apply_adjoint(&candidates.columns, &search.seen.values);
+    let total = energy(&search.seen.values);
     let judge = |mut genes: Vec<usize>| {
         genes.sort_unstable();
         genes.dedup();
@@ -41,7 +42,8 @@ pub(super) fn evolve(search: &Search) -> Result<Vec<Placement>> {
     let sites_of = |individual: &Individual| {
         individual.genes.iter().map(|&gene| candidates.placements[gene]).collect::<Vec<_>>()
     };
-    let (count, most) = (candidates.placements.len(), options.most_dipoles.min(search.seen.len() / 6).max(1));
+    let count = candidates.placements.len();
+    let most = options.most_dipoles.min(search.seen.len() / 6).max(1);
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(options.seed);
     let mut children: Vec<Vec<usize>> = (0..POPULATION)
         .map(|_| (0..most.div_ceil(2)).map(|_| rng.random_range(0..count)).collect())
@@ -65,10 +67,8 @@ fn breed(search: &Search, ranked: &[Individual], most: usize, rng: &mut Xoshiro2
     let placements = &search.candidates.placements;
     let [inside, outside] =
         [(); 2].map(|()| &ranked[(0..3).map(|_| rng.random_range(0..ranked.len())).min().unwrap_or(0)].genes);
-    let (middle, radius_m) = (
-        placements[rng.random_range(0..placements.len())].place,
-        search.candidates.pitch_m * rng.random_range(2.0..8.0),
-    );
+    let middle = placements[rng.random_range(0..placements.len())].place;
+    let radius_m = search.candidates.pitch_m * rng.random_range(2.0..8.0);
     let is_inside = |gene: &usize| placements[*gene].place.distance_m(middle) < radius_m;
     let mut genes: Vec<usize> = inside
         .iter()

@@ -14,7 +14,8 @@ const MOST_SITES: usize = 1_000_000;
 /// As many nodes as fit, in the middle of the area.
 pub fn centred_lattice(area: Area, [step_x_m, step_y_m]: [f64; 2]) -> Result<Lattice> {
     require!(step_x_m > 1e-7 && step_y_m > 1e-7 && step_x_m.is_finite(), "the pitch must be above zero");
-    let (columns, rows) = (Lattice::filling(area, step_x_m).columns, Lattice::filling(area, step_y_m).rows);
+    let columns = Lattice::filling(area, step_x_m).columns;
+    let rows = Lattice::filling(area, step_y_m).rows;
     require!(
         columns.saturating_mul(rows) <= MOST_SITES,
         "that pitch gives over a million dipoles: use a coarser one"
@@ -54,7 +55,8 @@ impl Operator for Masked<'_> {
 }
 
 pub(super) fn fit(problem: &Problem, scan: &Scan, progress: &Progress) -> Result<Found> {
-    let (seen, options) = (&problem.seen, problem.options);
+    let seen = &problem.seen;
+    let options = problem.options;
     let points = lattice_for(scan, &(0..scan.positions().len()).collect::<Vec<_>>());
     // Half the distance resolves all that the scan can see. A multiple of the step allows FFTs.
     let usual_m = |step_m: f64| (problem.distance_m / 2.0 / step_m).round().max(1.0) * step_m;
@@ -65,7 +67,8 @@ pub(super) fn fit(problem: &Problem, scan: &Scan, progress: &Progress) -> Result
     let placements = Problem::placements_at(&sources.nodes().collect::<Vec<_>>());
     let by_fft = problem.plate.is_none() && Convolution::suits(seen, &points, &sources);
     let operator: Box<dyn Operator> = if by_fft {
-        let (units, k) = (problem.units(&Problem::placements_at(&[sources.origin])), seen.wavenumber());
+        let units = problem.units(&Problem::placements_at(&[sources.origin]));
+        let k = seen.wavenumber();
         Box::new(Convolution::new(seen, &points, &sources, &units, |unit, at| {
             unit.fields_over(options.ground_z_m, at, k)
         })?)
@@ -77,7 +80,8 @@ pub(super) fn fit(problem: &Problem, scan: &Scan, progress: &Progress) -> Result
         || focus::with_phase(operator.as_ref(), &seen.values, options, progress),
         || focus::with_phase(&partial, &partial.masked(&seen.values), options, &progress.part()),
     );
-    let (whole, blind) = (whole?, blind?);
+    let whole = whole?;
+    let blind = blind?;
     let modelled = operator.apply(&whole.x);
     let amplitudes = if by_fft { by_site(problem, &whole.x, sources.len()) } else { whole.x };
     let l_curve = Some(LCurve { points: whole.curve, chosen: whole.chosen });

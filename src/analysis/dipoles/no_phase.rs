@@ -47,23 +47,29 @@ fn balance(problem: &Problem) -> Vec<Balance> {
         )
     };
     let mut groups = HashMap::<_, Vec<usize>>::new();
-    (0..seen.len()).for_each(|row| groups.entry(group(row)).or_default().push(row));
+    for row in 0..seen.len() {
+        groups.entry(group(row)).or_default().push(row);
+    }
     let mut balances = vec![Balance::default(); seen.len()];
     for rows in groups.values() {
         let peak = rows.iter().map(|&row| seen.values[row].re).fold(f64::MIN_POSITIVE, f64::max);
         let floor = NoiseFloor::among(seen, rows);
         let weight = peak.hypot(CLEAN_RATIO * floor.mean).recip();
-        rows.iter().for_each(|&row| balances[row] = Balance { weight, floor });
+        for &row in rows {
+            balances[row] = Balance { weight, floor };
+        }
     }
     balances
 }
 
 pub(super) fn fit(problem: &Problem, progress: &Progress) -> Result<Found> {
-    let (seen, area) = (&problem.seen, problem.area);
+    let seen = &problem.seen;
+    let area = problem.area;
     let usual_m = (problem.distance_m / 2.0).max((area.width_m() * area.depth_m() / MOST_PLACES).sqrt());
     let sources = centred_lattice(area, [problem.options.pitch_m.unwrap_or(usual_m); 2])?;
     let placements = Problem::placements_at(&sources.nodes().collect::<Vec<_>>());
-    let (columns, balances) = (problem.columns(&placements)?, balance(problem));
+    let columns = problem.columns(&placements)?;
+    let balances = balance(problem);
     let used = problem.used_rows();
     let balanced = Matrix::from_fn(used.len(), columns.ncols(), |row, column| {
         columns[(used[row], column)] * balances[used[row]].weight
@@ -129,9 +135,8 @@ pub(super) fn fit(problem: &Problem, progress: &Progress) -> Result<Found> {
     rivals.sort_by(|a, b| magnitudes.misfit(a).total_cmp(&magnitudes.misfit(b)));
     let power_db = |amplitudes: &[Phasor]| {
         let set = problem.set(&placements, amplitudes);
-        10.0 * Radiator::new(&set, problem.options.ground_z_m.filter(|_| problem.plate.is_none()))
-            .power_w()
-            .log10()
+        let ground_z_m = if problem.plate.is_none() { problem.options.ground_z_m } else { None };
+        10.0 * Radiator::new(&set, ground_z_m).power_w().log10()
     };
     let amplitudes = rivals.swap_remove(0);
     let best_db = power_db(&amplitudes);

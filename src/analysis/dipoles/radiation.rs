@@ -153,7 +153,8 @@ pub fn footprint(set: &DipoleSet) -> Area {
 
 /// The middles of the cells on the six faces of a box.
 pub fn box_surface(low: Position, high: Position, step_m: f64) -> Result<Vec<Position>> {
-    let (corner, size) = (low.to_array(), (high - low).to_array());
+    let corner = low.to_array();
+    let size = (high - low).to_array();
     require!(
         size.iter().all(|side_m| *side_m > 0.0) && step_m > 0.0,
         "the box needs a width, a depth, a height and a step"
@@ -165,9 +166,11 @@ pub fn box_surface(low: Position, high: Position, step_m: f64) -> Result<Vec<Pos
     );
     let mut positions = Vec::new();
     for normal in 0..3 {
-        let (u, v) = ((normal + 1) % 3, (normal + 2) % 3);
+        let u = (normal + 1) % 3;
+        let v = (normal + 2) % 3;
         for index in 0..2 * (counts[u] * counts[v]) as usize {
-            let (cell, mut at) = ((index / 2) as f64, corner);
+            let cell = (index / 2) as f64;
+            let mut at = corner;
             at[normal] += size[normal] * (index % 2) as f64;
             at[u] += size[u] * (cell % counts[u] + 0.5) / counts[u];
             at[v] += size[v] * ((cell / counts[u]).floor() + 0.5) / counts[v];

@@ -69,7 +69,8 @@ fn place_dipoles(
             anchors.par_iter().map(|anchor| anchor.unexplained(&placements)).collect::<Result<Vec<_>>>()?;
         let Some(worst) = index_of_max(&misses) else { return Ok(placements) };
         let own = std::mem::take(&mut anchors[worst].placements);
-        let (most, part) = (options.most_dipoles.min(placements.len() + ADDED_AT_ONCE), progress.part());
+        let most = options.most_dipoles.min(placements.len() + ADDED_AT_ONCE);
+        let part = progress.part();
         let search = Search::new(&anchors[worst].problem, &part, &drop)?;
         anchors[worst].placements = search.grown_beside(&all(&anchors), &own, most)?;
         if anchors[worst].placements.len() == own.len() {
@@ -82,7 +83,9 @@ pub fn fit(scan: &Scan, options: &FitOptions, progress: &Progress) -> Result<Tim
     let timebase = Timebase::of(scan)?;
     let spectrum = board_spectrum(scan);
     let placements = place_dipoles(scan, &spectrum, options, progress)?;
-    let (mut sets, mut total, mut misses) = (Vec::new(), 0.0, FitQuality::default());
+    let mut sets = Vec::new();
+    let mut total = 0.0;
+    let mut misses = FitQuality::default();
     for bin in 0..spectrum.len() {
         progress.step(bin, spectrum.len())?;
         let freq_hz = scan.freqs_hz()[bin];
@@ -102,7 +105,8 @@ pub fn fit(scan: &Scan, options: &FitOptions, progress: &Progress) -> Result<Tim
         }
         let problem = Problem::new(Observations::of(scan, bin)?, options)?;
         let found = super::sparse::solved(&problem, placements.clone())?;
-        let (trust, size) = (problem.trust(&found), energy(&problem.seen.values));
+        let trust = problem.trust(&found);
+        let size = energy(&problem.seen.values);
         total += size;
         misses.residual += size * trust.residual.powi(2);
         misses.held_out_error += size * trust.held_out_error.powi(2);

@@ -21,7 +21,8 @@ fn solved(scan: &Scan, layout: &Layout, options: &CurrentOptions) -> Currents {
 
 /// The worst error, as a share of the trace's largest current at that frequency.
 fn worst_percent(case: &str, found: &Currents) -> f64 {
-    let (truth, layout) = (truth(case), layout(case));
+    let truth = truth(case);
+    let layout = layout(case);
     let all = truth["currents"].as_array().unwrap();
     let current = |entry: &serde_json::Value| {
         Phasor::new(number(&entry["current_a"][0]), number(&entry["current_a"][1]))
@@ -91,8 +92,8 @@ fn scan_of(
 
 #[test]
 fn error_bars_cover_the_truth_as_often_as_they_claim() {
-    let (layout, currents) =
-        (layout("branch-currents"), [Phasor::new(3.0, 0.3), Phasor::new(2.0, 0.5), Phasor::new(1.0, -0.2)]);
+    let layout = layout("branch-currents");
+    let currents = [Phasor::new(3.0, 0.3), Phasor::new(2.0, 0.5), Phasor::new(1.0, -0.2)];
     let exact = Tolerances { position_m: 0.0, height_m: 0.0, rotation_rad: 0.0 };
     for (tolerances, refine) in
         [(Tolerances::default(), false), (exact, false), (Tolerances::default(), true)]
@@ -157,7 +158,8 @@ fn a_grid_shows_the_trace_that_the_layout_lacks() {
         &known,
         &CurrentOptions { unknown_paths, ..Default::default() },
     );
-    let (trace, grid) = (&found.frequencies[0].traces[0], found.frequencies[0].grid.as_ref().unwrap());
+    let trace = &found.frequencies[0].traces[0];
+    let grid = found.frequencies[0].grid.as_ref().unwrap();
     let across: Phasor = grid
         .lattice
         .nodes()

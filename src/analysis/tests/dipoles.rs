@@ -33,10 +33,8 @@ fn power_miss_db(model: &DipoleModel, case: &str) -> f64 {
 
 #[test]
 fn a_grid_fit_predicts_the_grounded_board() {
-    let (model, above) = (
-        fitted(&reference("grounded-board/scan.csv"), &options(FitMethod::Grid)),
-        reference("grounded-board/field-at-30mm.csv"),
-    );
+    let model = fitted(&reference("grounded-board/scan.csv"), &options(FitMethod::Grid));
+    let above = reference("grounded-board/field-at-30mm.csv");
     within("grounded-board H at 30 mm, %", percent_error(&like(&model, &above), &above, &H), 1.5);
     within("grounded-board E at 30 mm, %", percent_error(&like(&model, &above), &above, &E), 3.0);
     within("grounded-board power, dB", power_miss_db(&model, "grounded-board"), 0.2);
@@ -51,7 +49,8 @@ fn a_grid_fit_predicts_the_grounded_board() {
 
 #[test]
 fn truncation_and_a_stored_matrix_do_as_well() {
-    let (scan, above) = (reference("grounded-board/scan.csv"), reference("grounded-board/field-at-30mm.csv"));
+    let scan = reference("grounded-board/scan.csv");
+    let above = reference("grounded-board/field-at-30mm.csv");
     let truncated = FitOptions { filter: crate::physics::krylov::Filter::Tsvd, ..options(FitMethod::Grid) };
     for options in [truncated, FitOptions { pitch_m: Some(4.3e-3), ..options(FitMethod::Grid) }] {
         within(
@@ -125,7 +124,8 @@ fn magnitudes_at_two_heights_give_the_power() {
 
 #[test]
 fn an_analyser_s_noise_floor_is_not_taken_for_field() {
-    let (k, moment) = (wavenumber(6e8), 1e-7);
+    let k = wavenumber(6e8);
+    let moment = 1e-7;
     let source =
         Dipole::new(DipoleKind::Magnetic, Position::mm(-11.0, 7.0, 1.0), [0.0, 1.0, 0.0], moment.into());
     let points = [7.0, 15.0].map(|z_mm| grid(Area::mm(-52.0, -40.0, 52.0, 40.0), 4.0, z_mm)).concat();
@@ -239,7 +239,8 @@ fn correlated_errors_do_not_blow_up_the_fit() {
             .for_each(|reading| out.record(reading).unwrap());
         out
     };
-    let (low, high) = (only_h(microstrips("5mm")), only_h(microstrips("10mm")));
+    let low = only_h(microstrips("5mm"));
+    let high = only_h(microstrips("10mm"));
     let model = fitted(&high, &FitOptions { source_z_m: 1e-3, ..FitOptions::default() });
     within(
         "microstrips fitted at 10 mm, error at 5 mm, %",
@@ -271,12 +272,14 @@ fn sources_that_share_no_harmonic_are_all_placed() {
 fn a_pulsed_dipole_s_waveform_comes_back() {
     let pulse = |t: f64| (-((t - 2e-9) / 0.25e-9).powi(2)).exp();
     let slope = |t: f64| -2.0 * (t - 2e-9) / 0.25e-9f64.powi(2) * pulse(t);
-    let (source, c) = (Position::mm(3.3, -2.1, 0.0), crate::model::units::LIGHT_SPEED_M_S);
+    let source = Position::mm(3.3, -2.1, 0.0);
+    let c = crate::model::units::LIGHT_SPEED_M_S;
     let mut text = String::from("x_mm,y_mm,z_mm,time_ns,Hx,Hy\n");
     for at in grid(Area::mm(-30.0, -30.0, 30.0, 30.0), 5.0, 12.0) {
         for step in 0..96 {
             // H of a current moment p(t) along z is (p/r² + p′/rc)/4π around the axis, at the retarded time.
-            let (time_s, offset) = (f64::from(step) * 6e-11, at - source);
+            let time_s = f64::from(step) * 6e-11;
+            let offset = at - source;
             let r = offset.length_m();
             let size = 1e-3 * (pulse(time_s - r / c) / (r * r) + slope(time_s - r / c) / (r * c))
                 / (4.0 * std::f64::consts::PI * r);
@@ -335,7 +338,8 @@ fn a_pulsed_dipole_s_waveform_comes_back() {
 
 /// A close, noisy scan of one small source at 100 MHz, fitted with no area to help.
 fn low_frequency_fit(kind: DipoleKind, channels: &[Channel], has_phase: bool) -> (f64, Option<BlindSpot>) {
-    let (k, moment) = (wavenumber(1e8), 1e-7);
+    let k = wavenumber(1e8);
+    let moment = 1e-7;
     let axis = if kind == DipoleKind::Electric { [0.0, 0.0, 1.0] } else { [0.0, 1.0, 0.0] };
     let source = Dipole::new(kind, Position::mm(-11.0, 7.0, 1.0), axis, moment.into());
     let points = grid(Area::mm(-36.0, -27.0, 36.0, 27.0), 3.0, 7.0);

@@ -13,7 +13,8 @@ fn empty() -> Enclosure {
 
 /// Ez of a current moment of 1 mA·m along z, as a sum over the box's cross-section modes.
 fn modal_ez(source: Position, at: Position, freq_hz: f64) -> f64 {
-    let (k, [a, b, d]) = (wavenumber(freq_hz), SIZE.to_array());
+    let k = wavenumber(freq_hz);
+    let [a, b, d] = SIZE.to_array();
     let mut sum = Phasor::default();
     for (m, n) in (1..120).flat_map(|m| (1..120).map(move |n| (f64::from(m) * PI / a, f64::from(n) * PI / b)))
     {
@@ -33,7 +34,8 @@ fn modal_ez(source: Position, at: Position, freq_hz: f64) -> f64 {
 #[test]
 fn an_empty_box_has_its_closed_form_resonances_and_field() {
     for freq_hz in [700e6, 1100e6, 1420e6] {
-        let (enclosure, mut model) = (empty(), test_source(freq_hz));
+        let enclosure = empty();
+        let mut model = test_source(freq_hz);
         model.frequencies[0].dipoles[0].moment[..2].fill(Phasor::default());
         let found = solve(&enclosure, &model, &model.frequencies[0], &go()).unwrap();
         within(
@@ -83,7 +85,8 @@ fn a_longer_slot_leaks_more() {
         .unwrap();
         found.leakage_now_v_m[0] / crate::physics::energy(&found.probe_v_m).sqrt()
     };
-    let (short, long) = (leakage(30.0), leakage(60.0));
+    let short = leakage(30.0);
+    let long = leakage(60.0);
     assert!(short > 0.0 && long < 0.2 && (7.0..18.0).contains(&db(long / short)), "{short} {long}");
 }
 

@@ -104,6 +104,7 @@ fn a_measured_board_has_hot_spots_above_its_background() {
     let [scan, background] = ["RMS_dbuV", "background"]
         .map(|name| open(&public(&format!("pcb-magnitude/SDI-MIPI-Bridge_P2_{name}"))));
     assert_eq!((scan.positions().len(), scan.freqs_hz().len()), (96, 601));
-    let (raw, clean) = (hot_spots(&scan), hot_spots(&without_background(&scan, &background).unwrap()));
+    let raw = hot_spots(&scan);
+    let clean = hot_spots(&without_background(&scan, &background).unwrap());
     assert!(clean[0].magnitude <= raw[0].magnitude && clean[0].magnitude > 0.1 * raw[0].magnitude);
 }

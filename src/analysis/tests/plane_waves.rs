@@ -20,7 +20,8 @@ fn sources(scan: &Scan, focus_z_m: f64) -> Vec<Source> {
 
 #[test]
 fn three_radiators_are_found_with_their_power_and_pattern() {
-    let (scan, truth) = (reference("three-radiators/scan.csv"), truth("three-radiators"));
+    let scan = reference("three-radiators/scan.csv");
+    let truth = truth("three-radiators");
     let found = sources(&scan, 3e-3);
     assert_eq!(found.len(), 3);
     for wanted in truth["sources"].as_array().unwrap() {
@@ -42,9 +43,11 @@ fn three_radiators_are_found_with_their_power_and_pattern() {
 fn other_arrangements_of_radiators_meet_the_same_limits() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
     for trial in 0..8 {
-        let (freq_hz, turn) = (rng.random_range(8e9..12e9), rng.random_range(0.0..6.0f64));
+        let freq_hz = rng.random_range(8e9..12e9);
+        let turn = rng.random_range(0.0..6.0f64);
         let dipoles = [(0.0, 1.0), (2.1, 0.7), (4.2, 0.45)].map(|(angle, size)| {
-            let (radius, facing) = (rng.random_range(45.0..75.0), rng.random_range(0.0..3.2f64));
+            let radius = rng.random_range(45.0..75.0);
+            let facing = rng.random_range(0.0..3.2f64);
             let at = Position::mm(radius * (turn + angle).cos(), radius * (turn + angle).sin(), 3.0);
             Dipole::new(
                 DipoleKind::Electric,
@@ -64,7 +67,8 @@ fn other_arrangements_of_radiators_meet_the_same_limits() {
                 Some(0.0),
             )
         };
-        let (all, channels) = (radiator(&dipoles), if trial % 2 == 0 { E } else { H });
+        let all = radiator(&dipoles);
+        let channels = if trial % 2 == 0 { E } else { H };
         let scan = synthetic(
             &grid(Area::mm(-250.0, -250.0, 250.0, 250.0), 10.0, 60.0),
             &[freq_hz],
@@ -79,8 +83,8 @@ fn other_arrangements_of_radiators_meet_the_same_limits() {
             within("other position, mm", source.position.xy().distance_m(dipole.position.xy()) * 1e3, 2.0);
             within("other source power, dB", dbm(source.power_w) - dbm(radiator(&[dipole]).power_w()), 0.4);
         }
-        let (ours, exact) =
-            (far_field::of_plane(&Plane::of(&scan, 0, None).unwrap()).unwrap(), all.pattern());
+        let ours = far_field::of_plane(&Plane::of(&scan, 0, None).unwrap()).unwrap();
+        let exact = all.pattern();
         within("other total power, dB", dbm(ours.power_w) - dbm(exact.power_w), 0.2);
         let pairs: Vec<_> = ours
             .rays
@@ -140,8 +144,8 @@ fn propagation_derives_the_normal_component_and_the_other_field() {
             |at, f| dipole.fields_over(Some(0.0), at, wavenumber(f)),
         )
     };
-    let (up, exact) =
-        (moved(&at_height(10.0, 120.0, &E[..2]), 0, 0.02), at_height(20.0, 60.0, &[E, H].concat()));
+    let up = moved(&at_height(10.0, 120.0, &E[..2]), 0, 0.02);
+    let exact = at_height(20.0, 60.0, &[E, H].concat());
     within("closed form up, E %", percent_error(&up, &exact, &E), 4.0);
     within("closed form up, H %", percent_error(&up, &exact, &H), 4.0);
     within(
@@ -154,7 +158,8 @@ fn propagation_derives_the_normal_component_and_the_other_field() {
 #[test]
 #[ignore = "reads the public microstrip files"]
 fn microstrips_propagate_between_their_two_heights() {
-    let (low, high) = (microstrips("5mm"), microstrips("10mm"));
+    let low = microstrips("5mm");
+    let high = microstrips("10mm");
     within("microstrips 5 to 10 mm, %", percent_error(&moved(&low, 0, 0.01), &high, &H), 4.0);
     within("microstrips 10 to 5 mm, %", percent_error(&moved(&high, 0, 0.005), &low, &H), 30.0);
     within("microstrips 5 to 10 mm, tangential %", percent_error(&moved(&low, 0, 0.01), &high, &H[..2]), 4.0);
@@ -195,7 +200,8 @@ fn on_the_demo_board_the_modest_hot_spot_radiates_most() {
         1,
         |at, f| board.fields(at, f),
     );
-    let (spots, found) = (super::maps::hot_spots(&scan), sources(&scan, 1e-3));
+    let spots = super::maps::hot_spots(&scan);
+    let found = sources(&scan, 1e-3);
     println!("{spots:?} {found:?}");
     assert!(
         spots[0].position.xy().distance_m(SERIALISER) < 3e-3

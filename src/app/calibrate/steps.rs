@@ -50,7 +50,8 @@ impl Kind {
         let along = |title, axis| {
             step(
                 title,
-                "Turn the probe in the cell so that this axis lies along the field. All three outputs are read.",
+                "Turn the probe in the cell so that this axis lies along the field. All \
+                 three outputs are read.",
                 Work::Read(Take::Along(axis)),
             )
         };
@@ -58,41 +59,48 @@ impl Kind {
             Self::Cell => vec![
                 step(
                     "Set up the cell",
-                    "Wire it as drawn. The factor will include whatever lies between the probe and the receiver.",
+                    "Wire it as drawn. The factor will include whatever lies between the \
+                     probe and the receiver.",
                     Work::None,
                 ),
                 step(
                     "Face the field",
-                    "Hold the probe midway between septum and wall, and turn it for the highest reading. Three sweeps check the noise and compression.",
+                    "Hold the probe midway between septum and wall, and turn it for the highest reading. \
+                     Three sweeps check the noise and compression.",
                     Work::Read(Take::Facing),
                 ),
                 step(
                     "Turn it by 90°",
-                    "At its lowest reading, the probe shows how well it rejects the other field. This step may be skipped.",
+                    "At its lowest reading, the probe shows how well it rejects the other field. \
+                     This step may be skipped.",
                     Work::Read(Take::Turned),
                 ),
             ],
             Self::Loop => vec![
                 step(
                     "Set up the loop",
-                    "Stand the loop at the board's origin. Two scans give the probe's spatial response as well as its factor.",
+                    "Stand the loop at the board's origin. Two scans give the probe's spatial \
+                     response as well as its factor.",
                     Work::None,
                 ),
                 step(
                     "Loop along x",
-                    "Its current runs along its bottom edge toward +x. It is scanned in both probe orientations.",
+                    "Its current runs along its bottom edge toward +x. It is scanned in \
+                     both probe orientations.",
                     Work::Scan(0),
                 ),
                 step(
                     "Loop along y",
-                    "Turn the loop by 90°, so that its bottom edge's current runs toward +y. Skipping this leaves only the factor.",
+                    "Turn the loop by 90°, so that its bottom edge's current runs toward +y. Skipping \
+                     this leaves only the factor.",
                     Work::Scan(1),
                 ),
             ],
             Self::Wire => vec![
                 step(
                     "Set up the line",
-                    "Lay a matched 50 Ω line along y at x = 0, driven toward +y, with its ground plane at z = 0.",
+                    "Lay a matched 50 Ω line along y at x = 0, driven toward +y, with its \
+                     ground plane at z = 0.",
                     Work::None,
                 ),
                 step(
