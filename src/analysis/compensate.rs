@@ -134,7 +134,7 @@ pub fn compensate(scan: &Scan, probe: &Probe, damping: f64, progress: &Progress)
     };
     let planes = (0..freqs_hz.len()).into_par_iter().map(at_frequency).collect::<Result<Vec<_>>>()?;
     let mut field = to_scan(scan, freqs_hz.to_vec(), &planes)?;
-    field.provenance.warnings.extend(orientation_warning(probe));
+    field.provenance.warnings.extend(orientation_warning(probe).map(Into::into));
     if scan.positions().len() > points.len() {
         field.provenance.warnings.push("Only the scan's lowest plane is compensated.".into());
     }

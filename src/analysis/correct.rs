@@ -57,19 +57,25 @@ pub fn apply<'a>(
     };
     let provenance = &mut corrected.provenance;
     if outside > 0 {
-        provenance.warnings.push(format!(
-            "{outside} of {} frequencies lie outside the calibrated band{band} and are left empty.",
-            gains.len()
-        ));
+        provenance.warnings.push(
+            format!(
+                "{outside} of {} frequencies lie outside the calibrated band{band} and are left empty.",
+                gains.len()
+            )
+            .into(),
+        );
     }
     if let Some(probe) = &corrections.probe {
         provenance.simulated |= probe.simulated;
         if provenance.probe_field.is_some_and(|field| field != probe.field) {
-            provenance.warnings.push(format!(
-                "The scan was set up for the other field, but '{}' senses {}.",
-                probe.name,
-                probe.field.name()
-            ));
+            provenance.warnings.push(
+                format!(
+                    "The scan was set up for the other field, but '{}' senses {}.",
+                    probe.name,
+                    probe.field.name()
+                )
+                .into(),
+            );
         }
     }
     Ok(Cow::Owned(corrected))

@@ -183,7 +183,7 @@ impl App {
             BenchCommand::Demo => {
                 self.on_disk(demo::document, |app, document| match app.replace_document(document) {
                     Ok(()) => app.desk.drive(BenchCommand::Do(Task::Connect)),
-                    Err(problem) => app.desk.fail(problem),
+                    Err(problem) => app.desk.fail(&problem),
                 })
             }
             BenchCommand::Do(task) => {
@@ -260,7 +260,7 @@ impl App {
                         )
                     })
                 });
-                started.unwrap_or_else(|problem| app.desk.fail(problem));
+                started.unwrap_or_else(|problem| app.desk.fail(&problem));
             },
         );
         Ok(())
@@ -269,7 +269,7 @@ impl App {
     pub(super) fn poll_bench(&mut self) {
         while let Some(event) = self.desk.bench.rig.as_mut().and_then(Rig::poll) {
             if let Err(problem) = self.take_event(event) {
-                self.desk.fail(problem);
+                self.desk.fail(&problem);
             }
         }
     }
@@ -333,7 +333,7 @@ impl App {
                     }
                     (Outcome::Failed(fault), _) => {
                         self.calibrate.abandon_reading();
-                        desk.fail(fault);
+                        desk.warn(fault.to_string());
                     }
                     (Outcome::Stopped, _) => {
                         self.calibrate.abandon_reading();

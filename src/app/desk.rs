@@ -11,6 +11,7 @@ use crate::jobs::document::{Document, Entry};
 use crate::jobs::settings::Settings;
 use crate::jobs::slot::Waker;
 use crate::model::scan::ScanId;
+use crate::model::{Error, Remedy, Warning};
 use crate::report::svg::Studio;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,12 +27,13 @@ pub enum Command {
     File(FileCommand),
     Project(ProjectCommand),
     Bench(BenchCommand),
+    Remedy(Remedy),
     Show(Dialog),
 }
 
 pub enum Notice {
     Done(String),
-    Failed(String),
+    Failed(Warning),
 }
 
 pub struct Desk {
@@ -99,8 +101,19 @@ impl Desk {
         self.notice = Some(Notice::Done(sentence(news)));
     }
 
-    pub fn fail(&mut self, cause: impl ToString) {
-        self.notice = Some(Notice::Failed(sentence(cause)));
+    pub fn fail(&mut self, problem: &Error) {
+        self.notice = Some(Notice::Failed(super::remedies::worded(problem)));
+    }
+
+    /// For a problem that has no remedy to offer.
+    pub fn warn(&mut self, problem: String) {
+        self.notice = Some(Notice::Failed(sentence(problem).into()));
+    }
+
+    /// How the selected scan was read, if that was from a file and since the program started.
+    pub fn import_of_selected(&self) -> Option<&LastImport> {
+        let entry = self.entry()?;
+        self.last_import.as_ref().filter(|import| import.scan_name == entry.raw.name)
     }
 
     pub fn file(&mut self, command: FileCommand) {

@@ -132,7 +132,7 @@ impl FileRequest {
     pub fn save_as(desk: &Desk) -> Self {
         Self::new_file("Save the project as", &desk.document.title(), &[PROJECT_EXTENSION], |app, path| {
             if let Err(problem) = app.save_as(path) {
-                app.desk.fail(problem);
+                app.desk.fail(&problem);
             }
         })
     }
@@ -253,7 +253,7 @@ impl App {
                 Opened::Addition(imported) => app.desk.project(ProjectCommand::AddScan(imported)),
                 Opened::Document(document) => match app.replace_document(*document) {
                     Ok(()) => app.desk.settings.note_recent(&shown),
-                    Err(problem) => app.desk.fail(problem),
+                    Err(problem) => app.desk.fail(&problem),
                 },
             }
         });
@@ -284,7 +284,7 @@ impl App {
                 }
                 Err(problem) => {
                     app.desk.document.path = old;
-                    app.desk.fail(problem);
+                    app.desk.fail(&problem);
                 }
             }) as Change)
         };
@@ -296,7 +296,7 @@ impl App {
         if let Some(done) = self.report.poll().then(|| self.report.finished()).flatten() {
             match &done.result {
                 Ok(_) => self.desk.tell(format!("wrote {}", done.key.display())),
-                Err(problem) => self.desk.fail(format!("no report was written: {problem}")),
+                Err(problem) => self.desk.warn(format!("no report was written: {problem}")),
             }
         }
     }

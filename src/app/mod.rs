@@ -8,6 +8,7 @@ mod files;
 mod frame_times;
 mod project;
 mod reconstruct;
+mod remedies;
 mod scan;
 mod setup;
 mod shell;
@@ -99,7 +100,7 @@ impl App {
             at_once.clone(),
         );
         if let Err(problem) = &settings {
-            desk.fail(format!("{problem}. The usual settings are used, and that file is left as it is"));
+            desk.warn(format!("{problem}. The usual settings are used, and that file is left as it is"));
         }
         let mut app = Self {
             history: project::History::of(&desk.document),
@@ -140,6 +141,10 @@ impl App {
             Command::File(command) => self.file_command(command),
             Command::Project(command) => self.project_command(command),
             Command::Bench(command) => self.bench_command(command),
+            Command::Remedy(remedy) => {
+                self.apply_remedy(remedy);
+                Ok(())
+            }
             Command::Show(dialog) => {
                 self.dialog = Some(dialog);
                 Ok(())
@@ -159,14 +164,14 @@ impl App {
         while let Some(reply) = self.disk.reply() {
             match reply {
                 Ok(change) => change(self),
-                Err(problem) => self.desk.fail(problem),
+                Err(problem) => self.desk.fail(&problem),
             }
         }
         self.poll_bench();
         self.poll_report();
         for command in std::mem::take(&mut self.desk.commands) {
             if let Err(problem) = self.apply(command) {
-                self.desk.fail(problem);
+                self.desk.fail(&problem);
             }
         }
         // An edit is one step to undo, and is stored, once the hand has let go of it.

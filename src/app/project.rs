@@ -117,7 +117,7 @@ impl App {
             Ok(path) => app.desk.settings.note_recent(&path),
             Err(problem) => {
                 app.desk.document.path = None;
-                app.desk.fail(format!("the project is not saved: {problem}. Use File, Save as"));
+                app.desk.warn(format!("the project is not saved: {problem}. Use File, Save as"));
             }
         });
         path

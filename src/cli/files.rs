@@ -8,7 +8,7 @@ use crate::jobs::handover;
 use crate::jobs::studies::{Outcome, describe};
 use crate::model::layout::{Height, Layout, LeadFrame, Package};
 use crate::model::units::format_count;
-use crate::model::{Error, Position, Result, Xy};
+use crate::model::{Error, Position, Remedy, Result, Warning, Xy};
 use crate::report::figure::{Across, Chart, Series};
 use crate::report::sheet::{Cell, Sheet, Table};
 use serde_json::json;
@@ -29,10 +29,9 @@ impl Info {
         if names.len() > 1 {
             outcome.sheet.fact("All scans", names.join(", "));
         }
-        outcome.sheet.warn(
-            (!opened.entry.finished)
-                .then(|| "The scan is not finished; `scan --resume` continues it.".into()),
-        );
+        if !opened.entry.finished {
+            outcome.sheet.warn(Warning::new("The scan is not finished.", Remedy::ResumeScan));
+        }
         (outcome.json["scans"], outcome.json["finished"]) = (json!(names), json!(opened.entry.finished));
         Ok(outcome)
     }
@@ -112,7 +111,7 @@ impl CurveFile {
     pub fn run(self) -> Result<Outcome> {
         let curves::CurveFile { curve, heading, warning } = curves::read(&self.file)?;
         let mut sheet = Sheet::new(format!("{heading}, {}", curve.band()), false);
-        sheet.warn(warning);
+        sheet.warn_all(warning);
         sheet.table(Table::new(
             "Values",
             &["MHz", "dB", "Phase °"],

@@ -6,6 +6,7 @@ mod files;
 mod input;
 mod modelling;
 mod output;
+mod remedies;
 mod scan;
 mod values;
 
@@ -161,7 +162,7 @@ pub fn run(window: Window) -> ExitCode {
     match done {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {}", crate::report::sheet::printable(&error.to_string()));
+            eprintln!("error: {}", crate::report::sheet::printable(&remedies::error_text(&error)));
             ExitCode::FAILURE
         }
     }

@@ -108,9 +108,12 @@ impl Output {
                 .enumerate()
                 .try_for_each(|(index, table)| table.write_csv(&numbered(path, index), summary.simulated))?;
         }
-        summary.warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
+        let warnings: Vec<String> = summary.warnings.iter().map(super::remedies::warning_text).collect();
+        for warning in &warnings {
+            eprintln!("warning: {}", printable(warning));
+        }
         let text = if self.json {
-            (json["warnings"], json["simulated"]) = (json!(summary.warnings), json!(summary.simulated));
+            (json["warnings"], json["simulated"]) = (json!(warnings), json!(summary.simulated));
             format!("{json}\n")
         } else {
             json["script"].as_str().map_or_else(|| summary.to_string(), String::from)

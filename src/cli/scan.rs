@@ -239,10 +239,8 @@ impl Scan {
             let _ = std::fs::remove_file(out);
             return Err(Error::invalid(cause));
         }
-        Err(Error::invalid(format!(
-            "{cause}. The points so far are in {}; continue with --resume",
-            out.display()
-        )))
+        let cause = format!("{cause}. The points so far are in {}", out.display());
+        Err(Error::invalid(cause).cured_by(crate::model::Remedy::ResumeScan))
     }
 }
 

@@ -6,7 +6,7 @@ use super::table::Table;
 use super::{TableHints, touchstone};
 use crate::model::scan::Track;
 use crate::model::units::{LevelUnit, MM, hertz_per, scaled_frequency};
-use crate::model::{Axis, Channel, Error, Phasor, Position, Quantity, Result, Scan};
+use crate::model::{Axis, Channel, Error, Phasor, Position, Quantity, Result, Scan, Unstated, Warning};
 use std::path::Path;
 
 struct Bin {
@@ -18,7 +18,7 @@ struct Bin {
 struct Spectrum {
     bins: Vec<Bin>,
     track: Track,
-    caveat: Option<&'static str>,
+    caveat: Option<Warning>,
 }
 
 pub fn read(folder: &Path, hints: &TableHints) -> Result<Scan> {
@@ -70,15 +70,20 @@ pub fn read(folder: &Path, hints: &TableHints) -> Result<Scan> {
             gatherer.add(*position, 0, freq_hz, value).map_err(|cause| Error::line(path, line, cause))?;
         }
     }
-    gatherer.warnings.extend(first.caveat.map(String::from));
+    gatherer.warnings.extend(first.caveat.clone());
     if hints.z_m.is_none() && files.iter().all(|(position, _)| position.z_m == 0.0) {
-        gatherer.warnings.push("The file names give no height, so z = 0 is assumed (--z).".into());
+        gatherer
+            .warnings
+            .push(Warning::assuming("The file names give no height, so z = 0 is assumed.", Unstated::Height));
     }
     if let Some(example) = strangers.iter().min() {
-        gatherer.warnings.push(format!(
-            "{} files with no position in their name were left out, such as '{example}'.",
-            strangers.len()
-        ));
+        gatherer.warnings.push(
+            format!(
+                "{} files with no position in their name were left out, such as '{example}'.",
+                strangers.len()
+            )
+            .into(),
+        );
     }
     Ok(gatherer.finish(folder)?.named(name))
 }
@@ -111,7 +116,7 @@ fn read_spectrum(path: &Path, folder_unit: Option<Unit>) -> Result<Spectrum> {
         return Ok(Spectrum {
             bins,
             track: Track { channel: Channel::V, has_phase: true },
-            caveat: Some("S21 is read as the probe's volts for a drive of 0 dBm."),
+            caveat: Some("S21 is read as the probe's volts for a drive of 0 dBm.".into()),
         });
     }
     let is_frequency = |name: &String| words(name).first().is_some_and(|word| is_frequency_word(word));
@@ -162,9 +167,10 @@ fn read_spectrum(path: &Path, folder_unit: Option<Unit>) -> Result<Spectrum> {
     if let Some(pair) = bins.windows(2).find(|pair| pair[0].freq_hz == pair[1].freq_hz) {
         return Err(Error::line(path, pair[1].line, format!("{} Hz appears twice", pair[0].freq_hz)));
     }
-    let caveat = (stated.is_none() && !is_complex).then_some(
-        "Neither the files nor the folder's name give the level's unit, so dBµV is assumed (--values).",
-    );
+    let caveat = (stated.is_none() && !is_complex).then(|| {
+        let text = "Neither the files nor the folder's name give the level's unit, so dBµV is assumed.";
+        Warning::assuming(text, Unstated::Values)
+    });
     Ok(Spectrum {
         bins,
         track: Track { channel: Channel::unoriented(unit.quantity), has_phase: table.width == 3 },

@@ -23,7 +23,7 @@ type Sweeps = Vec<Arc<[Sample]>>;
 #[derive(Default)]
 pub struct Gatherer {
     pub tracks: Vec<Track>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<crate::model::Warning>,
     /// Of two values for one place, the first is kept, where they would otherwise be an error.
     pub allows_repeats: bool,
     /// By track, then key, then point. Each list reaches as far as its last value.
@@ -166,15 +166,18 @@ impl Gatherer {
         }
         memory::reserve((size * size_of::<Sample>()) as f64, "split the file by frequency")?;
         if self.repeats > 0 {
-            self.warnings.push(format!(
-                "{} values repeat a position and frequency; the first of each is kept.",
-                self.repeats
-            ));
+            self.warnings.push(
+                format!(
+                    "{} values repeat a position and frequency; the first of each is kept.",
+                    self.repeats
+                )
+                .into(),
+            );
         }
         match size - self.added {
             missing if missing == size => return Err(Error::file(path, "the file holds no values")),
             0 => {}
-            missing => self.warnings.push(format!("{missing} of {size} samples are missing.")),
+            missing => self.warnings.push(format!("{missing} of {size} samples are missing.").into()),
         }
         self.samples.resize(tracks, Vec::new());
         // Each track's lists are freed before the next track's sweeps are made.

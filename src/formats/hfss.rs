@@ -4,7 +4,7 @@ use super::columns::words;
 use super::gather::{FROM_PEAK, Gatherer, numbers, vector_tracks};
 use super::{TableHints, output, text};
 use crate::model::units::{parse_frequency, to_mm};
-use crate::model::{Error, Field, Position, Result, Scan};
+use crate::model::{Error, Field, Position, Remedy, Result, Scan, Unstated};
 use std::f64::consts::SQRT_2;
 use std::path::Path;
 
@@ -35,11 +35,12 @@ pub fn read_fld(path: &Path, hints: &TableHints) -> Result<Scan> {
         .take_while(|line| !is_row(line))
         .find_map(|line| line.split_once("data").map(|(_, expression)| expression));
     let field = hints.values.as_deref().or(heading).and_then(field_in).ok_or_else(|| {
-        Error::file(path, "the file does not say whether it holds E or H; say so with --values")
+        Error::file(path, "the file does not say whether it holds E or H")
+            .cured_by(Remedy::State(Unstated::Values))
     })?;
-    let freq_hz = hints
-        .freq_hz
-        .ok_or_else(|| Error::file(path, "a .fld file has no frequency; give it with --freq"))?;
+    let freq_hz = hints.freq_hz.ok_or_else(|| {
+        Error::file(path, "a .fld file has no frequency").cured_by(Remedy::State(Unstated::Frequency))
+    })?;
     let (mut gatherer, mut width) = (Gatherer::default(), 0);
     for (index, line) in text
         .lines()

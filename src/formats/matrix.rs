@@ -6,21 +6,24 @@ use super::gather::Gatherer;
 use super::table::Table;
 use crate::model::scan::Track;
 use crate::model::units::MM;
-use crate::model::{Error, Position, Result, Scan};
+use crate::model::{Error, Position, Remedy, Result, Scan, Unstated, Warning};
 
 pub fn read(table: &Table, hints: &TableHints) -> Result<Scan> {
     let failed = |cause: &str| Error::file(&table.path, cause);
+    let unstated = |cause: &str, what| failed(cause).cured_by(Remedy::State(what));
     let Ok(Column::Value { channel, part: Part::Magnitude(scale) }) =
         Column::named(hints.values.as_deref().unwrap_or_default())
     else {
-        return Err(failed("say what the matrix holds with --values, such as V_dbuv or Hx_dbua_m"));
+        return Err(unstated("a matrix does not say what it holds", Unstated::Values));
     };
-    let freq_hz = hints.freq_hz.ok_or_else(|| failed("give the matrix's frequency with --freq"))?;
+    let freq_hz = hints.freq_hz.ok_or_else(|| unstated("a matrix has no frequency", Unstated::Frequency))?;
     let unit_m = hints.metres_per_unit.unwrap_or(MM);
     let mut gatherer = Gatherer::new(vec![Track { channel, has_phase: false }]);
-    gatherer
-        .warnings
-        .extend(hints.z_m.is_none().then(|| "The table gives no height, so z = 0 is assumed (--z).".into()));
+    if hints.z_m.is_none() {
+        gatherer
+            .warnings
+            .push(Warning::assuming("The table gives no height, so z = 0 is assumed.", Unstated::Height));
+    }
     let mut xs: Vec<f64> = Vec::new();
     table.rows(|_, row| {
         if xs.is_empty() {

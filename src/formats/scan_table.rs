@@ -6,7 +6,7 @@ use super::native_csv;
 use super::table::Table;
 use crate::model::scan::Track;
 use crate::model::units::{MM, metres_per, parse_frequency, scaled_frequency};
-use crate::model::{Axis, Channel, Error, Phasor, Position, Result, Scan};
+use crate::model::{Axis, Channel, Error, Phasor, Position, Remedy, Result, Scan, Unstated, Warning};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -62,6 +62,9 @@ struct Entry {
     encoding: Encoding,
 }
 
+const RELATIVE_VOLTS: &str =
+    "The table gives no unit for its values; they are read as volts, and levels are relative.";
+
 #[derive(Default)]
 struct Layout {
     coordinates: [Option<Source>; 3],
@@ -78,27 +81,28 @@ fn names_x_and_y(names: &[String]) -> bool {
     names.len() > 2 && has(Axis::X) && has(Axis::Y)
 }
 
+fn misnamed(cause: impl ToString) -> Error {
+    Error::invalid(cause).cured_by(Remedy::State(Unstated::Columns))
+}
+
 pub fn read(path: &Path, hints: &TableHints) -> Result<Scan> {
     let table = Table::read(path, |names| !hints.matrix && names_x_and_y(names))?;
     if hints.matrix {
         return super::matrix::read(&table, hints);
     }
     let layout = match (&hints.columns, &table.header) {
-        (Some(names), _) if names.len() != table.width => Err(Error::file(
-            path,
-            format!("{} columns are named, but the table has {}", names.len(), table.width),
-        )),
-        (Some(names), _) => Layout::new(names, &table, hints).map_err(|cause| Error::file(path, cause)),
-        (None, Some(header)) => {
-            Layout::new(&header.names, &table, hints).map_err(|cause| Error::line(path, header.line, cause))
+        (Some(names), _) if names.len() != table.width => {
+            let cause = format!("{} columns are named, but the table has {}", names.len(), table.width);
+            Err(misnamed(cause).located(path, None))
         }
-        (None, None) => Err(Error::file(
-            path,
-            format!(
-                "no header names the x and y columns; name all {} with --columns, such as x,y,z,Hx_re,Hx_im, or read it with --matrix",
-                table.width
-            ),
-        )),
+        (Some(names), _) => Layout::new(names, &table, hints).map_err(|cause| cause.located(path, None)),
+        (None, Some(header)) => {
+            Layout::new(&header.names, &table, hints).map_err(|cause| cause.located(path, Some(header.line)))
+        }
+        (None, None) => {
+            let cause = format!("no header names the x and y columns among its {}", table.width);
+            Err(misnamed(cause).located(path, None))
+        }
     }?;
     let mut scan = layout.gather(&table, hints)?;
     native_csv::read_comments(&table.preamble, &mut scan.provenance);
@@ -147,7 +151,7 @@ fn split_frequency(name: &str) -> Option<(f64, String)> {
 }
 
 impl Layout {
-    fn new(names: &[String], table: &Table, hints: &TableHints) -> std::result::Result<Self, Cause> {
+    fn new(names: &[String], table: &Table, hints: &TableHints) -> Result<Self> {
         let mut layout = Self::default();
         let mut values: Vec<ValueColumn> = Vec::new();
         let mentions =
@@ -155,7 +159,9 @@ impl Layout {
         for (column, full_name) in names.iter().enumerate() {
             let (freq_hz, name) = match split_frequency(full_name) {
                 None => (None, full_name.clone()),
-                Some((freq_hz, rest)) if matches!(Column::named(&rest)?, Column::Value { .. }) => {
+                Some((freq_hz, rest))
+                    if matches!(Column::named(&rest).map_err(misnamed)?, Column::Value { .. }) =>
+                {
                     (Some(freq_hz), rest)
                 }
                 Some((freq_hz, rest)) => {
@@ -173,25 +179,24 @@ impl Layout {
                         (Some(name), _) => name.clone(),
                         (None, Some(unit)) => format!("{} {rest}", Channel::unoriented(unit.quantity)),
                         (None, None) => {
-                            return Err(format!(
-                                "column '{full_name}' names a frequency but not what it holds; say so with --values, such as V_dbuv"
-                            ));
+                            let cause =
+                                format!("column '{full_name}' names a frequency but not what it holds");
+                            return Err(Error::invalid(cause).cured_by(Remedy::State(Unstated::Values)));
                         }
                     };
                     if is_pair && hints.values.is_none() && values.is_empty() {
-                        layout.warn("The table gives no unit for its values; they are read as volts, and levels are relative.");
+                        layout.warn(Warning::assuming(RELATIVE_VOLTS, Unstated::Values));
                     }
                     (Some(freq_hz), name)
                 }
             };
-            let (slot, scale) = match Column::named(&name)? {
+            let (slot, scale) = match Column::named(&name).map_err(misnamed)? {
                 Column::Coordinate { axis, metres_per_unit } => {
                     let stated =
                         metres_per_unit.or(hints.metres_per_unit).or_else(|| unit_in_preamble(table, axis));
                     if stated.is_none() && hints.columns.is_none() && axis == Axis::X {
-                        layout.warn(
-                            "The table gives no length unit, so millimetres are assumed (--length-unit).",
-                        );
+                        let text = "The table gives no length unit, so millimetres are assumed.";
+                        layout.warn(Warning::assuming(text, Unstated::LengthUnit));
                     }
                     (&mut layout.coordinates[axis.index()], stated.unwrap_or(MM))
                 }
@@ -205,24 +210,26 @@ impl Layout {
                 }
                 Column::Skipped => continue,
                 Column::Unknown if hints.columns.is_some() || freq_hz.is_some() => {
-                    return Err(format!(
+                    return Err(Error::invalid(format!(
                         "'{name}' is not a column name; use x, y, z, freq, Hx_re, V_dbuv… or skip"
-                    ));
+                    )));
                 }
                 Column::Unknown => {
-                    layout.warn(&format!("Column '{name}' is not recognised and was left out."));
+                    let text = format!("Column '{name}' is not recognised and was left out.");
+                    layout.warn(Warning::assuming(text, Unstated::Columns));
                     continue;
                 }
             };
             if slot.replace(Source { column, scale }).is_some() {
-                return Err(format!("column '{name}' appears twice"));
+                return Err(misnamed(format!("column '{name}' appears twice")));
             }
         }
         if layout.coordinates[..2].iter().any(Option::is_none) {
-            return Err("the table needs an x and a y column".into());
+            return Err(misnamed("the table needs an x and a y column"));
         }
         if layout.coordinates[2].is_none() && hints.z_m.is_none() {
-            layout.warn("The table gives no height, so z = 0 is assumed (--z).");
+            layout
+                .warn(Warning::assuming("The table gives no height, so z = 0 is assumed.", Unstated::Height));
         }
         let by_column = values.iter().all(|value| value.freq_hz.is_some());
         if by_column || layout.frequency.is_some() {
@@ -236,15 +243,16 @@ impl Layout {
             && !by_column
             && names[0].contains('[')
             && (is_ruled || names.iter().any(is_cst_name));
-        layout.pair(values)?;
+        layout.pair(values).map_err(misnamed)?;
         if !by_column && layout.frequency.or(layout.time).is_none() && hints.freq_hz.is_none() {
-            return Err("the table has no frequency column; give its frequency with --freq".into());
+            let cause = Error::invalid("the table has no frequency column");
+            return Err(cause.cured_by(Remedy::State(Unstated::Frequency)));
         }
         Ok(layout)
     }
 
-    fn warn(&mut self, warning: &str) {
-        self.gatherer.warnings.push(warning.to_owned());
+    fn warn(&mut self, warning: Warning) {
+        self.gatherer.warnings.push(warning);
     }
 
     fn pair(&mut self, mut values: Vec<ValueColumn>) -> std::result::Result<(), Cause> {

@@ -108,7 +108,8 @@ impl Recipe {
     pub fn compensated(&self, compensate: bool) -> Result<Self> {
         crate::model::error::require!(
             self.corrections.probe.is_some(),
-            "compensation needs a probe with a spatial response: give the scan one"
+            remedy: crate::model::Remedy::ChooseProbe,
+            "compensation needs a probe with a spatial response"
         );
         Ok(Self {
             corrections: Arc::new(Corrections { compensate, ..(*self.corrections).clone() }),

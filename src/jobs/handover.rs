@@ -42,7 +42,7 @@ fn set_up(document: &Document, entry: &Entry, inputs: &Inputs) -> Result<Sheet> 
             ),
         );
     }
-    sheet.warn((!entry.finished).then(|| "The scan is not finished.".into()));
+    sheet.warn_all((!entry.finished).then(|| "The scan is not finished."));
     let corrections = &entry.corrections;
     for part in &corrections.chain {
         let gain = match &part.gain {
@@ -102,7 +102,9 @@ pub fn write_report(
         match study.run(&Inputs { freq_hz, ..inputs.clone() }, &progress.part(), &drop) {
             Ok(outcome) => sheets.push(outcome.sheet),
             Err(Error::Cancelled) => return Err(Error::Cancelled),
-            Err(reason) => sheets[0].warn([format!("The section '{}' is left out: {reason}.", study.name())]),
+            Err(reason) => {
+                sheets[0].warn_all([format!("The section '{}' is left out: {reason}.", study.name())])
+            }
         }
     }
     for (index, kept) in kept.into_iter().enumerate() {
@@ -115,7 +117,7 @@ pub fn write_report(
         sheets.push(fresh.map_or_else(
             || {
                 let mut sheet = Sheet { summary: record.summary.clone(), ..Sheet::default() };
-                sheet.warn(["This result is stale: its inputs have changed since it was kept.".into()]);
+                sheet.warn_all(["This result is stale: its inputs have changed since it was kept."]);
                 sheet
             },
             |outcome| outcome.sheet,

@@ -2,7 +2,7 @@
 
 use super::layout::Height;
 use super::units::format_frequency;
-use super::{Area, Error, Phasor, Position, Result};
+use super::{Area, Error, Phasor, Position, Remedy, Result};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -97,10 +97,8 @@ impl DipoleModel {
             .ok_or_else(|| {
                 let choices: Vec<String> =
                     self.frequencies.iter().map(|set| format_frequency(set.freq_hz)).collect();
-                Error::invalid(format!(
-                    "choose one of the model's frequencies with --freq: {}",
-                    choices.join(", ")
-                ))
+                let cause = format!("this needs one of the model's frequencies: {}", choices.join(", "));
+                Error::invalid(cause).cured_by(Remedy::ChooseFrequency)
             })
     }
 }

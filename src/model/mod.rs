@@ -13,6 +13,7 @@ pub mod memory;
 pub mod photo;
 pub mod probe;
 pub mod progress;
+pub mod remedy;
 pub mod scan;
 pub mod sweeps;
 pub mod units;
@@ -21,6 +22,7 @@ pub use channel::{Axis, Channel, Field, Quantity};
 pub use error::{Error, Result};
 pub use geometry::{Area, Position, Xy};
 pub use progress::Progress;
+pub use remedy::{Remedy, Unstated, Warning};
 pub use scan::Scan;
 
 /// An RMS phasor with time dependence e^{+jωt}.

@@ -3,7 +3,7 @@
 use super::error::require;
 use super::geometry::{Lattice, PositionKey};
 use super::units::format_frequency;
-use super::{Area, Channel, Error, Field, Phasor, Position, Quantity, Result, Xy};
+use super::{Area, Channel, Error, Field, Phasor, Position, Quantity, Remedy, Result, Warning, Xy};
 use num_complex::Complex32;
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
@@ -70,7 +70,7 @@ pub struct Provenance {
     pub adaptive: bool,
     /// Set where the samples are the harmonics of a transient record that began at this time.
     pub record_start_s: Option<f64>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 #[derive(Clone, Debug)]
@@ -305,7 +305,8 @@ impl Scan {
         let Some(freq_hz) = freq_hz else {
             require!(
                 self.freqs_hz.len() == 1,
-                "choose a frequency with --freq: {}",
+                remedy: Remedy::ChooseFrequency,
+                "this needs one frequency, and the scan has {}",
                 self.frequency_choices()
             );
             return Ok(0);

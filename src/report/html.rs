@@ -42,7 +42,7 @@ fn section(sheet: &Sheet, studio: &Studio) -> String {
     );
     html += "</dl>";
     html.extend(
-        summary.warnings.iter().map(|warning| format!("<p class=\"warning\">{}</p>", escape(warning))),
+        summary.warnings.iter().map(|warning| format!("<p class=\"warning\">{}</p>", escape(&warning.text))),
     );
     let maps = sheet.maps.iter().cloned().map(Figure::Map);
     let figures = maps

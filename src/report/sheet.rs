@@ -3,7 +3,7 @@
 use super::figure::{Chart, Map};
 use super::patterns::Dome;
 use crate::formats::output;
-use crate::model::Result;
+use crate::model::{Result, Warning};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::path::Path;
@@ -109,7 +109,7 @@ pub struct Summary {
     pub title: String,
     pub simulated: bool,
     pub facts: Vec<Fact>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     pub tables: Vec<Table>,
 }
 
@@ -132,8 +132,17 @@ impl Sheet {
         self.summary.facts.push(Fact { label: label.into(), value: value.to_string() });
     }
 
-    pub fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
-        self.summary.warnings.extend(warnings);
+    pub fn warn(&mut self, warning: impl Into<Warning>) {
+        let warning = warning.into();
+        if !self.summary.warnings.contains(&warning) {
+            self.summary.warnings.push(warning);
+        }
+    }
+
+    pub fn warn_all(&mut self, warnings: impl IntoIterator<Item = impl Into<Warning>>) {
+        for warning in warnings {
+            self.warn(warning);
+        }
     }
 
     pub fn table(&mut self, table: Table) {

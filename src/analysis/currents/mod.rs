@@ -135,7 +135,8 @@ impl<'a> System<'a> {
         require!(seen.has_phase, "currents need a scan with phase");
         require!(
             seen.calibrated,
-            "currents need a calibrated field, and this scan is in volts: give it a probe first"
+            remedy: crate::model::Remedy::ChooseProbe,
+            "currents need a calibrated field, and this scan is in volts"
         );
         let planes = |(&trace, transfer): (&usize, &Scan)| {
             let bin = transfer.choose_frequency(Some(seen.freq_hz))?;

@@ -147,8 +147,9 @@ impl<'a> Problem<'a> {
             Some(z_m) if z_m < options.source_z_m => Some(Plate::new(area, z_m, seen.wavenumber())?),
             _ => {
                 return Err(crate::model::Error::invalid(
-                    "a finite board needs a ground plane below the sources (--ground-z)",
-                ));
+                    "a finite board needs a ground plane below the sources",
+                )
+                .cured_by(crate::model::Remedy::SetGroundPlane));
             }
         };
         let mut problem =

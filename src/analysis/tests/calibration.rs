@@ -61,7 +61,7 @@ fn a_probe_blind_to_orientation_gives_a_warning_and_bounded_values() {
     let usual = peak(&compensate(&scan, &probe, DAMPING, &go()).unwrap());
     probe.responses[0].taps[1] = probe.responses[0].taps[0].clone();
     let found = compensate(&scan, &probe, DAMPING, &go()).unwrap();
-    assert!(found.provenance.warnings[0].contains("both orientations") && peak(&found) < 5.0 * usual);
+    assert!(found.provenance.warnings[0].text.contains("both orientations") && peak(&found) < 5.0 * usual);
 }
 
 #[test]
@@ -125,5 +125,5 @@ fn corrections_turn_volts_into_field_only_inside_the_band() {
     assert!(
         (field.value(0, 0, 0).unwrap().re / 1.2665e-3 - 1.0).abs() < 1e-3 && field.value(0, 0, 1).is_none()
     );
-    assert!(field.provenance.warnings[0].contains("outside the calibrated band"));
+    assert!(field.provenance.warnings[0].text.contains("outside the calibrated band"));
 }

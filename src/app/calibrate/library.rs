@@ -60,7 +60,7 @@ impl LibraryPage {
                 if let Some((probe, shown)) = self.selected.as_ref().zip(shown.as_ref()) {
                     ui.separator();
                     actions(ui, desk, probe);
-                    sheet::facts(ui, &shown.summary);
+                    sheet::summary(ui, desk, &shown.summary);
                 }
             });
         });

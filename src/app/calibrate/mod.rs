@@ -249,7 +249,7 @@ impl CalibrateView {
                         if shown.summary.warnings.is_empty() {
                             widgets::success(ui, "Nothing looks wrong.");
                         }
-                        sheet::facts(ui, &shown.summary);
+                        sheet::summary(ui, desk, &shown.summary);
                     }
                     None if is_result => {}
                     None if index == 0 => forms::show(ui, desk, &mut self.answers),

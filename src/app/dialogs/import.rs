@@ -7,7 +7,7 @@ use crate::app::widgets::{form, hint, warning};
 use crate::formats::table::Table;
 use crate::formats::{self, TableHints};
 use crate::model::units::MM;
-use crate::model::{Error, Result};
+use crate::model::{Error, Remedy, Result};
 use eframe::egui::{Grid, RichText, ScrollArea, TextEdit, Ui};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -35,16 +35,12 @@ impl ImportForm {
         given: Option<TableHints>,
         remembered: &BTreeMap<String, TableHints>,
     ) -> Option<Self> {
-        let problem = match problem {
-            Error::File { path: at, cause } | Error::Line { path: at, cause, .. }
-                if at == path && (cause.contains(" --") || cause.contains("column '") || given.is_some()) =>
-            {
-                cause
-            }
-            _ => return None,
-        };
-        // The advice names flags of the command line, and here there are fields for those.
-        let problem = Some(sentence(problem.split(';').next().unwrap_or_default()));
+        let can_be_answered = matches!(problem.remedy(), Some(Remedy::State(_)));
+        // The user's own answers may be what is wrong.
+        if !can_be_answered && given.is_none() {
+            return None;
+        }
+        let problem = Some(sentence(problem.cause()));
         Some(Self { problem, ..Self::new(path, add, given, remembered).ok()? })
     }
 

@@ -79,7 +79,7 @@ impl NetsForm {
                 layout.traces.splice(..0, std::mem::take(&mut desk.document.board.layout.traces));
                 desk.document.board.layout = layout;
             }
-            Err(problem) => desk.fail(problem),
+            Err(problem) => desk.fail(&problem),
         }
     }
 }

@@ -135,6 +135,25 @@ impl ReconstructView {
         self.select(Study::Fit(study));
     }
 
+    pub fn start_fit(&mut self) {
+        self.select(Study::Fit(Default::default()));
+    }
+
+    pub fn add_ground_plane(&mut self) {
+        let tool = &mut self.tools[self.current];
+        if let Study::Fit(crate::jobs::studies::FitStudy { options, .. }) | Study::TimeDomain(options) =
+            &mut tool.study
+        {
+            options.ground_z_m = Some(0.0);
+            tool.is_requested = true;
+        }
+    }
+
+    pub fn show_model_frequency(&self, desk: &mut Desk) {
+        let Some(model) = &self.model else { return };
+        desk.viewer.choice.freq_hz = Some(model.frequencies[0].freq_hz);
+    }
+
     pub fn is_busy(&self) -> bool {
         self.tools.iter().any(|tool| tool.is_requested || tool.slot.progress().is_some())
     }

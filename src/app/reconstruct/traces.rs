@@ -247,7 +247,7 @@ impl TraceEditor {
         if button(ui, Icon::Plus, "Add its pins", None).clicked() {
             match frame.traces() {
                 Ok(pins) => desk.document.board.layout.traces.extend(pins),
-                Err(problem) => desk.fail(problem),
+                Err(problem) => desk.fail(&problem),
             }
         }
     }

@@ -2,9 +2,10 @@
 
 use super::{ReconstructView, model_forms, quality, run_label, uses_frequency, uses_model, wave_forms};
 use crate::analysis::levels::index_of_max;
-use crate::app::desk::{Desk, sentence};
+use crate::app::desk::Desk;
 use crate::app::files::FileRequest;
 use crate::app::project::ProjectCommand;
+use crate::app::remedies;
 use crate::app::widgets::map::{self, Scene};
 use crate::app::widgets::sheet::{self, Additions};
 use crate::app::widgets::{self, button, form, hint, primary};
@@ -102,20 +103,21 @@ impl ReconstructView {
             if let Error::Cancelled = problem {
                 "It was cancelled.".into()
             } else {
-                sentence(problem.to_string().replace(" with --freq", ""))
+                remedies::worded(problem)
             }
         });
         widgets::options_panel(ui, desk, |ui, desk| {
             widgets::scrolling(ui, self.tools[self.current].study.name(), |ui| {
                 self.options(ui, desk, outcome.as_deref());
                 self.progress(ui, is_stale);
-                problem
-                    .iter()
-                    .filter(|_| run_label(&self.tools[self.current].study).is_some())
-                    .for_each(|problem| widgets::failure(ui, problem));
+                if let Some(problem) = &problem
+                    && run_label(&self.tools[self.current].study).is_some()
+                {
+                    remedies::failure(ui, desk, problem);
+                }
                 if let Some(outcome) = &outcome {
                     ui.separator();
-                    sheet::facts(ui, &outcome.sheet.summary);
+                    sheet::summary(ui, desk, &outcome.sheet.summary);
                     self.actions(ui, desk, outcome, is_stale);
                 }
             });
@@ -263,7 +265,13 @@ impl ReconstructView {
         });
     }
 
-    fn figures(&mut self, ui: &mut Ui, desk: &mut Desk, outcome: Option<&Outcome>, problem: Option<String>) {
+    fn figures(
+        &mut self,
+        ui: &mut Ui,
+        desk: &mut Desk,
+        outcome: Option<&Outcome>,
+        problem: Option<crate::model::Warning>,
+    ) {
         let frames = outcome.map_or(&[][..], |outcome| &outcome.sheet.frames);
         if self.is_playing && !frames.is_empty() {
             self.frame = Some((ui.input(|input| input.time) * 16.0) as usize % frames.len());
@@ -301,7 +309,9 @@ impl ReconstructView {
                 answer = gestures.on_map;
             }
             (None, Some(problem)) => widgets::stage(ui, |ui| {
-                widgets::empty(ui, &format!("{}: not yet", tool.study.name()), &problem, |_| {})
+                widgets::empty(ui, &format!("{}: not yet", tool.study.name()), &problem.text, |ui| {
+                    remedies::button(ui, desk, problem.remedy)
+                })
             }),
             (None, None) => widgets::stage(ui, |ui| {
                 let shown = desk.viewer.picture().map(|picture| picture.map.clone().marked(Vec::new()));

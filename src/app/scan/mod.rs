@@ -5,7 +5,7 @@ mod spectrum;
 
 use super::bench::{BenchCommand, Launch};
 use super::desk::{Desk, Tab, sentence};
-use super::files::{FileCommand, FileRequest, Want};
+use super::files::{FileRequest, Want};
 use super::viewer::Show;
 use super::widgets::map::{self, Scene};
 use super::widgets::{self, button, corrections, form, hint, section, sheet};
@@ -79,27 +79,9 @@ impl ScanView {
                         }
                     });
                 });
-                if let Some((_, corrected)) = desk.viewer.corrected() {
-                    corrected.problem.iter().for_each(|problem| {
-                        widgets::failure(ui, &sentence(format!("the raw scan is shown: {problem}")))
-                    });
-                    corrected.scan.provenance.warnings.iter().for_each(|text| widgets::warning(ui, text));
-                }
-                if let Some(last) = &desk.last_import
-                    && last.scan_name == entry.raw.name
-                    && entry.raw.provenance.warnings.iter().any(|text| text.contains(widgets::FLAG_ADVICE))
-                    && ui.button("Change what was assumed…").clicked()
-                {
-                    desk.file(FileCommand::Reconsider(last.clone()));
-                }
+                notices(ui, desk);
                 section(ui, "About this scan", false, |ui| {
-                    sheet::facts(
-                        ui,
-                        &crate::report::sheet::Summary {
-                            warnings: Vec::new(),
-                            ..describe(&entry.raw).sheet.summary
-                        },
-                    )
+                    sheet::facts(ui, &describe(&entry.raw).sheet.summary.facts)
                 });
             });
         });
@@ -253,6 +235,15 @@ impl ScanView {
             form::toggle(ui, "Smooth between points", "Otherwise each point is a square.", &mut look.smooth);
         });
     }
+}
+
+/// What went wrong with the corrections, and what was noticed on reading the scan.
+fn notices(ui: &mut Ui, desk: &mut Desk) {
+    let Some(corrected) = desk.viewer.corrected().map(|(_, corrected)| corrected.clone()) else { return };
+    if let Some(problem) = &corrected.problem {
+        widgets::failure(ui, &sentence(format!("the raw scan is shown: {problem}")));
+    }
+    super::remedies::warnings(ui, desk, &corrected.scan.provenance.warnings);
 }
 
 fn hot_spots(ui: &mut Ui, desk: &mut Desk) {

@@ -37,15 +37,15 @@ impl App {
         }
         Panel::top("top").exact_size(38.0).show(ui, |ui| ui.horizontal_centered(|ui| self.top_bar(ui)));
         Panel::bottom("status").show(ui, |ui| ui.horizontal(|ui| self.status_bar(ui)));
-        if let Some(Notice::Failed(text)) = &self.desk.notice {
-            let text = text.clone();
+        if let Some(Notice::Failed(problem)) = &self.desk.notice {
+            let problem = problem.clone();
             Panel::top("failure").show(ui, |ui| {
                 ui.add_space(4.0);
                 ui.horizontal_top(|ui| {
                     if icon_button(ui, Icon::X, "Dismiss", None) {
                         self.desk.notice = None;
                     }
-                    widgets::failure(ui, &text);
+                    ui.vertical(|ui| super::remedies::failure(ui, &mut self.desk, &problem));
                 });
             });
         }

@@ -85,7 +85,7 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
             };
             let summary = &kept.value.summary;
             let response = item(ui, false, &summary.title, detail)
-                .on_hover_ui(|ui| crate::app::widgets::sheet::facts(ui, summary));
+                .on_hover_ui(|ui| crate::app::widgets::sheet::facts(ui, &summary.facts));
             if response.clicked() {
                 desk.project(ProjectCommand::Recall(kept.id));
             }

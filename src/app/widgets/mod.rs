@@ -54,15 +54,7 @@ pub fn icon_button(ui: &mut Ui, icon: Icon, name: &str, hindrance: Option<&str>)
         .clicked()
 }
 
-/// Starts the name of the flag that would settle a message, which means nothing in the window.
-pub const FLAG_ADVICE: &str = " (--";
-
 fn flagged(ui: &mut Ui, icon: Icon, colour: Color32, text: &str) {
-    let text =
-        match text.split_once(FLAG_ADVICE).and_then(|(start, rest)| Some([start, rest.split_once(')')?.1])) {
-            Some(parts) => parts.concat(),
-            None => text.to_owned(),
-        };
     ui.horizontal_top(|ui| {
         ui.colored_label(colour, icon.unicode().to_string());
         ui.add(egui::Label::new(RichText::new(text).color(colour)).wrap());

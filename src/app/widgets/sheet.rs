@@ -1,11 +1,12 @@
 //! A result's figures, tables and facts in the window.
 
 use super::map::{self, Answer, Scene, header};
-use super::{chart, dome, icon_button, lower_panel, stage, warning};
+use super::{chart, dome, icon_button, lower_panel, stage};
 use crate::app::desk::Desk;
+use crate::app::remedies;
 use crate::report::figure::{Across, Chart, Map, Mark};
 use crate::report::patterns::Dome;
-use crate::report::sheet::{Cell, Sheet, Summary, Table};
+use crate::report::sheet::{Cell, Fact, Sheet, Summary, Table};
 use eframe::egui::{self, Align, Layout, Rect, RichText, ScrollArea, Ui, UiBuilder, vec2};
 use lucide_icons::Icon;
 
@@ -96,8 +97,14 @@ pub fn table_header(ui: &mut Ui, desk: &mut Desk, table: &Table, simulated: bool
     });
 }
 
-pub fn facts(ui: &mut Ui, summary: &Summary) {
-    for fact in summary.facts.iter().filter(|fact| !fact.value.is_empty()) {
+/// The facts, then the warnings with their buttons.
+pub fn summary(ui: &mut Ui, desk: &mut Desk, summary: &Summary) {
+    facts(ui, &summary.facts);
+    remedies::warnings(ui, desk, &summary.warnings);
+}
+
+pub fn facts(ui: &mut Ui, facts: &[Fact]) {
+    for fact in facts.iter().filter(|fact| !fact.value.is_empty()) {
         ui.horizontal_top(|ui| {
             ui.allocate_ui(vec2(108.0, 0.0), |ui| {
                 ui.set_width(108.0);
@@ -106,7 +113,6 @@ pub fn facts(ui: &mut Ui, summary: &Summary) {
             ui.add(egui::Label::new(&fact.value).wrap().selectable(true));
         });
     }
-    summary.warnings.iter().for_each(|text| warning(ui, text));
 }
 
 /// What a view adds to the figures of a sheet.

@@ -8,7 +8,7 @@ use crate::model::corrections::Corrections;
 use crate::model::curve::{Curve, CurvePoint};
 use crate::model::photo::{Landmark, Pixel};
 use crate::model::probe::{ChainPart, Gain, Probe, ProbeMethod};
-use crate::model::{Field, Quantity, Scan, Xy};
+use crate::model::{Field, Quantity, Scan, Unstated, Warning, Xy};
 
 fn curve(part: &Part, parent: &str, levels: &str) -> Result<Curve, Cause> {
     let (freqs_hz, levels) = (part.frequencies_hz(parent)?, list(levels)?);
@@ -73,7 +73,7 @@ pub(super) fn corrections(parts: &[Part], scan: &mut Scan) -> Corrections {
         Ok(Corrections { probe: Some(first), chain, ..Corrections::default() })
     };
     let corrections = calibration().unwrap_or_else(|cause| {
-        scan.provenance.warnings.push(format!("The file's probe factor is not applied: {cause}."));
+        scan.provenance.warnings.push(format!("The file's probe factor is not applied: {cause}.").into());
         Corrections::default()
     });
     if gain.is_some() && corrections.chain.is_empty() {
@@ -115,15 +115,13 @@ pub(super) fn photo(part: &Part, bundle: &mut Bundle, scan: &mut Scan) -> Option
     match place() {
         Ok((photo, width_m)) => {
             if scan.area().is_some_and(|area| width_m > 0.0 && area.width_m() > 4.0 * width_m) {
-                scan.provenance.warnings.push(
-                    "The points span far more than the photo: their unit may be wrong (--length-unit)."
-                        .into(),
-                );
+                let text = "The points span far more than the photo: their unit may be wrong.";
+                scan.provenance.warnings.push(Warning::assuming(text, Unstated::LengthUnit));
             }
             Some(photo)
         }
         Err(cause) => {
-            scan.provenance.warnings.push(format!("The photo was left out: {cause}."));
+            scan.provenance.warnings.push(format!("The photo was left out: {cause}.").into());
             None
         }
     }

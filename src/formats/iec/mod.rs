@@ -10,7 +10,7 @@ use super::xml::Document;
 use super::{Imported, TableHints};
 use crate::model::scan::Track;
 use crate::model::units::{hertz_per, metres_per, scaled_frequency};
-use crate::model::{Axis, Channel, Error, Phasor, Position, Quantity, Result};
+use crate::model::{Axis, Channel, Error, Phasor, Position, Quantity, Result, Unstated, Warning};
 use std::path::Path;
 pub use write::{write_loose, write_zipped};
 
@@ -158,11 +158,12 @@ impl Part {
         let mut warnings = Vec::new();
         let mut freqs_hz = self.frequencies_hz("data").map_err(failed)?;
         if freqs_hz.is_empty() {
-            warnings.extend(
-                hints.freq_hz.is_none().then(|| {
-                    "The file names no frequency, so its values are filed under 1 Hz (--freq).".into()
-                }),
-            );
+            warnings.extend(hints.freq_hz.is_none().then(|| {
+                Warning::assuming(
+                    "The file names no frequency, so its values are filed under 1 Hz.",
+                    Unstated::Frequency,
+                )
+            }));
             freqs_hz.push(hints.freq_hz.unwrap_or(1.0));
         }
         let unit_of = |axis: Axis| {
@@ -279,7 +280,7 @@ impl Part {
         &self,
         is_rectangular: bool,
         has_negatives: bool,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> std::result::Result<Unit, Cause> {
         let sensed = self.component().map(Channel::quantity);
         let dbm = Unit::named("dbm").ok_or("dBm is unknown")?;
@@ -296,16 +297,19 @@ impl Part {
         if let (Quantity::Field(labelled), Some(Quantity::Field(field))) = (unit.quantity, sensed)
             && labelled != field
         {
-            warnings.push(format!(
-                "The file labels its {} data '{name}'; the component's name is believed.",
-                field.name()
-            ));
+            warnings.push(
+                format!(
+                    "The file labels its {} data '{name}'; the component's name is believed.",
+                    field.name()
+                )
+                .into(),
+            );
             unit.quantity = Quantity::Field(field);
         }
         match unit.scale {
             Scale::Decibel { .. } if is_rectangular => Err("real and imaginary parts cannot be in dB".into()),
             Scale::Linear { si_per_unit } if has_negatives => {
-                warnings.push(format!("The file says '{name}', but a magnitude cannot be negative: its values are read as dB({name}), and levels are relative."));
+                warnings.push(format!("The file says '{name}', but a magnitude cannot be negative: its values are read as dB({name}), and levels are relative.").into());
                 Ok(Unit { scale: Scale::Decibel { si_at_zero_db: si_per_unit }, ..unit })
             }
             _ => Ok(unit),

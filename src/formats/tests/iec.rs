@@ -81,5 +81,8 @@ fn a_vendor_s_two_sets_open() {
     );
     holds(&swept.scan, [-500.0, 229.2, 50.0], Channel::Vz, 1e8, [crate::model::units::amplitude(-7.99), 0.0]);
     let volume = crate::testing::open(&crate::testing::public("iec-xml/simu_data3d_01.xml"));
-    assert!(volume.layers().len() > 3 && volume.provenance.warnings.concat().contains("cannot be negative"));
+    assert!(
+        volume.layers().len() > 3
+            && volume.provenance.warnings.iter().any(|w| w.text.contains("cannot be negative"))
+    );
 }

@@ -9,7 +9,7 @@ mod tables;
 mod touchstone;
 
 use super::{Imported, TableHints, import};
-use crate::model::{Channel, Phasor, Position, Result, Scan};
+use crate::model::{Channel, Phasor, Position, Remedy, Result, Scan, Unstated};
 use std::path::PathBuf;
 
 struct Files(tempfile::TempDir);
@@ -43,6 +43,12 @@ fn read(name: &str, bytes: impl AsRef<[u8]>) -> Scan {
 fn refuses(name: &str, bytes: impl AsRef<[u8]>, reason: &str) {
     let said = attempt(name, bytes, &TableHints::default()).err().expect("it was accepted").to_string();
     assert!(said.contains(reason), "{said}");
+}
+
+#[track_caller]
+fn asks_for(name: &str, bytes: impl AsRef<[u8]>, unstated: Unstated) {
+    let refusal = attempt(name, bytes, &TableHints::default()).err().expect("it was accepted");
+    assert_eq!(refusal.remedy(), Some(Remedy::State(unstated)), "{refusal}");
 }
 
 fn at_1_ghz() -> TableHints {

@@ -23,7 +23,7 @@ fn solvers_peak_values_become_rms() {
 
 #[test]
 fn what_cannot_be_read_rightly_is_refused() {
-    refuses("a.fld", FLD, "--freq");
+    asks_for("a.fld", FLD, Unstated::Frequency);
     refuses("a.nfd", NFD.replace("Frequencies 2", "Frequencies 3"), "announces 3");
     refuses("a.hfe", FEKO.replace("Cartesian", "Spherical"), "spherical");
     refuses("a.hfe", FEKO.replace("X Samples: 2", "X Samples: 3"), "announces 3");

@@ -67,7 +67,7 @@ fn damage_and_ambiguity_are_named_with_their_line() {
     refuses("t.csv", "x;y;freq_hz;V_dbuv\n1,5;0;1e9;3\n2;0;1e9;3.5\n", "line 3: the table mixes");
     refuses("t.csv", "x,y,freq_hz,V\n1,0,1e9,-30\n", "cannot be negative");
     refuses("t.csv", "x,y,freq_hz,Hx_dbuv_m\n1,0,1e9,3\n", "not a unit of Hx");
-    refuses("t.csv", "1 2 3 4\n", "--columns");
+    asks_for("t.csv", "1 2 3 4\n", Unstated::Columns);
     refuses("t.csv", "", "no rows");
 }
 

@@ -35,7 +35,10 @@ pub(super) fn run(inputs: &Inputs, options: &CompareOptions, progress: &Progress
     let before = inputs
         .baseline
         .as_ref()
-        .ok_or_else(|| Error::invalid("choose another scan as the one before the fix"))?
+        .ok_or_else(|| {
+            Error::invalid("choose another scan as the one before the fix")
+                .cured_by(crate::model::Remedy::ChooseBaseline)
+        })?
         .corrected(progress)?;
     crate::model::error::require!(!before.positions().is_empty(), "the scan before has no points");
     let found = compare(&before, after, inputs.freq_hz.filter(|_| options.one_frequency))?;
@@ -49,9 +52,9 @@ pub(super) fn run(inputs: &Inputs, options: &CompareOptions, progress: &Progress
     sheet.fact("Peak", format!("{:+.1} dB", found.peak_change_db));
     let heights_m =
         [&before, after].map(|scan| scan.positions().iter().map(|p| p.z_m).fold(f64::INFINITY, f64::min));
-    sheet.warn(
+    sheet.warn_all(
         ((heights_m[0] - heights_m[1]).abs() > 1e-4)
-            .then(|| "The scans are at different heights, which by itself changes the near field.".into()),
+            .then(|| "The scans are at different heights, which by itself changes the near field."),
     );
     let marks = Mark::ranked(found.spots.iter().map(|change| change.spot.position.xy()));
     let sides = [("Before", &found.before, &before), ("After", &found.after, after)];

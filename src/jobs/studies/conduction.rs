@@ -92,8 +92,8 @@ pub(super) fn currents(inputs: &Inputs, study: &CurrentsStudy, progress: &Progre
     if let Some(offset) = found.offset {
         sheet.fact("Scan moved by", offset);
     }
-    sheet.warn(found.warnings.clone());
-    sheet.warn((shown.residual > 0.3).then(|| "These paths leave much of the field unexplained, so the error bars are too small: check their positions, or add a grid of unknown currents.".into()));
+    sheet.warn_all(found.warnings.clone());
+    sheet.warn_all((shown.residual > 0.3).then(|| "These paths leave much of the field unexplained, so the error bars are too small: check their positions, or add a grid of unknown currents."));
     sheet.maps.push(
         level_map("Measured", scan, &Selection::at(scan, bins[shown_index])).marked(Mark::of_layout(layout)),
     );
@@ -205,8 +205,8 @@ pub(super) fn locate(inputs: &Inputs, study: &LocateStudy, progress: &Progress) 
     );
     sheet.fact("Elements", found.elements.len());
     sheet.fact("Residual", percent(set.trust.residual));
-    sheet.warn((set.trust.residual > 0.3).then(|| "A few short currents leave much of this field unexplained: check the source height and the ground plane, or fit dipoles.".into()));
-    sheet.warn(found.model.relative.then(|| "The scan is uncalibrated volts: moments are relative.".into()));
+    sheet.warn_all((set.trust.residual > 0.3).then(|| "A few short currents leave much of this field unexplained: check the source height and the ground plane, or fit dipoles."));
+    sheet.warn_all(found.model.relative.then(|| "The scan is uncalibrated volts: moments are relative."));
     for (axis, values) in Axis::ALL.into_iter().zip(&found.maps) {
         let own: Vec<_> = set
             .dipoles

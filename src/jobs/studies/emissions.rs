@@ -86,16 +86,16 @@ pub(super) fn far_field(inputs: &Inputs, options: &FarFieldOptions) -> Result<Ou
         let set =
             model.at(inputs.freq_hz.filter(|_| inputs.scan.is_none() || model.frequencies.len() > 1))?;
         sheet.summary.simulated = model.simulated;
-        sheet.warn(
-            model.relative.then(|| "The model was fitted to uncalibrated volts: levels are relative.".into()),
+        sheet.warn_all(
+            model.relative.then(|| "The model was fitted to uncalibrated volts: levels are relative."),
         );
-        sheet.warn(set.trust.blind_to.map(|spot| spot.warning().into()));
+        sheet.warn_all(set.trust.blind_to.map(|spot| spot.warning()));
         (Radiator::of(model, set).pattern(), set.freq_hz, model.relative)
     } else {
         let (scan, plane) = (inputs.scan()?, Plane::of(inputs.scan()?, inputs.bin()?, None)?);
         sheet.summary.simulated = scan.provenance.simulated;
-        sheet.warn(plane.caveats());
-        sheet.warn((!suits_plane_waves(scan, plane.freq_hz)).then(|| "The scan is less than a wavelength across, so its plane waves give a poor far field. Fit dipoles, and use the model's.".into()));
+        sheet.warn_all(plane.caveats());
+        sheet.warn_all((!suits_plane_waves(scan, plane.freq_hz)).then(|| "The scan is less than a wavelength across, so its plane waves give a poor far field. Fit dipoles, and use the model's."));
         (far_field::of_plane(&plane)?, plane.freq_hz, !plane.calibrated)
     };
     let (distance, peak) = (trimmed(options.distance_m, 2), pattern.strongest());
@@ -171,7 +171,8 @@ fn scan_emissions(inputs: &Inputs, origin: Origin, progress: &Progress) -> Resul
     let scan = inputs.scan()?;
     require!(
         scan.quantities()[0] != Quantity::Voltage,
-        "a margin needs a calibrated field, and this scan is in volts: give it a probe"
+        remedy: crate::model::Remedy::ChooseProbe,
+        "a margin needs a calibrated field, and this scan is in volts"
     );
     let (spectrum, freqs_hz) = (board_spectrum(scan), scan.freqs_hz());
     let by_waves = |bin: usize| origin == Origin::PlaneWaves || suits_plane_waves(scan, freqs_hz[bin]);
@@ -281,7 +282,7 @@ pub(super) fn margins(inputs: &Inputs, options: &MarginOptions, progress: &Progr
     if let Some(top) =
         highest.map(|rank| margins[rank]).filter(|top| top.margin_db.is_none() && worst.margin_db.is_some())
     {
-        sheet.warn([format!(
+        sheet.warn_all([format!(
             "The highest level, {:.1} dBµV/m at {} from {}, lies outside this limit's range.",
             top.dbuv_m,
             format_frequency(top.emission.freq_hz),
@@ -294,13 +295,13 @@ pub(super) fn margins(inputs: &Inputs, options: &MarginOptions, progress: &Progr
         "free space"
     };
     sheet.fact("Assumes", format!("The bare board, without cables or enclosure; steady tones; its strongest ray toward the antenna; {floor}"));
-    sheet.warn(
+    sheet.warn_all(
         margins
             .iter()
             .find_map(|margin| margin.emission.blind_to)
             .map(|spot| format!("Some levels are doubtful. {}", spot.warning())),
     );
-    sheet.warn(margins.iter().any(|margin| !margin.emission.reliable && margin.emission.blind_to.is_none()).then(|| "Doubtful levels come from a scan under a wavelength across, or from a fit that misses its held-out points by half.".into()));
+    sheet.warn_all(margins.iter().any(|margin| !margin.emission.reliable && margin.emission.blind_to.is_none()).then(|| "Doubtful levels come from a scan under a wavelength across, or from a fit that misses its held-out points by half."));
     let at =
         |margin: &Margin, distance_m: f64| Site { distance_m, ..site }.margin(margin.emission, limit).dbuv_m;
     let row = |margin: &Margin| {

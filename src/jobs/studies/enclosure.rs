@@ -20,12 +20,13 @@ pub(super) fn enclosure(inputs: &Inputs, enclosure: &Enclosure, progress: &Progr
     let found = enclosure::solve(enclosure, model, set, progress)?;
     let mut sheet =
         Sheet::new(format!("In the enclosure at {}", format_frequency(found.freq_hz)), model.simulated);
-    sheet.warn(inputs.model.is_none().then(|| {
-        "There is no model, so a test current of 1 mA·m along each axis stands in for the board.".into()
-    }));
-    sheet.warn(
-        model.relative.then(|| "The model was fitted to uncalibrated volts: levels are relative.".into()),
+    sheet.warn_all(
+        inputs.model.is_none().then(
+            || "There is no model, so a test current of 1 mA·m along each axis stands in for the board.",
+        ),
     );
+    sheet
+        .warn_all(model.relative.then(|| "The model was fitted to uncalibrated volts: levels are relative."));
     let (level, unit) =
         (|v_m: f64| LevelUnit::DbuvM.level(v_m), if model.relative { "dB (relative)" } else { "dBµV/m" });
     let inside_v_m = energy(&found.probe_v_m).sqrt();

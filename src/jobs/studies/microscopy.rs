@@ -71,7 +71,7 @@ pub(super) fn run(
         format!("Radiating sources at {}", format_frequency(plane.freq_hz)),
         inputs.scan()?.provenance.simulated,
     );
-    sheet.warn(plane.caveats().into_iter().chain(too_coarse.clone()));
+    sheet.warn_all(plane.caveats().into_iter().chain(too_coarse.clone()));
     let mut marks: Vec<Mark> = options.masks.iter().map(|&mask| Mark::outline(mask, "")).collect();
     let corner = Xy::new(area.min.x_m + 0.6 * resolution_m, area.min.y_m + 0.6 * resolution_m);
     marks.extend(too_coarse.is_none().then(|| Mark::Circle {

@@ -21,7 +21,7 @@ use crate::analysis::levels::Selection;
 use crate::model::dipole_model::DipoleModel;
 use crate::model::layout::Layout;
 use crate::model::units::{LevelUnit, dbm, to_mm};
-use crate::model::{Error, Progress, Quantity, Result, Scan, Xy};
+use crate::model::{Error, Progress, Quantity, Remedy, Result, Scan, Xy};
 use crate::report::figure::Map;
 use crate::report::sheet::Sheet;
 pub use comparison::CompareOptions;
@@ -122,7 +122,9 @@ impl Inputs {
     }
 
     fn model(&self) -> Result<&Arc<DipoleModel>> {
-        self.model.as_ref().ok_or_else(|| Error::invalid("this needs a model: fit dipoles first"))
+        self.model
+            .as_ref()
+            .ok_or_else(|| Error::invalid("this needs a model: fit dipoles first").cured_by(Remedy::FitModel))
     }
 
     fn bin(&self) -> Result<usize> {

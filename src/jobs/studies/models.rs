@@ -85,8 +85,8 @@ pub(super) fn add_trust(sheet: &mut Sheet, trust: FitQuality) -> Value {
     sheet.fact("Residual", percent(trust.residual));
     sheet.fact("On unused points", percent(trust.held_out_error));
     sheet.fact("Correlation", percent(trust.correlation));
-    sheet.warn((trust.held_out_error > 0.3).then(|| "The model misses the points that it did not use by over 30 %: check the heights, the area and the noise.".into()));
-    sheet.warn(trust.blind_to.map(|spot| spot.warning().into()));
+    sheet.warn_all((trust.held_out_error > 0.3).then(|| "The model misses the points that it did not use by over 30 %: check the heights, the area and the noise."));
+    sheet.warn_all(trust.blind_to.map(|spot| spot.warning()));
     json!({"residual": trust.residual, "held_out_error": trust.held_out_error, "correlation": trust.correlation})
 }
 
@@ -148,11 +148,11 @@ pub(super) fn fit(
     sheet.fact("Dipoles", main.set.dipoles.len());
     let mut json = add_trust(&mut sheet, main.set.trust);
     sheet.fact("Radiated power", power_text(power_w, model.relative));
-    sheet.warn((!main.calibrated).then(|| "The scan is uncalibrated volts: levels are relative.".into()));
-    sheet.warn(
+    sheet.warn_all((!main.calibrated).then(|| "The scan is uncalibrated volts: levels are relative."));
+    sheet.warn_all(
         scan.channels()
             .any(|channel| channel.axis().is_none())
-            .then(|| "The probe's orientation is not stated, and is taken as x.".into()),
+            .then(|| "The probe's orientation is not stated, and is taken as x."),
     );
     if let Some(curve) = &main.l_curve {
         sheet.fact("Regularisation", format!("{:.2e}", curve.chosen.parameter));
@@ -164,7 +164,7 @@ pub(super) fn fit(
         } else {
             "From one height it can still be 10 dB off; a second height would pin it down."
         };
-        sheet.warn([format!("Fitted without phase. Starts that fit about as well differ by {spread_db:.1} dB in power. {advice}")]);
+        sheet.warn_all([format!("Fitted without phase. Starts that fit about as well differ by {spread_db:.1} dB in power. {advice}")]);
         json["power_spread_db"] = json!(spread_db);
     }
     if model.frequencies.len() > 1 {
@@ -229,6 +229,6 @@ pub(super) fn predict(inputs: &Inputs, options: &PredictOptions, progress: &Prog
             unit,
         ));
     }
-    sheet.warn(field.provenance.warnings.clone());
+    sheet.warn_all(field.provenance.warnings.clone());
     Ok(Outcome { scan: Some(Arc::new(field)), ..Outcome::new(sheet, json!({"points": positions.len()})) })
 }

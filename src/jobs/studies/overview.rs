@@ -52,7 +52,7 @@ pub fn describe(scan: &Scan) -> Outcome {
         format!("{}, {} phase", channels.join(", "), if scan.has_phase() { "with" } else { "without" }),
     );
     scan.provenance.instruments.iter().for_each(|identity| sheet.fact("Instrument", identity));
-    sheet.warn(scan.provenance.warnings.clone());
+    sheet.warn_all(scan.provenance.warnings.clone());
     let json = json!({
         "name": scan.name, "points": scan.positions().len(), "freqs_hz": scan.freqs_hz(), "channels": channels,
         "has_phase": scan.has_phase(), "instruments": scan.provenance.instruments,

@@ -68,7 +68,7 @@ pub(super) fn propagate(inputs: &Inputs, options: &PropagateOptions) -> Result<O
     }
     if let [Quantity::Field(field)] = moved.quantities()[..] {
         let other = Field::other(field).name();
-        sheet.warn([format!("{other} is not derived: that needs both tangential components, and a height that is not tiny against the wavelength.")]);
+        sheet.warn_all([format!("{other} is not derived: that needs both tangential components, and a height that is not tiny against the wavelength.")]);
     }
     let json = json!({"points": moved.positions().len(), "channels": channels, "z_mm": to_mm(options.to_z_m), "gain_cap_db": gain_cap_db});
     Ok(Outcome { scan: Some(Arc::new(moved)), chosen: gain_cap_db, ..Outcome::new(sheet, json) })
@@ -116,7 +116,7 @@ pub(super) fn compensation(inputs: &Inputs, progress: &Progress) -> Result<Outco
             series,
         ));
     }
-    sheet.warn(after.provenance.warnings.clone());
+    sheet.warn_all(after.provenance.warnings.clone());
     let json = json!({"points": after.positions().len(), "channels": after.channels().map(|channel| channel.to_string()).collect::<Vec<_>>()});
     Ok(Outcome { scan: Some(after), ..Outcome::new(sheet, json) })
 }

@@ -63,7 +63,7 @@ pub fn probe_sheet(probe: &Probe, calibration: Option<&Calibration>) -> Sheet {
     );
     sheet.charts.push(Chart::new("Probe factor", Across::LogFrequency, probe.factor_unit(), factors));
     if let Some(calibration) = calibration {
-        sheet.warn(calibration.warnings.clone());
+        sheet.warn_all(calibration.warnings.clone());
         sheet.summary.facts.extend(calibration.misfit.map(|misfit| crate::report::sheet::Fact {
             label: "Against theory".into(),
             value: super::percent(misfit),

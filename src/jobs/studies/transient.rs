@@ -20,8 +20,8 @@ pub(super) fn time_domain(inputs: &Inputs, options: &FitOptions, progress: &Prog
     let mut sheet = Sheet::new("Moments against time", scan.provenance.simulated);
     sheet.fact("Dipoles", first.dipoles.len());
     let mut json = add_trust(&mut sheet, found.trust);
-    sheet.warn(model.relative.then(|| "The scan is uncalibrated volts: levels are relative.".into()));
-    sheet.warn(scan.provenance.record_start_s.is_none().then(|| "Waveforms are right only if every harmonic's phase is referred to one fundamental. They have no DC.".into()));
+    sheet.warn_all(model.relative.then(|| "The scan is uncalibrated volts: levels are relative."));
+    sheet.warn_all(scan.provenance.record_start_s.is_none().then(|| "Waveforms are right only if every harmonic's phase is referred to one fundamental. They have no DC."));
     let (mut entries, mut series) = (Vec::new(), [Vec::new(), Vec::new()]);
     let mut marks: Vec<Mark> =
         first.dipoles.iter().map(|dipole| Mark::Dot { at: dipole.position.xy(), size: 0.4 }).collect();

@@ -1,0 +1,87 @@
+//! Offers each remedy as a button, and does what it says.
+
+use super::App;
+use super::desk::{Command, Desk, Tab, sentence};
+use super::files::{FileCommand, FileRequest, Want};
+use super::widgets;
+use crate::model::{Error, Remedy, Warning};
+use eframe::egui::Ui;
+use lucide_icons::Icon;
+
+/// `None` where the window has nothing to offer just now.
+fn label(desk: &Desk, remedy: Remedy) -> Option<&'static str> {
+    match remedy {
+        Remedy::State(_) => desk.import_of_selected().map(|_| "Change what was assumed…"),
+        Remedy::ChooseFrequency => Some("Use the model's frequency"),
+        Remedy::ChooseProbe => Some("Choose a probe"),
+        Remedy::ChooseBaseline if desk.document.scans.len() > 1 => Some("Compare with the previous scan"),
+        Remedy::ChooseBaseline => Some("Add the scan from before…"),
+        Remedy::FitModel => Some("Fit dipoles"),
+        Remedy::SetGroundPlane => Some("Put a ground plane at z = 0"),
+        Remedy::ResumeScan => Some("Go to the scan"),
+        Remedy::SaveElsewhere => Some("Save a copy…"),
+    }
+}
+
+pub fn button(ui: &mut Ui, desk: &mut Desk, remedy: Option<Remedy>) {
+    let Some(remedy) = remedy else { return };
+    let Some(label) = label(desk, remedy) else { return };
+    if widgets::button(ui, Icon::ArrowRight, label, None).clicked() {
+        desk.commands.push(Command::Remedy(remedy));
+    }
+}
+
+/// The warnings, and then each button that they call for, once.
+pub fn warnings(ui: &mut Ui, desk: &mut Desk, warnings: &[Warning]) {
+    for warning in warnings {
+        widgets::warning(ui, &warning.text);
+    }
+    let mut offered = Vec::new();
+    for remedy in warnings.iter().filter_map(|warning| warning.remedy) {
+        let label = label(desk, remedy);
+        if !offered.contains(&label) {
+            offered.push(label);
+            button(ui, desk, Some(remedy));
+        }
+    }
+}
+
+/// An error as the window shows it.
+pub fn worded(error: &Error) -> Warning {
+    Warning { text: sentence(error), remedy: error.remedy() }
+}
+
+pub fn failure(ui: &mut Ui, desk: &mut Desk, problem: &Warning) {
+    widgets::failure(ui, &problem.text);
+    button(ui, desk, problem.remedy);
+}
+
+fn choose_baseline(desk: &mut Desk) {
+    let others = || desk.document.scans.iter().map(|entry| entry.id).filter(|id| Some(*id) != desk.selected);
+    let earlier = others().rfind(|id| desk.selected.is_some_and(|selected| id.0 < selected.0));
+    match earlier.or(others().next()) {
+        Some(id) => desk.document.board.baseline = Some(id),
+        None => desk.ask(FileRequest::open(Want::File, true)),
+    }
+}
+
+impl App {
+    pub(super) fn apply_remedy(&mut self, remedy: Remedy) {
+        let desk = &mut self.desk;
+        desk.notice = None;
+        match remedy {
+            Remedy::State(_) => {
+                if let Some(import) = desk.import_of_selected().cloned() {
+                    desk.file(FileCommand::Reconsider(import));
+                }
+            }
+            Remedy::ChooseFrequency => self.reconstruct.show_model_frequency(desk),
+            Remedy::ChooseProbe if desk.library.probes.is_empty() => desk.tab = Tab::Calibrate,
+            Remedy::ChooseProbe | Remedy::ResumeScan => desk.tab = Tab::Scan,
+            Remedy::ChooseBaseline => choose_baseline(desk),
+            Remedy::FitModel => self.reconstruct.start_fit(),
+            Remedy::SetGroundPlane => self.reconstruct.add_ground_plane(),
+            Remedy::SaveElsewhere => desk.ask(FileRequest::save_as(desk)),
+        }
+    }
+}

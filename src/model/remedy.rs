@@ -1,0 +1,92 @@
+//! What would cure an error or a warning. The terminal words it as a flag, and the window as a button.
+
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Remedy {
+    /// Say what the file does not.
+    State(Unstated),
+    ChooseFrequency,
+    ChooseProbe,
+    ChooseBaseline,
+    FitModel,
+    SetGroundPlane,
+    ResumeScan,
+    SaveElsewhere,
+}
+
+/// Something that a file may leave unsaid about itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Unstated {
+    Columns,
+    Values,
+    Frequency,
+    Height,
+    LengthUnit,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(from = "StoredWarning", into = "StoredWarning")]
+pub struct Warning {
+    /// Whole sentences, which name no flag and no button.
+    pub text: String,
+    pub remedy: Option<Remedy>,
+}
+
+impl Warning {
+    pub fn new(text: impl Into<String>, remedy: Remedy) -> Self {
+        Self { text: text.into(), remedy: Some(remedy) }
+    }
+
+    /// Says that something was assumed because the file does not state it.
+    pub fn assuming(text: impl Into<String>, unstated: Unstated) -> Self {
+        Self::new(text, Remedy::State(unstated))
+    }
+}
+
+impl From<String> for Warning {
+    fn from(text: String) -> Self {
+        Self { text, remedy: None }
+    }
+}
+
+impl From<&str> for Warning {
+    fn from(text: &str) -> Self {
+        text.to_owned().into()
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+/// A warning without a remedy is stored as its text alone.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+enum StoredWarning {
+    Plain(String),
+    WithRemedy { text: String, remedy: Remedy },
+}
+
+impl From<StoredWarning> for Warning {
+    fn from(stored: StoredWarning) -> Self {
+        match stored {
+            StoredWarning::Plain(text) => text.into(),
+            StoredWarning::WithRemedy { text, remedy } => Self::new(text, remedy),
+        }
+    }
+}
+
+impl From<Warning> for StoredWarning {
+    fn from(warning: Warning) -> Self {
+        match warning.remedy {
+            None => Self::Plain(warning.text),
+            Some(remedy) => Self::WithRemedy { text: warning.text, remedy },
+        }
+    }
+}
