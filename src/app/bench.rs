@@ -181,7 +181,7 @@ impl App {
         let (bench, setup) = (&mut self.desk.bench, &self.desk.document.setup);
         match command {
             BenchCommand::Demo => {
-                self.on_disk(demo::document, |app, document| match app.replace_document(document) {
+                self.on_disk(demo::document, |app, document| match app.start_document(document) {
                     Ok(()) => app.desk.drive(BenchCommand::Do(Task::Connect)),
                     Err(problem) => app.desk.fail(&problem),
                 })
@@ -240,15 +240,14 @@ impl App {
             require!(std::mem::take(&mut launch.may_home), "the gantry's position is unknown: home it first");
             return bench.request(&launch.setup.clone(), Task::Home, Purpose::Before(launch), None);
         }
-        let path = self.project_file();
         let stops = self.desk.bench.rig()?.bench.stops();
         // The project may still be on its way to the disk.
-        self.on_disk(
-            || Ok(()),
-            move |app, ()| {
+        self.in_project(
+            |editor| Ok(editor.lock().clone()),
+            move |app, lock| {
                 let bench = &mut app.desk.bench;
                 let task = bench.rig().map(|rig| {
-                    (rig.bench.stops() == stops).then(|| rig.scan_task(&path, launch.target.clone()))
+                    (rig.bench.stops() == stops).then(|| rig.scan_into(&lock, launch.target.clone()))
                 });
                 let started = task.and_then(|task| {
                     task.map_or(Ok(()), |task| {

@@ -2,8 +2,9 @@
 
 use super::bench::{BenchCommand, BenchState};
 use super::dialogs::Dialog;
-use super::files::{FileCommand, LastImport};
+use super::opening::{FileCommand, LastImport};
 use super::project::ProjectCommand;
+use super::saving::Saving;
 use super::viewer::Viewer;
 use super::widgets::map::Canvas;
 use crate::formats::library::Library;
@@ -46,6 +47,9 @@ pub struct Desk {
     pub viewer: Viewer,
     pub canvas: Canvas,
     pub notice: Option<Notice>,
+    pub saving: Saving,
+    /// Whether the user has dismissed the list of what was skipped in the project.
+    pub has_seen_skipped: bool,
     pub last_import: Option<LastImport>,
     pub commands: Vec<Command>,
     pub waker: Waker,
@@ -73,6 +77,8 @@ impl Desk {
             viewer: Viewer::new(&waker),
             canvas: Canvas::default(),
             notice: None,
+            saving: Saving::default(),
+            has_seen_skipped: false,
             last_import: None,
             commands: Vec::new(),
             settings,

@@ -6,9 +6,11 @@ mod desk;
 mod dialogs;
 mod files;
 mod frame_times;
+mod opening;
 mod project;
 mod reconstruct;
 mod remedies;
+mod saving;
 mod scan;
 mod setup;
 mod shell;
@@ -18,8 +20,10 @@ mod widgets;
 
 use crate::formats::{TableHints, library};
 use crate::jobs::disk::Disk;
+use crate::jobs::edits::History;
 use crate::jobs::settings::{Home, Settings};
 use crate::jobs::slot::{Slot, Waker};
+use crate::jobs::store::Store;
 use crate::model::{Error, Result};
 use desk::{Command, Desk, Tab};
 use eframe::egui::{self, Ui};
@@ -34,10 +38,11 @@ type Change = Box<dyn FnOnce(&mut App) + Send>;
 pub struct App {
     desk: Desk,
     home: Home,
-    /// `None` if the settings file could not be read, and so must not be written over.
+    /// `None` if the settings file could not be read whole, and so must not be written over.
     saved_settings: Option<Settings>,
     disk: Disk<Change>,
-    history: project::History,
+    store: Store,
+    history: History,
     report: Slot<PathBuf, Vec<String>>,
     dialog: Option<dialogs::Dialog>,
     /// Whether to try the desktop's own file dialogs.
@@ -65,10 +70,10 @@ pub fn open(file: Option<PathBuf>, hints: TableHints) -> Result<()> {
     let create: eframe::AppCreator = Box::new(|creation| {
         let mut app = App::new(&creation.egui_ctx, home, true);
         app.desk.commands.extend(file.map(|path| {
-            Command::File(files::FileCommand::Open {
+            Command::File(opening::FileCommand::Open {
                 path,
                 hints: Some(hints).filter(|hints| *hints != TableHints::default()),
-                add: false,
+                placement: opening::Placement::AsProject,
             })
         }));
         Ok(Box::new(app))
@@ -93,18 +98,18 @@ impl App {
         };
         // A scan can store hundreds of points a second; twenty frames show that well enough.
         let (at_once, soon) = (waker(Duration::ZERO), waker(Duration::from_millis(50)));
-        let settings = home.read_settings();
-        let mut desk = Desk::new(
-            settings.as_ref().cloned().unwrap_or_default(),
-            bench::BenchState::new(home.dialects(), soon),
-            at_once.clone(),
-        );
-        if let Err(problem) = &settings {
-            desk.warn(format!("{problem}. The usual settings are used, and that file is left as it is"));
+        let settings = home.read_settings().unwrap_or_default();
+        let mut desk =
+            Desk::new(settings.clone(), bench::BenchState::new(home.dialects(), soon), at_once.clone());
+        let mut saved_settings = Some(settings);
+        if let Err(problem) = home.check_settings() {
+            desk.warn(format!("{problem}. What cannot be read is skipped, and that file is left as it is"));
+            saved_settings = None;
         }
         let mut app = Self {
-            history: project::History::of(&desk.document),
-            saved_settings: settings.ok(),
+            store: Store::new(home.projects()),
+            history: History::of(&desk.document),
+            saved_settings,
             disk: Disk::start(at_once.clone()),
             report: Slot::new(&at_once),
             dialog: None,
@@ -139,17 +144,12 @@ impl App {
         self.commit_edits();
         match command {
             Command::File(command) => self.file_command(command),
-            Command::Project(command) => self.project_command(command),
-            Command::Bench(command) => self.bench_command(command),
-            Command::Remedy(remedy) => {
-                self.apply_remedy(remedy);
-                Ok(())
-            }
-            Command::Show(dialog) => {
-                self.dialog = Some(dialog);
-                Ok(())
-            }
+            Command::Project(command) => self.project_command(command)?,
+            Command::Bench(command) => self.bench_command(command)?,
+            Command::Remedy(remedy) => self.apply_remedy(remedy),
+            Command::Show(dialog) => self.dialog = Some(dialog),
         }
+        Ok(())
     }
 
     fn save_settings(&mut self) {
@@ -179,6 +179,7 @@ impl App {
             self.commit_edits();
             self.save_settings();
         }
+        self.retry_saving(context);
         self.desk.update_viewer();
         self.reconstruct.poll(&mut self.desk);
         self.calibrate.poll();
@@ -217,6 +218,9 @@ impl Drop for App {
     fn drop(&mut self) {
         self.desk.bench.stop();
         self.commit_edits();
+        if let saving::Saving::Failing { .. } = self.desk.saving {
+            self.store_edits();
+        }
         self.save_settings();
     }
 }

@@ -2,8 +2,9 @@
 
 use super::App;
 use super::desk::{Command, Desk, Tab, sentence};
-use super::files::{FileCommand, FileRequest, Want};
+use super::files::{FileRequest, Want};
 use super::widgets;
+use crate::app::opening::{FileCommand, Placement};
 use crate::model::{Error, Remedy, Warning};
 use eframe::egui::Ui;
 use lucide_icons::Icon;
@@ -61,7 +62,7 @@ fn choose_baseline(desk: &mut Desk) {
     let earlier = others().rfind(|id| desk.selected.is_some_and(|selected| id.0 < selected.0));
     match earlier.or(others().next()) {
         Some(id) => desk.document.board.baseline = Some(id),
-        None => desk.ask(FileRequest::open(Want::File, true)),
+        None => desk.ask(FileRequest::open(Want::File, Placement::IntoProject)),
     }
 }
 

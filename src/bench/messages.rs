@@ -3,13 +3,13 @@
 use super::estimate::Timing;
 use super::plan::Frequencies;
 use super::workspace::{HeightMap, Travel};
+use crate::formats::project::Lock;
 use crate::model::corrections::Corrections;
 use crate::model::scan::ScanId;
 use crate::model::scan::{Reading, Role};
 use crate::model::units::{format_count, format_duration};
 use crate::model::{Area, Axis, Phasor, Position, Scan};
 use std::fmt;
-use std::path::PathBuf;
 use std::sync::Arc;
 use tokio::sync::oneshot;
 
@@ -42,7 +42,7 @@ pub enum Task {
 
 #[derive(Clone, Debug)]
 pub struct ScanJob {
-    pub project: PathBuf,
+    pub project: Lock,
     pub target: Target,
     /// Set by the virtual bench to make the disk seem full for the rest of the run.
     pub full_disk: Arc<std::sync::atomic::AtomicBool>,

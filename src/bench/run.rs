@@ -10,7 +10,7 @@ use super::setup::{Method, Setup};
 use super::stage::Stage;
 use crate::analysis::{adaptive, correct, phase};
 use crate::formats::json;
-use crate::formats::project::Project;
+use crate::formats::project::{Editor, Project, Skipped};
 use crate::model::corrections::Corrections;
 use crate::model::error::require;
 use crate::model::geometry::PositionKey;
@@ -29,7 +29,7 @@ pub async fn scan(
     reporter: &Reporter,
     pause: &AtomicBool,
 ) -> Result<Outcome> {
-    let mut project = Project::open_for_recording(&job.project)?;
+    let project = Editor::open_for_recording(&job.project)?;
     let setup = match job.target {
         Target::New { .. } => current.clone(),
         Target::Resume(id) | Target::Repeat(id, _) => as_begun(&project, id, current)?,
@@ -53,7 +53,7 @@ pub async fn scan(
             )
         }
         Target::Resume(id) | Target::Repeat(id, _) => {
-            let stored = project.scan(id)?;
+            let stored = project.scan(id, &mut Skipped::default())?;
             let same = |(a, b): (&f64, &f64)| (a / b - 1.0).abs() < 1e-6;
             let freqs_hz = stored.scan.freqs_hz();
             require!(
@@ -170,7 +170,7 @@ struct Run<'a> {
     setup: &'a Setup,
     /// Decides what is safe.
     current: &'a Setup,
-    project: Project,
+    project: Editor,
     id: ScanId,
     scan: Scan,
     parts: HashMap<PartKey, Arc<[Sample]>>,

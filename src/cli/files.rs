@@ -3,6 +3,7 @@
 use super::input::ScanInput;
 use super::output::{check_name, with_progress};
 use super::values;
+use crate::formats::project::{Holder, Lock};
 use crate::formats::{self, PROJECT_EXTENSION, curves, json, kicad};
 use crate::jobs::handover;
 use crate::jobs::studies::{Outcome, describe};
@@ -50,7 +51,7 @@ impl Convert {
         let opened = self.input.open()?;
         let mut scan = opened.inputs(None)?.scan()?.clone();
         if formats::has_extension(&self.out, PROJECT_EXTENSION) {
-            opened.document.create(&self.out)?;
+            opened.document.create_copy(&Lock::take(&self.out, Holder::Command)?, &opened.as_opened)?;
         } else {
             if self.input.table.freq.is_some() && scan.freqs_hz().len() > 1 {
                 scan = scan.at_frequency(scan.choose_frequency(self.input.table.freq)?)?.into();

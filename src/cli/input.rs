@@ -4,6 +4,7 @@ use super::output::with_progress;
 use super::values;
 use crate::formats::{self, TableHints, curves, json};
 use crate::jobs::document::{Document, Entry};
+use crate::jobs::edits::Edits;
 use crate::jobs::studies::{Inputs, Outcome, Study};
 use crate::model::corrections::Corrections;
 use crate::model::probe::{ChainPart, Gain};
@@ -39,6 +40,17 @@ pub struct TableArguments {
     peak: bool,
 }
 
+/// Opens any scan or project to be read. What had to be skipped joins the command's warnings.
+pub fn open(path: &Path, hints: &TableHints) -> Result<Document> {
+    let mut document = Document::open(path, hints)?;
+    for entry in &mut document.scans {
+        if !document.warnings.is_empty() {
+            Arc::make_mut(&mut entry.raw).provenance.warnings.extend(document.warnings.clone());
+        }
+    }
+    Ok(document)
+}
+
 impl TableArguments {
     pub fn hints(&self) -> TableHints {
         TableHints {
@@ -54,7 +66,7 @@ impl TableArguments {
 
     /// The newest scan of a file, with the corrections that the file has for it.
     pub fn scan(&self, path: &Path) -> Result<Scan> {
-        let document = Document::open(path, &self.hints())?;
+        let document = open(path, &self.hints())?;
         let scan = with_progress(|progress| document.recipe(document.choose(None)?).corrected(progress))?;
         drop(document);
         Ok(Arc::unwrap_or_clone(scan))
@@ -62,7 +74,7 @@ impl TableArguments {
 
     /// The same, as the probe read it.
     pub fn raw_scan(&self, path: &Path) -> Result<Scan> {
-        Ok((*Document::open(path, &self.hints())?.choose(None)?.raw).clone())
+        Ok((*open(path, &self.hints())?.choose(None)?.raw).clone())
     }
 }
 
@@ -118,12 +130,16 @@ pub struct ScanInput {
 pub struct Opened {
     pub document: Document,
     pub entry: Entry,
+    /// What the file holds, before the flags are applied.
+    pub as_opened: Edits,
 }
 
 impl Opened {
     /// Adds a scan that is only for this run.
     pub fn add(&mut self, scan: Scan) -> ScanId {
-        let id = ScanId(self.document.scans.iter().map(|entry| entry.id.0).max().unwrap_or(0) + 1);
+        // Below every other id, it is never taken for the newest scan, nor for one that was deleted.
+        let lowest = self.document.scans.iter().map(|entry| entry.id.0).fold(1, i64::min);
+        let id = ScanId(lowest - 1);
         self.document.scans.insert(0, Entry::imported(id, scan, Corrections::default()));
         id
     }
@@ -151,8 +167,9 @@ impl ScanInput {
 
     /// Another file, read and corrected in the same way.
     pub fn open_other(&self, path: &Path, select: Option<&str>) -> Result<Opened> {
-        let document = Document::open(path, &self.table.hints())?;
-        let mut opened = Opened { entry: document.choose(select)?.clone(), document };
+        let document = open(path, &self.table.hints())?;
+        let entry = document.choose(select)?.clone();
+        let mut opened = Opened { entry, as_opened: Edits::of(&document), document };
         let mut corrections = if self.raw {
             Corrections { keep_drift: true, ..Corrections::default() }
         } else {

@@ -6,6 +6,7 @@ mod files;
 mod input;
 mod modelling;
 mod output;
+mod overwriting;
 mod remedies;
 mod scan;
 mod values;
@@ -15,6 +16,7 @@ use crate::jobs::benchmark;
 use crate::jobs::studies::Outcome;
 use crate::model::Result;
 use clap::{CommandFactory, Parser, Subcommand};
+use overwriting::NamedFiles;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -144,6 +146,12 @@ impl Command {
     }
 }
 
+fn run_command(command: Command, window: &Window, output: &output::Output, named: &NamedFiles) -> Result<()> {
+    output.check()?;
+    named.check()?;
+    output.show(command.run(window)?, named)
+}
+
 pub fn run(window: Window) -> ExitCode {
     let matches = allowing_negatives(Arguments::command()).get_matches();
     let arguments =
@@ -153,11 +161,7 @@ pub fn run(window: Window) -> ExitCode {
         Some(_) if arguments.file.is_some() || arguments.table.hints() != TableHints::default() => {
             Err(crate::model::Error::invalid("put the command first, then its files and options"))
         }
-        Some(command) => arguments
-            .output
-            .check()
-            .and_then(|()| command.run(&window))
-            .and_then(|outcome| arguments.output.show(outcome)),
+        Some(command) => run_command(command, &window, &arguments.output, &NamedFiles::of(&matches)),
     };
     match done {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,5 +1,6 @@
 //! How a result leaves the program: as text or JSON, and as files of its figures and tables.
 
+use super::overwriting::NamedFiles;
 use crate::jobs::studies::Outcome;
 use crate::model::error::require;
 use crate::model::{Error, Progress, Result};
@@ -25,17 +26,17 @@ pub struct Output {
     table: Option<PathBuf>,
 }
 
-fn numbered(path: &Path, index: usize) -> PathBuf {
-    if index == 0 {
-        path.to_owned()
-    } else {
-        path.with_file_name(format!(
-            "{}-{}.{}",
-            crate::formats::file_stem(path),
-            index + 1,
-            crate::formats::extension(path)
-        ))
+/// `FILE.png`, `FILE-2.png` and so on, unless one of them is an input.
+fn numbered(first: &Path, count: usize, named: &NamedFiles) -> Result<Vec<PathBuf>> {
+    let stem = crate::formats::file_stem(first);
+    let extension = crate::formats::extension(first);
+    let mut paths = vec![first.to_owned()];
+    for number in 2..=count {
+        let path = first.with_file_name(format!("{stem}-{number}.{extension}"));
+        named.check_output(&path)?;
+        paths.push(path);
     }
+    Ok(paths)
 }
 
 /// Refuses an output that could not be written, before the work is done.
@@ -78,7 +79,7 @@ impl Output {
         self.table.iter().try_for_each(|path| check_name(path, "csv"))
     }
 
-    pub fn show(&self, outcome: Outcome) -> Result<()> {
+    pub fn show(&self, outcome: Outcome, named: &NamedFiles) -> Result<()> {
         let Outcome { sheet, mut json, backdrop, .. } = outcome;
         let mut summary = sheet.summary;
         let mut seen = std::collections::HashSet::new();
@@ -93,20 +94,17 @@ impl Output {
             summary
                 .warnings
                 .extend(figures.is_empty().then(|| "This result has no figure for --png.".into()));
-            figures
-                .iter()
-                .enumerate()
-                .try_for_each(|(index, figure)| studio.write_png(figure, &numbered(path, index)))?;
+            for (figure, path) in figures.iter().zip(numbered(path, figures.len(), named)?) {
+                studio.write_png(figure, &path)?;
+            }
         }
         if let Some(path) = &self.table {
             summary
                 .warnings
                 .extend(summary.tables.is_empty().then(|| "This result has no table for --table.".into()));
-            summary
-                .tables
-                .iter()
-                .enumerate()
-                .try_for_each(|(index, table)| table.write_csv(&numbered(path, index), summary.simulated))?;
+            for (table, path) in summary.tables.iter().zip(numbered(path, summary.tables.len(), named)?) {
+                table.write_csv(&path, summary.simulated)?;
+            }
         }
         let warnings: Vec<String> = summary.warnings.iter().map(super::remedies::warning_text).collect();
         for warning in &warnings {

@@ -9,6 +9,7 @@ use crate::bench::messages::{self, Event, ScanSummary, Target, Task, Trust};
 use crate::bench::plan::Frequencies;
 use crate::bench::setup::Setup;
 use crate::bench::workspace::HeightMap;
+use crate::formats::project::{Existing, Holder, Lock};
 use crate::formats::{self, PROJECT_EXTENSION, TableHints, json};
 use crate::jobs::demo;
 use crate::jobs::document::Document;
@@ -170,8 +171,11 @@ impl Scan {
     pub fn run(self) -> Result<Outcome> {
         self.out.iter().try_for_each(|out| check_name(out, PROJECT_EXTENSION))?;
         let mut rig = Rig::start(Some(Home::of_user().dialects()), Arc::new(|| {}))?;
-        let mut document = self.document(&mut rig)?;
         let is_run = !self.dry_run && self.write_plan.is_none();
+        // Taken first, so that a second writer neither reads a project that is changing nor opens a device.
+        let out = self.out.as_deref().filter(|_| is_run);
+        let lock = out.map(|out| Lock::take(out, Holder::Command)).transpose()?;
+        let mut document = self.document(&mut rig)?;
         let traffic = rig.bench.traffic.clone();
         let show_traffic =
             || traffic.take().iter().filter(|_| self.console).for_each(|line| eprintln!("{line}"));
@@ -183,7 +187,7 @@ impl Scan {
         document.setup.workspace.travel = document.setup.workspace.travel.or(rig.status.travel);
         let preview = estimate::preview(&document.setup, rig.status.timing)?;
         preview.refusal.map_or(Ok(()), |cause| Err(Error::invalid(format!("unsafe plan: {cause}"))))?;
-        let Some(out) = self.out.as_deref().filter(|_| is_run) else {
+        let Some(lock) = lock else {
             let mut sheet = Sheet::new("Plan", document.setup.is_virtual());
             sheet.fact("Points", format_count(preview.points));
             sheet.fact("Estimate", format_duration(preview.seconds));
@@ -193,6 +197,7 @@ impl Scan {
                 json!({"points": preview.points, "estimated_seconds": preview.seconds}),
             ));
         };
+        let out = lock.project();
         let target = match (self.again, document.scans.iter().rfind(|entry| !entry.finished)) {
             (Some(area), _) => Target::Repeat(document.choose(None)?.id, area),
             (None, Some(entry)) if self.resume => Target::Resume(entry.id),
@@ -210,10 +215,10 @@ impl Scan {
         prepared?;
         let is_new = document.path.is_none();
         if is_new {
-            document.create(out)?;
+            document.create_in(&lock, Existing::Refuse)?;
         }
         let (bar, mut stored) = (progress_bar(), 0);
-        let outcome = rig.run(&document.setup, rig.scan_task(out, target), |event| {
+        let outcome = rig.run(&document.setup, rig.scan_into(&lock, target), |event| {
             show_traffic();
             match event {
                 Event::Stored { progress, .. } => {

@@ -21,6 +21,11 @@ struct Spectrum {
     caveat: Option<Warning>,
 }
 
+/// Whether a file's name gives a position, as those of a folder's scan do.
+pub fn names_a_position(path: &Path) -> bool {
+    position_in(&super::file_stem(path), &TableHints::default()).is_some()
+}
+
 pub fn read(folder: &Path, hints: &TableHints) -> Result<Scan> {
     let name = std::fs::canonicalize(folder)
         .ok()

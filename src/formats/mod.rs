@@ -27,6 +27,8 @@ mod xml;
 use crate::model::corrections::Corrections;
 use crate::model::photo::{Landmark, Photo};
 use crate::model::{Error, Result, Scan};
+pub use folder::names_a_position;
+use project::{Editor, Existing, Holder, Lock};
 pub use scan_table::{TableHints, read_heights};
 use std::path::Path;
 
@@ -89,10 +91,11 @@ pub fn export(scan: &Scan, path: &Path) -> Result<()> {
         "npz" => arrays::write_npz(scan, path),
         "mat" => arrays::write_mat(scan, path),
         "nfd" => hfss::write_nfd(scan, path),
-        PROJECT_EXTENSION => project::Project::create(path, |project| {
-            project.add_scan(None, scan, None::<&()>, &Corrections::default()).map(drop)
-        })
-        .map(drop),
+        PROJECT_EXTENSION => {
+            let lock = Lock::take(path, Holder::Command)?;
+            let add = |editor: &Editor| editor.add_imported(scan, &Corrections::default()).map(drop);
+            Editor::create(&lock, Existing::Refuse, add)
+        }
         _ => Err(Error::file(
             path,
             "unknown output format; end the name with .csv, .xml, .nfs, .npz, .mat, .nfd or .nearscan",

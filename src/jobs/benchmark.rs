@@ -11,7 +11,7 @@ use crate::analysis::plane::Plane;
 use crate::bench::estimate;
 use crate::bench::messages::{self, Target};
 use crate::bench::plan::{Frequencies, Span};
-use crate::formats::project::Project;
+use crate::formats::project::{Existing, Holder, Lock};
 use crate::formats::{TableHints, json};
 use crate::model::geometry::Lattice;
 use crate::model::scan::{Sample, Track};
@@ -105,9 +105,9 @@ pub fn run(job: Job, file: Option<&Path>, time_frames: fn() -> Result<Value>) ->
 /// Against devices that take no time, all that is left is our own work, the simulator's and the disk's.
 fn scanning() -> Result<Value> {
     let folder = tempfile::tempdir().map_err(Error::invalid)?;
-    let path = folder.path().join("benchmark.nearscan");
+    let project = Lock::take(&folder.path().join("benchmark.nearscan"), Holder::Command)?;
     let mut setup = demo::setup();
-    Document::default().create(&path)?;
+    Document::default().create_in(&project, Existing::Refuse)?;
     let mut rig = Rig::start(None, Arc::new(|| {}))?;
     rig.world()?.subject =
         crate::sim::subject::Subject::TemCell { field: crate::model::Field::H, axis: crate::model::Axis::X };
@@ -116,7 +116,7 @@ fn scanning() -> Result<Value> {
         let foreseen_s = estimate::preview(setup, rig.status.timing)?.seconds;
         match rig.complete(
             setup,
-            rig.scan_task(&path, Target::New { name: "benchmark".into(), corrections: Box::default() }),
+            rig.scan_into(&project, Target::New { name: "benchmark".into(), corrections: Box::default() }),
         )? {
             messages::Outcome::Scanned(summary) => Ok((summary, foreseen_s)),
             _ => Err(Error::invalid("the scan did not finish")),
@@ -154,9 +154,7 @@ fn write_large_project(path: &Path) -> Result<Value> {
             )
         })?;
     }
-    Project::create(path, |project| {
-        project.add_scan(None, &scan, None::<&()>, &Default::default()).map(drop)
-    })?;
+    crate::formats::export(&scan, path)?;
     Ok(json!({"sample_bytes": scan.recorded() * 1001 * size_of::<Sample>()}))
 }
 

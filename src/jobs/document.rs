@@ -1,18 +1,19 @@
 //! A project in memory.
 
+use super::edits::Edits;
 use super::studies::{Inputs, Study};
 use crate::analysis::correct;
 use crate::analysis::registration::Registration;
 use crate::bench::setup::Setup;
 use crate::formats::json::Versioned;
-use crate::formats::project::{Project, StoredResult};
+use crate::formats::project::{Editor, Existing, Lock, Project, Skipped, StoredResult};
 use crate::formats::{self, Imported, PROJECT_EXTENSION, TableHints, photo};
 use crate::model::corrections::Corrections;
 use crate::model::dipole_model::DipoleModel;
 use crate::model::layout::Layout;
 use crate::model::photo::{Landmark, Photo};
 use crate::model::scan::ScanId;
-use crate::model::{Error, Progress, Result, Scan};
+use crate::model::{Error, Progress, Result, Scan, Warning};
 use crate::report::sheet::Summary;
 use crate::report::svg::Backdrop;
 use serde::{Deserialize, Serialize};
@@ -79,6 +80,26 @@ impl Entry {
         Self { id, raw: Arc::new(scan), finished: true, corrections: Arc::new(corrections), setup: None }
     }
 
+    fn load(project: &Project, id: ScanId, skipped: &mut Skipped) -> Result<Self> {
+        let stored = project.scan(id, skipped)?;
+        let mut entry = Self::imported(id, stored.scan, stored.corrections);
+        entry.finished = stored.finished;
+        match project.plan_of(id) {
+            Ok(setup) => entry.setup = setup.map(Arc::new),
+            Err(problem) => skipped.note(&format!("the plan of '{}'", entry.raw.name), problem.cause()),
+        }
+        Ok(entry)
+    }
+
+    fn store(&self, editor: &Editor) -> Result<()> {
+        let plan = self.setup.as_deref().map(formats::json::stamped);
+        editor.add_scan(Some(self.id), &self.raw, plan.as_ref(), &self.corrections)?;
+        if self.finished {
+            editor.mark_finished(self.id)?;
+        }
+        Ok(())
+    }
+
     pub fn revision(&self) -> Revision {
         Revision {
             readings: self.raw.recorded(),
@@ -128,67 +149,113 @@ pub struct Document {
     /// Oldest first.
     pub scans: Vec<Entry>,
     pub records: Vec<StoredResult<Arc<Record>>>,
+    /// What was skipped on opening the project.
+    pub warnings: Vec<Warning>,
 }
 
 impl Document {
     /// Opens a project, or any other scan as a project that is not yet saved.
     pub fn open(path: &Path, hints: &TableHints) -> Result<Self> {
         if formats::has_extension(path, PROJECT_EXTENSION) {
-            return Self::load(&Project::open(path)?);
+            return Self::load(&Project::read(path)?);
         }
         let Imported { scan, corrections, photo } = formats::import(path, hints)?;
         let mut document =
             Self { scans: vec![Entry::imported(ScanId(1), scan, corrections)], ..Self::default() };
         if let Some(placed) = photo {
-            (document.photo, document.board.landmarks) = (Some(placed.photo), placed.landmarks);
+            document.photo = Some(placed.photo);
+            document.board.landmarks = placed.landmarks;
         }
         Ok(document)
     }
 
+    /// A scan to add to another project: a file's own, or the newest of a project.
+    pub fn import(path: &Path, hints: &TableHints) -> Result<Imported> {
+        if !formats::has_extension(path, PROJECT_EXTENSION) {
+            return formats::import(path, hints);
+        }
+        let entry = Self::open(path, hints)?.choose(None)?.clone();
+        let mut scan = Arc::unwrap_or_clone(entry.raw);
+        let mut corrections = Arc::unwrap_or_clone(entry.corrections);
+        if corrections.background.take().is_some() {
+            scan.provenance.warnings.push("Its background stayed in the project that it came from.".into());
+        }
+        Ok(Imported { scan, corrections, photo: None })
+    }
+
     fn load(project: &Project) -> Result<Self> {
-        let entry = |id: ScanId| {
-            let stored = project.scan(id)?;
-            Ok(Entry {
-                finished: stored.finished,
-                setup: project.plan_of(id)?.map(Arc::new),
-                ..Entry::imported(id, stored.scan, stored.corrections)
-            })
-        };
-        Ok(Self {
+        let mut skipped = Skipped::default();
+        let mut document = Self {
             path: Some(project.path().to_owned()),
-            setup: project.setting()?.unwrap_or_default(),
-            board: project.setting()?.unwrap_or_default(),
-            photo: project.photo()?.map(|bytes| photo::decode(bytes.into())).transpose()?,
-            scans: project.scan_ids()?.into_iter().map(entry).collect::<Result<_>>()?,
-            records: project
-                .results()?
-                .into_iter()
-                .map(|kept| StoredResult { id: kept.id, scan: kept.scan, value: Arc::new(kept.value) })
-                .collect(),
-        })
+            setup: project.setting(&mut skipped)?,
+            board: project.setting(&mut skipped)?,
+            ..Self::default()
+        };
+        project.note_other_settings(&[Setup::KIND, Board::KIND], &mut skipped)?;
+        match project.photo()?.map(|bytes| photo::decode(bytes.into())).transpose() {
+            Ok(photo) => document.photo = photo,
+            Err(problem) => skipped.note("the photo", problem),
+        }
+        for id in project.scan_ids()? {
+            match Entry::load(project, id, &mut skipped) {
+                Ok(entry) => document.scans.push(entry),
+                Err(problem) => skipped.note(&format!("scan {}", id.0), problem.cause()),
+            }
+        }
+        for StoredResult { id, scan, value } in project.results(&mut skipped)? {
+            document.records.push(StoredResult { id, scan, value: Arc::new(value) });
+        }
+        document.warnings = skipped.0;
+        Ok(document)
     }
 
     /// Writes a new project file that holds all of this.
-    pub fn create(&self, path: &Path) -> Result<Project> {
-        Project::create(path, |project| {
-            project.set_setting(&self.setup)?;
-            project.set_setting(&self.board)?;
-            self.photo.iter().try_for_each(|photo| project.set_photo(&photo.encoded))?;
-            for entry in &self.scans {
-                let id = project.add_scan(
-                    Some(entry.id),
-                    &entry.raw,
-                    entry.setup.as_deref().map(formats::json::stamped).as_ref(),
-                    &entry.corrections,
-                )?;
-                if entry.finished {
-                    project.mark_finished(id)?;
-                }
+    pub fn create_in(&self, lock: &Lock, existing: Existing) -> Result<()> {
+        Editor::create(lock, existing, |editor| {
+            editor.set_setting(&self.setup)?;
+            editor.set_setting(&self.board)?;
+            if let Some(photo) = &self.photo {
+                editor.set_photo(&photo.encoded)?;
             }
-            self.records
-                .iter()
-                .try_for_each(|kept| project.add_result(Some(kept.id), kept.scan, &*kept.value).map(drop))
+            for entry in &self.scans {
+                entry.store(editor)?;
+            }
+            for kept in &self.records {
+                editor.add_result(Some(kept.id), kept.scan, &*kept.value)?;
+            }
+            Ok(())
         })
+    }
+
+    #[cfg(test)]
+    pub fn create(&self, path: &Path) -> Result<()> {
+        self.create_in(&Lock::take(path, formats::project::Holder::Command)?, Existing::Refuse)
+    }
+
+    /// Writes a new project file. One that came from a project starts as a copy of it, so that
+    /// nothing is lost that was skipped on opening. `as_opened` is what that project holds.
+    pub fn create_copy(&self, lock: &Lock, as_opened: &Edits) -> Result<()> {
+        let Some(original) = &self.path else { return self.create_in(lock, Existing::Refuse) };
+        Editor::create_from(original, lock, Existing::Refuse, |editor| {
+            let stored = editor.scan_ids()?;
+            for entry in self.scans.iter().filter(|entry| !stored.contains(&entry.id)) {
+                entry.store(editor)?;
+            }
+            Edits::of(self).write_changes(as_opened, editor)
+        })
+    }
+
+    /// Drops every mention of a scan that is no longer in the project.
+    pub fn forget_missing_scans(&mut self) {
+        let present: Vec<ScanId> = self.scans.iter().map(|entry| entry.id).collect();
+        let is_missing = |id: &mut ScanId| !present.contains(id);
+        self.board.baseline.take_if(is_missing);
+        self.board.calibration.background.take_if(is_missing);
+        for entry in &mut self.scans {
+            if entry.corrections.background.is_some_and(|id| !present.contains(&id)) {
+                Arc::make_mut(&mut entry.corrections).background = None;
+            }
+        }
     }
 
     pub fn title(&self) -> String {

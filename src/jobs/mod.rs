@@ -4,10 +4,12 @@ pub mod benchmark;
 pub mod demo;
 pub mod disk;
 pub mod document;
+pub mod edits;
 pub mod handover;
 pub mod rig;
 pub mod settings;
 pub mod slot;
+pub mod store;
 pub mod studies;
 
 #[cfg(test)]

@@ -4,13 +4,14 @@ use super::slot::Waker;
 use crate::bench::actor::Bench;
 use crate::bench::messages::{Chore, Event, Outcome, Prompt, ScanJob, Status, Target, Task, Trust};
 use crate::bench::setup::{Address, Firmware, InstrumentKind, Method, Protocol, Setup};
+use crate::formats::project::Lock;
 use crate::model::scan::Role;
 use crate::model::{Axis, Error, Result};
 use crate::sim::board::Board;
 use crate::sim::subject::Subject;
 use crate::sim::world::World;
 use crate::sim::{GrblOptions, Model, ScopeModel, ShellModel, SweptModel, VirtualBench};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, channel};
 use std::sync::{Arc, MutexGuard};
@@ -108,8 +109,13 @@ impl Rig {
         self.bench.request(live, task)
     }
 
-    pub fn scan_task(&self, project: &Path, target: Target) -> Task {
-        Task::Scan(ScanJob { project: project.to_owned(), target, full_disk: self.full_disk.clone() })
+    pub fn scan_into(&self, project: &Lock, target: Target) -> Task {
+        Task::Scan(ScanJob { project: project.clone(), target, full_disk: self.full_disk.clone() })
+    }
+
+    #[cfg(test)]
+    pub fn scan_task(&self, project: &std::path::Path, target: Target) -> Task {
+        self.scan_into(&Lock::take(project, crate::formats::project::Holder::Command).unwrap(), target)
     }
 
     /// Makes the running scan's disk seem full.

@@ -45,6 +45,15 @@ impl Home {
         if path.exists() { json::read(&path) } else { Ok(Settings::default()) }
     }
 
+    /// Fails if the file holds anything that writing it back would lose.
+    pub fn check_settings(&self) -> Result<()> {
+        let path = self.0.join("settings.json");
+        if path.exists() {
+            json::read_exactly::<Settings>(&path)?;
+        }
+        Ok(())
+    }
+
     pub fn write_settings(&self, settings: &Settings) -> Result<()> {
         std::fs::create_dir_all(&self.0).map_err(|cause| Error::file(&self.0, cause))?;
         json::write(&self.0.join("settings.json"), settings)
@@ -83,7 +92,10 @@ impl Settings {
     pub fn note_recent(&mut self, path: &Path) {
         let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
         self.recent.retain(|other| *other != path);
-        self.recent.splice(..0, path.to_str().is_some().then_some(path));
+        // JSON cannot hold a name that is not Unicode.
+        if path.to_str().is_some() {
+            self.recent.insert(0, path);
+        }
         self.recent.truncate(RECENT_FILES);
     }
 }

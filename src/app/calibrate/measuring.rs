@@ -7,6 +7,7 @@ use crate::app::App;
 use crate::app::bench::{BenchCommand, Launch};
 use crate::app::desk::Desk;
 use crate::app::files::{FileRequest, Want};
+use crate::app::opening::Placement;
 use crate::app::widgets::map::{self, Scene};
 use crate::app::widgets::{self, button, chart, form, primary};
 use crate::bench::messages::{Spectra, Target};
@@ -198,7 +199,7 @@ impl CalibrateView {
         let is_loop = self.answers.kind == Kind::Loop;
         if self.answers.source == Source::Files {
             if button(ui, Icon::FolderOpen, "Add a scan file…", None).clicked() {
-                desk.ask(FileRequest::open(Want::File, true));
+                desk.ask(FileRequest::open(Want::File, Placement::IntoProject));
             }
         } else {
             let setup = self.setup(desk);

@@ -2,7 +2,7 @@
 
 use super::{Verdict, buttons};
 use crate::app::desk::{Desk, sentence};
-use crate::app::files::FileCommand;
+use crate::app::opening::{FileCommand, Placement};
 use crate::app::widgets::{form, hint, warning};
 use crate::formats::table::Table;
 use crate::formats::{self, TableHints};
@@ -16,7 +16,7 @@ const MOST_NAMED_COLUMNS: usize = 64;
 
 pub struct ImportForm {
     path: PathBuf,
-    add: bool,
+    placement: Placement,
     problem: Option<String>,
     /// What tables of this kind have in common.
     kind: String,
@@ -30,7 +30,7 @@ impl ImportForm {
     /// `None` where no answer of the user's could help.
     pub fn for_problem(
         path: &Path,
-        add: bool,
+        placement: Placement,
         problem: &Error,
         given: Option<TableHints>,
         remembered: &BTreeMap<String, TableHints>,
@@ -41,12 +41,12 @@ impl ImportForm {
             return None;
         }
         let problem = Some(sentence(problem.cause()));
-        Some(Self { problem, ..Self::new(path, add, given, remembered).ok()? })
+        Some(Self { problem, ..Self::new(path, placement, given, remembered).ok()? })
     }
 
     pub fn new(
         path: &Path,
-        add: bool,
+        placement: Placement,
         given: Option<TableHints>,
         remembered: &BTreeMap<String, TableHints>,
     ) -> Result<Self> {
@@ -70,7 +70,7 @@ impl ImportForm {
             .filter(|names| names.len() == width)
             .unwrap_or_else(|| (0..width).map(guess).collect());
         let rows = table.map(|table| table.preview(5)).unwrap_or_default();
-        Ok(Self { path: path.to_owned(), add, problem: None, kind, rows, header, names, hints })
+        Ok(Self { path: path.to_owned(), placement, problem: None, kind, rows, header, names, hints })
     }
 
     fn names_columns(&self) -> bool {
@@ -181,6 +181,6 @@ impl ImportForm {
     pub(super) fn accept(mut self, desk: &mut Desk) {
         self.hints.columns = (self.names_columns() && self.names != self.header).then_some(self.names);
         desk.settings.tables.insert(self.kind, self.hints.clone());
-        desk.file(FileCommand::Open { path: self.path, hints: Some(self.hints), add: self.add });
+        desk.file(FileCommand::Open { path: self.path, hints: Some(self.hints), placement: self.placement });
     }
 }

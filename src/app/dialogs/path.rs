@@ -3,8 +3,9 @@
 use super::{Verdict, buttons};
 use crate::app::App;
 use crate::app::desk::Desk;
-use crate::app::files::{FileRequest, Want};
+use crate::app::files::{Chosen, FileRequest, Want};
 use crate::app::widgets::{form, hint, warning};
+use crate::formats::project::Existing;
 use eframe::egui::{Key, Ui};
 use std::path::PathBuf;
 use std::sync::mpsc::{Receiver, channel};
@@ -73,73 +74,71 @@ impl PathForm {
         std::path::absolute(&path).unwrap_or(path)
     }
 
+    fn is_writing(&self) -> bool {
+        matches!(self.request.want, Want::NewFile { .. })
+    }
+
+    /// What the desktop's dialog has settled, if anything.
+    fn desktop_verdict(&mut self) -> Option<Verdict> {
+        let native = self.native.as_ref()?;
+        let answer = native.answer.try_recv().ok()?;
+        let was_seen = native.opened.elapsed() > QUICKEST_CANCEL;
+        self.native = None;
+        let Some(picked) = answer else {
+            let has_typed = !self.is_writing() && !self.typed.is_empty();
+            return (was_seen && !has_typed).then_some(Verdict::Cancelled);
+        };
+        self.chosen = Some(picked.clone());
+        self.exists = self.is_writing() && self.path().exists();
+        // The desktop has asked about replacing that name, but not one with our extension added.
+        if self.exists && self.path() != picked {
+            self.typed = self.path().display().to_string();
+            self.chosen = None;
+            return None;
+        }
+        Some(Verdict::Accepted)
+    }
+
+    fn advice(&self) -> String {
+        let how = if self.native.is_some() { "Choose it in the desktop's dialog, or type" } else { "Type" };
+        if self.request.extensions.is_empty() {
+            return format!("{how} its path.");
+        }
+        format!("{how} its path (.{}).", self.request.extensions.join(", ."))
+    }
+
     pub(super) fn show(&mut self, ui: &mut Ui) -> Verdict {
-        if let Some((answer, waited)) = self
-            .native
-            .as_ref()
-            .and_then(|native| Some((native.answer.try_recv().ok()?, native.opened.elapsed())))
-        {
-            (self.native, self.chosen) = (None, answer);
-            match self.chosen {
-                Some(_) => return Verdict::Accepted,
-                None if waited > QUICKEST_CANCEL
-                    && self.typed.is_empty() != matches!(self.request.want, Want::NewFile { .. }) =>
-                {
-                    return Verdict::Cancelled;
-                }
-                None => {}
-            }
+        if let Some(verdict) = self.desktop_verdict() {
+            return verdict;
         }
         ui.heading(self.request.title);
-        let kinds = if self.request.extensions.is_empty() {
-            String::new()
-        } else {
-            format!(" (.{})", self.request.extensions.join(", ."))
-        };
-        hint(
-            ui,
-            &if self.native.is_some() {
-                format!("Choose it in the desktop's dialog, or type its path{kinds}.")
-            } else {
-                format!("Type its path{kinds}.")
-            },
-        );
+        hint(ui, &self.advice());
         let field = form::text(ui, "Path", "", &mut self.typed);
-        let is_writing = matches!(self.request.want, Want::NewFile { .. });
         if field.changed() || self.is_new {
-            self.exists = is_writing && self.path().exists();
+            self.exists = self.is_writing() && self.path().exists();
         }
-        if std::mem::take(&mut self.is_new) {
+        if self.is_new {
+            self.is_new = false;
             field.request_focus();
         }
+        let mut accept = if self.is_writing() { "Save" } else { "Open" };
         if self.exists {
             warning(ui, "This file exists already.");
+            accept = "Replace";
         }
         let hindrance = self.typed.trim().is_empty().then_some("Type a path.");
-        match buttons(
-            ui,
-            if self.exists {
-                "Replace"
-            } else if is_writing {
-                "Save"
-            } else {
-                "Open"
-            },
-            hindrance,
-        ) {
-            Verdict::Open
-                if field.lost_focus()
-                    && ui.input(|input| input.key_pressed(Key::Enter))
-                    && hindrance.is_none() =>
-            {
-                Verdict::Accepted
-            }
-            verdict => verdict,
+        let verdict = buttons(ui, accept, hindrance);
+        // Replacing takes the button, so that a hasty Enter loses nothing.
+        let is_entered = field.lost_focus() && ui.input(|input| input.key_pressed(Key::Enter));
+        if verdict == Verdict::Open && is_entered && hindrance.is_none() && !self.exists {
+            return Verdict::Accepted;
         }
+        verdict
     }
 
     pub(super) fn accept(self, app: &mut App) {
         let path = self.path();
-        (self.request.then)(app, path);
+        let existing = if self.exists { Existing::Replace } else { Existing::Refuse };
+        (self.request.then)(app, Chosen { path, existing });
     }
 }

@@ -11,6 +11,7 @@ use super::widgets::map::{self, Scene};
 use super::widgets::{self, button, corrections, form, hint, section, sheet};
 use crate::analysis::correct::has_drift_checks;
 use crate::analysis::levels::{Component, Fold};
+use crate::app::opening::Placement;
 use crate::bench::messages::{Target, Task};
 use crate::jobs::studies::{describe, hot_spot_table};
 use crate::model::units::{LevelUnit, format_mm};
@@ -41,7 +42,7 @@ pub fn no_scan(ui: &mut Ui, desk: &mut Desk) {
                     desk.tab = Tab::Setup;
                 }
                 if button(ui, Icon::FolderOpen, "Add a scan file…", None).clicked() {
-                    desk.ask(FileRequest::open(Want::File, true));
+                    desk.ask(FileRequest::open(Want::File, Placement::IntoProject));
                 }
             },
         );

@@ -5,7 +5,8 @@ use crate::app::App;
 use crate::app::bench::BenchCommand;
 use crate::app::desk::Tab;
 use crate::app::dialogs::Dialog;
-use crate::app::files::{FileCommand, FileRequest, Want};
+use crate::app::files::{FileRequest, Want};
+use crate::app::opening::{FileCommand, Placement};
 use crate::app::project::ProjectCommand;
 use crate::app::widgets::press;
 use crate::jobs::settings::Theme;
@@ -99,20 +100,17 @@ impl App {
         match action {
             Action::New => desk.project(ProjectCommand::New),
             Action::Demo => desk.drive(BenchCommand::Demo),
-            Action::Open | Action::AddScan => {
-                desk.ask(FileRequest::open(Want::File, action == Action::AddScan))
-            }
-            Action::OpenFolder | Action::AddFolder => {
-                desk.ask(FileRequest::open(Want::Folder, action == Action::AddFolder))
-            }
-            Action::OpenPath => desk.ask(FileRequest::open(Want::Typed, false)),
+            Action::Open => desk.ask(FileRequest::open(Want::File, Placement::AsProject)),
+            Action::AddScan => desk.ask(FileRequest::open(Want::File, Placement::IntoProject)),
+            Action::OpenFolder => desk.ask(FileRequest::open(Want::Folder, Placement::AsProject)),
+            Action::AddFolder => desk.ask(FileRequest::open(Want::Folder, Placement::IntoProject)),
+            Action::OpenPath => desk.ask(FileRequest::open(Want::Typed, Placement::AsProject)),
             Action::SaveAs => desk.ask(FileRequest::save_as(desk)),
-            Action::ExportScan => desk
-                .viewer
-                .corrected()
-                .map(|(_, corrected)| FileRequest::scan(corrected.scan.clone()))
-                .into_iter()
-                .for_each(|request| desk.ask(request)),
+            Action::ExportScan => {
+                if let Some((_, corrected)) = desk.viewer.corrected() {
+                    desk.ask(FileRequest::scan(corrected.scan.clone()));
+                }
+            }
             Action::Report => desk.show(Dialog::Report),
             Action::Undo => desk.project(ProjectCommand::Undo),
             Action::Redo => desk.project(ProjectCommand::Redo),
@@ -179,7 +177,8 @@ impl App {
         }) {
             let add = self.desk.tab != Tab::Start
                 && !crate::formats::has_extension(&path, crate::formats::PROJECT_EXTENSION);
-            self.desk.file(FileCommand::Open { path, hints: None, add });
+            let placement = if add { Placement::IntoProject } else { Placement::AsProject };
+            self.desk.file(FileCommand::Open { path, hints: None, placement });
         }
         if context.egui_wants_keyboard_input() || self.dialog.is_some() {
             return;

@@ -1,5 +1,6 @@
 //! What surrounds every view: menus, tabs, the Stop button, the project list and the status bar.
 
+mod banners;
 mod menus;
 mod project_list;
 pub mod start;
@@ -37,18 +38,7 @@ impl App {
         }
         Panel::top("top").exact_size(38.0).show(ui, |ui| ui.horizontal_centered(|ui| self.top_bar(ui)));
         Panel::bottom("status").show(ui, |ui| ui.horizontal(|ui| self.status_bar(ui)));
-        if let Some(Notice::Failed(problem)) = &self.desk.notice {
-            let problem = problem.clone();
-            Panel::top("failure").show(ui, |ui| {
-                ui.add_space(4.0);
-                ui.horizontal_top(|ui| {
-                    if icon_button(ui, Icon::X, "Dismiss", None) {
-                        self.desk.notice = None;
-                    }
-                    ui.vertical(|ui| super::remedies::failure(ui, &mut self.desk, &problem));
-                });
-            });
-        }
+        banners::show(ui, &mut self.desk);
         if self.desk.tab != Tab::Start {
             widgets::remembered(
                 ui,

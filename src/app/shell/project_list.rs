@@ -3,7 +3,9 @@
 use crate::app::desk::{Desk, Tab};
 use crate::app::dialogs::Dialog;
 use crate::app::files::{FileRequest, Want};
+use crate::app::opening::Placement;
 use crate::app::project::ProjectCommand;
+use crate::app::saving::Saving;
 use crate::app::widgets::{button, hint, scrolling};
 use crate::model::units::format_count;
 use eframe::egui::{self, Button, Panel, RichText, Ui};
@@ -31,12 +33,16 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
         {
             desk.show(Dialog::Report);
         }
-        match &desk.document.path {
-            Some(path) => ui
-                .label(RichText::new("Saved as you work").small().weak())
-                .on_hover_text(path.display().to_string()),
-            None => ui.label(RichText::new("Nothing to save yet").small().weak()),
+        let state = match (&desk.saving, &desk.document.path) {
+            (Saving::ReadOnly(_), _) => "Read-only",
+            (Saving::Failing { .. }, _) => "Not saved",
+            (Saving::UpToDate, Some(_)) => "Saved as you work",
+            (Saving::UpToDate, None) => "Nothing to save yet",
         };
+        let label = ui.label(RichText::new(state).small().weak());
+        if let Some(path) = &desk.document.path {
+            label.on_hover_text(path.display().to_string());
+        }
     });
     scrolling(ui, "project", |ui| {
         ui.strong("Scans");
@@ -70,7 +76,7 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
         ui.menu_button(format!("{}  Add a scan", Icon::Plus.unicode()), |ui| {
             for (want, name) in [(Want::File, "From a file…"), (Want::Folder, "From a folder…")] {
                 if ui.button(name).clicked() {
-                    desk.ask(FileRequest::open(want, true));
+                    desk.ask(FileRequest::open(want, Placement::IntoProject));
                 }
             }
         });

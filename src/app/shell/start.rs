@@ -2,7 +2,8 @@
 
 use crate::app::bench::BenchCommand;
 use crate::app::desk::Desk;
-use crate::app::files::{FileCommand, FileRequest, Want};
+use crate::app::files::{FileRequest, Want};
+use crate::app::opening::{FileCommand, Placement};
 use crate::app::project::ProjectCommand;
 use crate::app::theme;
 use crate::app::widgets::{hint, stage};
@@ -56,7 +57,7 @@ pub fn recent_files(ui: &mut Ui, desk: &mut Desk) {
             button
         });
         if row.inner.on_hover_text(path.display().to_string()).clicked() {
-            desk.file(FileCommand::Open { path, hints: None, add: false });
+            desk.file(FileCommand::Open { path, hints: None, placement: Placement::AsProject });
         }
     }
     if desk.settings.recent.is_empty() {
@@ -83,7 +84,7 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
                     desk.project(ProjectCommand::New);
                 }
                 if card(ui, Icon::FolderOpen, "Open a file", "A project, a table, IEC 61967 XML or a solver's export. Files and folders can be dropped here.") {
-                    desk.ask(FileRequest::open(Want::File, false));
+                    desk.ask(FileRequest::open(Want::File, Placement::AsProject));
                 }
             });
             if !desk.settings.recent.is_empty() {

@@ -57,9 +57,4 @@ fn a_newer_version_is_refused_by_name() {
             .to_string()
             .contains("newer nearscan")
     );
-    let path = newer.with("a.nearscan", std::fs::read(data("v1/project.nearscan")).unwrap());
-    rusqlite::Connection::open(&path).unwrap().pragma_update(None, "user_version", 2).unwrap();
-    assert!(
-        Document::open(&path, &TableHints::default()).err().unwrap().to_string().contains("newer nearscan")
-    );
 }

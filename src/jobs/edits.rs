@@ -1,0 +1,126 @@
+//! The part of a project that the user edits in place, and its undo history.
+
+use super::document::{Board, Document};
+use crate::bench::setup::Setup;
+use crate::formats::project::Editor;
+use crate::model::Result;
+use crate::model::corrections::Corrections;
+use crate::model::scan::ScanId;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+const UNDO_STEPS: usize = 100;
+
+#[derive(Clone, Default)]
+pub struct Edits {
+    pub setup: Setup,
+    board: Board,
+    corrections: HashMap<ScanId, Arc<Corrections>>,
+}
+
+impl Edits {
+    pub fn of(document: &Document) -> Self {
+        Self {
+            setup: document.setup.clone(),
+            board: document.board.clone(),
+            corrections: document.scans.iter().map(|entry| (entry.id, entry.corrections.clone())).collect(),
+        }
+    }
+
+    /// A scan that was added or deleted is no edit.
+    fn is_as_in(&self, document: &Document) -> bool {
+        let same_corrections = document.scans.iter().all(|entry| {
+            self.corrections.get(&entry.id).is_none_or(|own| Arc::ptr_eq(own, &entry.corrections))
+        });
+        same_corrections && self.setup == document.setup && self.board == document.board
+    }
+
+    fn put_into(self, document: &mut Document) {
+        document.setup = self.setup;
+        document.board = self.board;
+        for entry in &mut document.scans {
+            if let Some(corrections) = self.corrections.get(&entry.id) {
+                entry.corrections = corrections.clone();
+            }
+        }
+        // An old state may name a scan that has been deleted since.
+        document.forget_missing_scans();
+    }
+
+    /// Writes what differs from `written`, which is what the file holds.
+    pub fn write_changes(&self, written: &Self, editor: &Editor) -> Result<()> {
+        editor.atomically(|| {
+            if self.setup != written.setup {
+                editor.set_setting(&self.setup)?;
+            }
+            if self.board != written.board {
+                editor.set_setting(&self.board)?;
+            }
+            for (id, corrections) in &self.corrections {
+                if written.corrections.get(id) != Some(corrections) {
+                    editor.set_corrections(*id, corrections)?;
+                }
+            }
+            Ok(())
+        })
+    }
+}
+
+pub struct History {
+    present: Edits,
+    past: Vec<Edits>,
+    future: Vec<Edits>,
+}
+
+impl History {
+    pub fn of(document: &Document) -> Self {
+        Self { present: Edits::of(document), past: Vec::new(), future: Vec::new() }
+    }
+
+    pub fn present(&self) -> &Edits {
+        &self.present
+    }
+
+    pub fn can_undo(&self) -> bool {
+        !self.past.is_empty()
+    }
+
+    pub fn can_redo(&self) -> bool {
+        !self.future.is_empty()
+    }
+
+    /// Makes the edits since the last call one step. Returns whether there were any.
+    pub fn commit(&mut self, document: &Document) -> bool {
+        for entry in &document.scans {
+            self.present.corrections.entry(entry.id).or_insert_with(|| entry.corrections.clone());
+        }
+        if self.present.is_as_in(document) {
+            return false;
+        }
+        self.past.push(std::mem::replace(&mut self.present, Edits::of(document)));
+        if self.past.len() > UNDO_STEPS {
+            self.past.remove(0);
+        }
+        self.future.clear();
+        true
+    }
+
+    /// Takes in a change that is not the user's to undo.
+    pub fn accept(&mut self, document: &Document) {
+        self.present = Edits::of(document);
+    }
+
+    pub fn undo(&mut self, document: &mut Document) {
+        let Some(earlier) = self.past.pop() else { return };
+        self.future.push(Edits::of(document));
+        earlier.put_into(document);
+        self.accept(document);
+    }
+
+    pub fn redo(&mut self, document: &mut Document) {
+        let Some(later) = self.future.pop() else { return };
+        self.past.push(Edits::of(document));
+        later.put_into(document);
+        self.accept(document);
+    }
+}
