@@ -4,11 +4,11 @@ use super::slot::{Waker, guarded};
 use crate::model::Result;
 use std::sync::mpsc::{Receiver, Sender, channel};
 
-type Errand<R> = Box<dyn FnOnce() -> Result<R> + Send>;
+type Work<R> = Box<dyn FnOnce() -> Result<R> + Send>;
 
-/// Dropping it waits for the errands that are left, so that no edit is lost on closing.
+/// Dropping it waits for the work that is left, so that no edit is lost on closing.
 pub struct Disk<R> {
-    errands: Option<Sender<Errand<R>>>,
+    sender: Option<Sender<Work<R>>>,
     replies: Receiver<Result<R>>,
     thread: Option<std::thread::JoinHandle<()>>,
     pending: usize,
@@ -16,23 +16,30 @@ pub struct Disk<R> {
 
 impl<R: Send + 'static> Disk<R> {
     pub fn start(waker: Waker) -> Self {
-        let ((errands, queue), (answers, replies)) = (channel::<Errand<R>>(), channel());
+        let (sender, queue) = channel::<Work<R>>();
+        let (answers, replies) = channel();
         let thread = std::thread::spawn(move || {
-            for errand in queue {
-                let _ = answers.send(guarded(errand));
+            for work in queue {
+                // The window may have closed.
+                let _ = answers.send(guarded(work));
                 waker();
             }
         });
-        Self { errands: Some(errands), replies, thread: Some(thread), pending: 0 }
+        Self { sender: Some(sender), replies, thread: Some(thread), pending: 0 }
     }
 
-    pub fn run(&mut self, errand: impl FnOnce() -> Result<R> + Send + 'static) {
-        self.pending +=
-            usize::from(self.errands.as_ref().is_some_and(|errands| errands.send(Box::new(errand)).is_ok()));
+    pub fn run(&mut self, work: impl FnOnce() -> Result<R> + Send + 'static) {
+        if let Some(sender) = &self.sender
+            && sender.send(Box::new(work)).is_ok()
+        {
+            self.pending += 1;
+        }
     }
 
     pub fn reply(&mut self) -> Option<Result<R>> {
-        self.replies.try_recv().ok().inspect(|_| self.pending -= 1)
+        let reply = self.replies.try_recv().ok()?;
+        self.pending -= 1;
+        Some(reply)
     }
 
     pub fn is_busy(&self) -> bool {
@@ -42,7 +49,7 @@ impl<R: Send + 'static> Disk<R> {
 
 impl<R> Drop for Disk<R> {
     fn drop(&mut self) {
-        self.errands = None;
+        self.sender = None;
         if let Some(thread) = self.thread.take() {
             let _ = thread.join();
         }

@@ -91,22 +91,25 @@ impl<K: Clone + PartialEq, T: Send + 'static> Slot<K, T> {
 
     pub fn cancel(&mut self) {
         self.waiting = None;
-        self.running.iter().for_each(|running| running.progress.cancel());
+        if let Some(running) = &self.running {
+            running.progress.cancel();
+        }
     }
 
     /// Takes in results. Returns whether a job ended with one.
     pub fn poll(&mut self) -> bool {
         let mut ended = false;
-        while let Some((key, message)) = self
-            .running
-            .as_ref()
-            .and_then(|running| Some((running.key.clone(), running.messages.try_recv().ok()?)))
+        while let Some(running) = &self.running
+            && let Ok(message) = running.messages.try_recv()
         {
+            let key = running.key.clone();
             match message {
                 Message::Interim(value) => self.finished = Some(Finished { key, result: Ok(value) }),
                 Message::Done(Err(Error::Cancelled)) if self.waiting.is_some() => self.running = None,
                 Message::Done(result) => {
-                    (self.running, self.finished, ended) = (None, Some(Finished { key, result }), true)
+                    self.running = None;
+                    self.finished = Some(Finished { key, result });
+                    ended = true;
                 }
             }
         }
@@ -134,8 +137,8 @@ impl<K: Clone + PartialEq, T: Send + 'static> Slot<K, T> {
     /// Known once a job has run long enough to show its pace.
     pub fn seconds_left(&self) -> Option<f64> {
         let running = self.running.as_ref()?;
-        let (spent_s, fraction) =
-            (running.began.elapsed().as_secs_f64(), f64::from(running.progress.fraction()));
+        let spent_s = running.began.elapsed().as_secs_f64();
+        let fraction = f64::from(running.progress.fraction());
         (spent_s > 3.0 && fraction > 0.005).then(|| spent_s * (1.0 - fraction).max(0.0) / fraction)
     }
 
@@ -154,7 +157,9 @@ impl<K: Clone + PartialEq, T: Send + 'static> Slot<K, T> {
 
 impl<K, T> Drop for Slot<K, T> {
     fn drop(&mut self) {
-        self.running.iter().for_each(|running| running.progress.cancel());
+        if let Some(running) = &self.running {
+            running.progress.cancel();
+        }
     }
 }
 

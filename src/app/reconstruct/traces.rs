@@ -72,7 +72,8 @@ impl TraceEditor {
         ui.horizontal(|ui| {
             let layout = &mut desk.document.board.layout;
             if button(ui, Icon::Pencil, "Draw a trace", None).clicked() {
-                (self.selected, self.is_drawing) = (Some(layout.traces.len()), true);
+                self.selected = Some(layout.traces.len());
+                self.is_drawing = true;
                 layout
                     .traces
                     .push(Trace { name: format!("Trace {}", layout.traces.len() + 1), ..Trace::default() });
@@ -84,8 +85,8 @@ impl TraceEditor {
         ScrollArea::vertical().id_salt("traces").max_height(110.0).show(ui, |ui| {
             form::removable(ui, "trace", traces, |ui, index, trace| {
                 if ui.selectable_label(self.selected == Some(index), &trace.name).clicked() {
-                    (self.selected, self.is_drawing) =
-                        (Some(index).filter(|_| self.selected != Some(index)), false);
+                    self.selected = if self.selected == Some(index) { None } else { Some(index) };
+                    self.is_drawing = false;
                 }
                 ui.weak(format!("{:.1} mm", trace.length_m() / MM));
             });
@@ -118,7 +119,9 @@ impl TraceEditor {
                 desk.entry().and_then(|entry| entry.raw.area()).unwrap_or_default(),
                 |_, _| {},
             );
-            paths.area.iter_mut().for_each(|area| form::area(ui, area));
+            if let Some(area) = &mut paths.area {
+                form::area(ui, area);
+            }
         }
         form::toggle(
             ui,
@@ -208,24 +211,14 @@ impl TraceEditor {
         ) {
             trace.transfer = None;
             let adopt = move |app: &mut App, path| {
-                app.desk
-                    .document
-                    .board
-                    .layout
-                    .traces
-                    .get_mut(index)
-                    .into_iter()
-                    .zip([path])
-                    .for_each(|(trace, path)| trace.transfer = Some(path))
+                if let Some(trace) = app.desk.document.board.layout.traces.get_mut(index) {
+                    trace.transfer = Some(path);
+                }
             };
-            has_transfer.then(|| {
-                desk.ask(FileRequest::read(
-                    "Choose the trace's field for 1 A",
-                    &[],
-                    |path| Ok(path.to_owned()),
-                    adopt,
-                ))
-            });
+            if has_transfer {
+                let title = "Choose the trace's field for 1 A";
+                desk.ask(FileRequest::read(title, &[], |path| Ok(path.to_owned()), adopt));
+            }
         }
     }
 

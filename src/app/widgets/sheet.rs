@@ -65,7 +65,8 @@ pub fn rows(ui: &mut Ui, table: &Table, mut action: impl FnMut(&mut Ui, usize)) 
             });
         }
     };
-    (ui.spacing_mut().item_spacing.y, ui.spacing_mut().interact_size.y) = (0.0, ROW_HEIGHT);
+    ui.spacing_mut().item_spacing.y = 0.0;
+    ui.spacing_mut().interact_size.y = ROW_HEIGHT;
     ui.horizontal(|ui| line(ui, &mut table.headings.iter().map(|heading| RichText::new(heading).weak())));
     ScrollArea::vertical().id_salt(&table.title).auto_shrink([false, true]).show_rows(
         ui,
