@@ -13,7 +13,7 @@ use crate::jobs::settings::Settings;
 use crate::jobs::slot::Waker;
 use crate::model::scan::ScanId;
 use crate::model::{Error, Remedy, Warning};
-use crate::report::svg::Studio;
+use crate::report::svg::Renderer;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Tab {
@@ -95,8 +95,8 @@ impl Desk {
         self.entry().is_some_and(|entry| entry.raw.provenance.simulated)
     }
 
-    pub fn studio(&self, simulated: bool) -> Studio {
-        Studio { backdrop: self.document.backdrop(), look: self.settings.look, simulated }
+    pub fn renderer(&self, simulated: bool) -> Renderer {
+        Renderer { backdrop: self.document.backdrop(), look: self.settings.look, simulated }
     }
 
     pub fn update_viewer(&mut self) {

@@ -119,8 +119,8 @@ impl Desk {
     }
 
     pub fn export_figure(&mut self, name: &str, figure: Figure, simulated: bool) {
-        let studio = self.studio(simulated);
-        let write = move |path: &Path| studio.write_png(&figure, path);
+        let renderer = self.renderer(simulated);
+        let write = move |path: &Path| renderer.write_png(&figure, path);
         self.ask(FileRequest::write("Export the figure", name, &["png"], write));
     }
 

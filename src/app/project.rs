@@ -4,7 +4,8 @@ use super::App;
 use super::desk::Tab;
 use crate::formats::project::{Editor, ResultId, StoredResult};
 use crate::formats::{Imported, PlacedPhoto, library};
-use crate::jobs::document::{Document, Entry, Record};
+use crate::jobs::document::{Document, Entry};
+use crate::jobs::record::Record;
 use crate::model::error::require;
 use crate::model::probe::Probe;
 use crate::model::scan::ScanId;
@@ -136,8 +137,8 @@ impl App {
         };
         self.desk.selected = Some(kept.scan);
         self.desk.tab = Tab::Reconstruct;
-        self.desk.viewer.choice.freq_hz = kept.value.freq_hz;
-        self.reconstruct.recall(&kept.value);
+        self.desk.viewer.choice.freq_hz = kept.value.stamp.freq_hz;
+        self.reconstruct.recall(&kept.value, &self.desk.document);
     }
 
     fn forget(&mut self, id: ResultId) {

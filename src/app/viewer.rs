@@ -4,8 +4,10 @@
 use crate::analysis::grid::Gridding;
 use crate::analysis::hotspots::{self, HotSpot};
 use crate::analysis::levels::{self, Component, Fold, Selection};
-use crate::jobs::document::{Document, Revision};
+use crate::jobs::document::Document;
+use crate::jobs::recipe::Recipe;
 use crate::jobs::slot::{Slot, Waker};
+use crate::jobs::stamp::ScanStamp;
 use crate::model::scan::ScanId;
 use crate::model::units::LevelUnit;
 use crate::model::{Phasor, Scan};
@@ -31,19 +33,12 @@ pub struct Choice {
     pub layer: usize,
 }
 
-/// Says which state of which scan something was worked out from.
-#[derive(Clone, PartialEq)]
-pub struct Source {
-    pub id: ScanId,
-    pub revision: Revision,
-    background: Option<usize>,
-}
-
 #[derive(Clone)]
 pub struct Corrected {
     pub scan: Arc<Scan>,
     /// Why the corrections failed, in which case the scan is the raw one.
     pub problem: Option<String>,
+    pub recipe: Recipe,
 }
 
 pub struct Outline {
@@ -63,14 +58,14 @@ pub struct Picture {
 
 #[derive(Clone, PartialEq)]
 struct OutlineKey {
-    source: Source,
+    stamp: ScanStamp,
     component: Option<Component>,
     layer: usize,
 }
 
 pub struct Viewer {
     pub choice: Choice,
-    corrected: Slot<Source, Corrected>,
+    corrected: Slot<ScanStamp, Corrected>,
     outline: Slot<OutlineKey, Arc<Outline>>,
     picture: Slot<(OutlineKey, Choice), Picture>,
     selected: Option<ScanId>,
@@ -101,27 +96,20 @@ impl Viewer {
         self.outline.poll();
         self.picture.poll();
         let Some(entry) = selected.and_then(|id| document.entry(id)) else { return };
-        let background =
-            entry.corrections.background.and_then(|id| document.entry(id)).map(|other| other.raw.recorded());
-        let source = Source { id: entry.id, revision: entry.revision(), background };
-        if !self.corrected.wants(&source) {
-            let (recipe, raw) = (document.recipe(entry), entry.raw.clone());
-            self.corrected.queue(source, move |job| {
-                Ok(recipe.corrected(&job.progress).map_or_else(
-                    |problem| Corrected { scan: raw, problem: Some(problem.to_string()) },
-                    |scan| Corrected { scan, problem: None },
-                ))
+        let recipe = Recipe::of(document, entry);
+        if !self.corrected.wants(recipe.stamp()) {
+            let raw = entry.raw.clone();
+            self.corrected.queue(recipe.stamp().clone(), move |job| {
+                Ok(match recipe.corrected(&job.progress) {
+                    Ok(scan) => Corrected { scan, problem: None, recipe },
+                    Err(problem) => Corrected { scan: raw, problem: Some(problem.to_string()), recipe },
+                })
             });
         }
-        if let Some((source, corrected)) = self.corrected() {
-            let (key, scan) = (
-                OutlineKey {
-                    source: source.clone(),
-                    component: self.choice.component,
-                    layer: self.choice.layer,
-                },
-                corrected.scan.clone(),
-            );
+        if let Some(corrected) = self.corrected() {
+            let stamp = corrected.recipe.stamp().clone();
+            let key = OutlineKey { stamp, component: self.choice.component, layer: self.choice.layer };
+            let scan = corrected.scan.clone();
             if !self.outline.wants(&key) {
                 self.outline
                     .queue(key.clone(), move |_| Ok(Arc::new(Outline::of(scan, key.component, key.layer))));
@@ -135,24 +123,20 @@ impl Viewer {
         }
     }
 
-    pub fn corrected(&self) -> Option<(&Source, &Corrected)> {
-        self.corrected
-            .finished()
-            .map(|done| &done.key)
-            .filter(|source| Some(source.id) == self.selected)
-            .zip(self.corrected.value())
+    pub fn corrected(&self) -> Option<&Corrected> {
+        self.corrected.value().filter(|corrected| Some(corrected.recipe.stamp().id()) == self.selected)
     }
 
     pub fn outline(&self) -> Option<&Arc<Outline>> {
         self.outline
             .value()
-            .filter(|_| self.outline.finished().map(|done| done.key.source.id) == self.selected)
+            .filter(|_| self.outline.finished().map(|done| done.key.stamp.id()) == self.selected)
     }
 
     pub fn picture(&self) -> Option<&Picture> {
         self.picture
             .value()
-            .filter(|_| self.picture.finished().map(|done| done.key.0.source.id) == self.selected)
+            .filter(|_| self.picture.finished().map(|done| done.key.0.stamp.id()) == self.selected)
     }
 
     pub fn is_busy(&self) -> bool {

@@ -1,6 +1,6 @@
 //! Commands that work on a scan's maps and plane waves.
 
-use super::input::{self, ScanInput};
+use super::input::ScanInput;
 use super::output::check_name;
 use super::values;
 use crate::analysis::esm::{Optics, Window};
@@ -8,8 +8,8 @@ use crate::analysis::levels::Fold;
 use crate::analysis::margins::Site;
 use crate::formats::{self, curves};
 use crate::jobs::studies::{
-    self, CompareOptions, FarFieldOptions, HotSpotOptions, Inputs, MarginOptions, MicroscopyOptions, Origin,
-    Outcome, PropagateOptions, Study,
+    self, CompareOptions, FarFieldOptions, HotSpotOptions, MarginOptions, MicroscopyOptions, Origin, Outcome,
+    PropagateOptions, Study,
 };
 use crate::model::limit::Standard;
 use crate::model::units::parse_frequency;
@@ -72,12 +72,7 @@ pub struct Compensate {
 
 impl Compensate {
     pub fn run(self) -> Result<Outcome> {
-        let opened = self.input.open()?;
-        let inputs = Inputs {
-            freq_hz: self.input.table.freq,
-            ..opened.document.inputs_with(&opened.entry, opened.entry.raw.clone())
-        };
-        opened.study(&Study::Compensation, &inputs)?.export_scan(&self.out)
+        self.input.study(&Study::Compensation)?.export_scan(&self.out)
     }
 }
 
@@ -105,7 +100,7 @@ impl Propagate {
         if !self.all {
             return self.input.study(&Study::Propagate(options))?.export_scan(&self.out);
         }
-        let scan = self.input.open()?.inputs(None)?.scan()?.clone();
+        let scan = self.input.open()?.corrected()?;
         let moved =
             studies::propagated(&scan, &(0..scan.freqs_hz().len()).collect::<Vec<_>>(), &options)?.scan;
         formats::export(&moved, &self.out)?;
@@ -139,10 +134,8 @@ pub struct Esm {
 
 impl Esm {
     pub fn run(self) -> Result<Outcome> {
-        let (optics, pattern_of) = (
-            Optics { padding: self.padding, window: self.window },
-            self.pattern_of.map(|rank| rank.get() - 1),
-        );
+        let optics = Optics { padding: self.padding, window: self.window };
+        let pattern_of = self.pattern_of.map(|rank| rank.get() - 1);
         self.input.study(&Study::Microscopy(MicroscopyOptions {
             focus_z_m: self.focus_z,
             optics,
@@ -173,23 +166,22 @@ pub struct FarField {
 
 impl FarField {
     pub fn run(self) -> Result<Outcome> {
-        self.out.iter().try_for_each(|out| check_name(out, "csv"))?;
+        if let Some(out) = &self.out {
+            check_name(out, "csv")?;
+        }
         let study = Study::FarField(FarFieldOptions {
             from_model: self.input.is_model(),
             distance_m: self.distance,
             phi_deg: self.phi,
         });
-        let outcome = if self.input.is_model() {
-            input::run(&study, &self.input.model_inputs()?)
-        } else {
-            self.input.study(&study)
-        }?;
-        match (&self.out, &outcome.sheet.dome) {
-            (Some(out), Some(dome)) => dome
-                .write_csv(out, self.components, outcome.sheet.summary.simulated)
-                .map(|()| outcome.written_to(out)),
-            _ => Ok(outcome),
+        let outcome = self.input.study(&study)?;
+        if let Some(out) = &self.out
+            && let Some(dome) = &outcome.sheet.dome
+        {
+            dome.write_csv(out, self.components, outcome.sheet.summary.simulated)?;
+            return Ok(outcome.written_to(out));
         }
+        Ok(outcome)
     }
 }
 
@@ -216,21 +208,19 @@ pub struct Margins {
 
 impl Margins {
     pub fn run(self) -> Result<Outcome> {
-        let limit = self
-            .limit_file
-            .as_ref()
-            .map_or_else(|| Ok(self.limit.limit()), |path| curves::read_limit(path, self.distance))?;
-        let study = |origin| {
-            Study::Margins(MarginOptions {
-                origin,
-                limit,
-                site: Site { distance_m: self.distance, ground_reflection: self.ground_reflection },
-            })
+        let limit = match &self.limit_file {
+            Some(path) => curves::read_limit(path, self.distance)?,
+            None => self.limit.limit(),
         };
-        if self.input.is_model() {
-            return input::run(&study(Origin::Model), &self.input.model_inputs()?);
-        }
-        self.input.study(&study(if self.plane_waves { Origin::PlaneWaves } else { Origin::Auto }))
+        let origin = if self.input.is_model() {
+            Origin::Model
+        } else if self.plane_waves {
+            Origin::PlaneWaves
+        } else {
+            Origin::Auto
+        };
+        let site = Site { distance_m: self.distance, ground_reflection: self.ground_reflection };
+        self.input.study(&Study::Margins(MarginOptions { origin, limit, site }))
     }
 }
 
@@ -247,12 +237,9 @@ pub struct Compare {
 
 impl Compare {
     pub fn run(self) -> Result<Outcome> {
-        let (before, after) =
-            (self.input.open_other(&self.before, self.select_before.as_deref())?, self.input.open()?);
-        let inputs = Inputs {
-            baseline: Some(before.document.recipe(&before.entry)),
-            ..after.inputs(self.input.table.freq)?
-        };
-        after.study(&Study::Compare(CompareOptions { one_frequency: inputs.freq_hz.is_some() }), &inputs)
+        let before = self.input.open_other(&self.before, self.select_before.as_deref())?;
+        let mut after = self.input.open()?;
+        after.document.board.baseline = Some(after.add(&before));
+        after.study(&Study::Compare(CompareOptions { one_frequency: self.input.table.freq.is_some() }))
     }
 }

@@ -9,7 +9,7 @@ use crate::analysis::calibrate::formula::{self, Band, FactorUnit, Loop};
 use crate::analysis::calibrate::reference_loop::{self, Exposure, KnownField, LoopCurrent, ReferenceLoop};
 use crate::analysis::calibrate::wire::Line;
 use crate::formats::{curves, json};
-use crate::jobs::studies::{Outcome, probe_json, probe_sheet};
+use crate::jobs::studies::{Outcome, probe_outcome};
 use crate::model::error::require;
 use crate::model::probe::Probe;
 use crate::model::units::{MM, parse_frequency};
@@ -31,8 +31,7 @@ impl Saving {
         check_name(&self.out, "json")?;
         calibration.probe.name = self.name.unwrap_or_else(|| crate::formats::file_stem(&self.out));
         json::write(&self.out, &calibration.probe)?;
-        Ok(Outcome::new(probe_sheet(&calibration.probe, Some(&calibration)), probe_json(&calibration.probe))
-            .written_to(&self.out))
+        Ok(probe_outcome(&calibration.probe, Some(&calibration)).written_to(&self.out))
     }
 }
 
@@ -284,8 +283,7 @@ impl ProbeCommand {
                 outcome.sheet.fact("Table read as", unit.direction());
                 Ok(outcome)
             }
-            Self::Show { file } => json::read(&file)
-                .map(|probe: Probe| Outcome::new(probe_sheet(&probe, None), probe_json(&probe))),
+            Self::Show { file } => Ok(probe_outcome(&json::read::<Probe>(&file)?, None)),
         }
     }
 }

@@ -6,14 +6,17 @@ use super::values;
 use crate::formats::project::{Holder, Lock};
 use crate::formats::{self, PROJECT_EXTENSION, curves, json, kicad};
 use crate::jobs::handover;
-use crate::jobs::studies::{Outcome, describe};
+use crate::jobs::studies::{Description, Outcome, describe, description_sheet};
+use crate::model::curve::Curve;
+use crate::model::error::require;
 use crate::model::layout::{Height, Layout, LeadFrame, Package};
 use crate::model::units::format_count;
-use crate::model::{Error, Position, Remedy, Result, Warning, Xy};
+use crate::model::{Position, Remedy, Result, Warning, Xy};
 use crate::report::figure::{Across, Chart, Series};
 use crate::report::sheet::{Cell, Sheet, Table};
-use serde_json::json;
+use serde::Serialize;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 #[derive(clap::Args)]
 pub struct Info {
@@ -21,20 +24,30 @@ pub struct Info {
     input: ScanInput,
 }
 
+#[derive(Serialize)]
+struct InfoJson<'a> {
+    #[serde(flatten)]
+    scan: Description<'a>,
+    scans: Vec<&'a str>,
+    finished: bool,
+}
+
 impl Info {
     pub fn run(self) -> Result<Outcome> {
         let opened = self.input.open()?;
-        let mut outcome =
-            describe(&*with_progress(|progress| opened.document.recipe(&opened.entry).corrected(progress))?);
+        let scan = opened.corrected()?;
         let names: Vec<&str> = opened.document.scans.iter().map(|entry| entry.raw.name.as_str()).collect();
+        let mut sheet = description_sheet(&scan);
         if names.len() > 1 {
-            outcome.sheet.fact("All scans", names.join(", "));
+            sheet.fact("All scans", names.join(", "));
         }
         if !opened.entry.finished {
-            outcome.sheet.warn(Warning::new("The scan is not finished.", Remedy::ResumeScan));
+            sheet.warn(Warning::new("The scan is not finished.", Remedy::ResumeScan));
         }
-        (outcome.json["scans"], outcome.json["finished"]) = (json!(names), json!(opened.entry.finished));
-        Ok(outcome)
+        Ok(Outcome::new(
+            sheet,
+            InfoJson { scan: Description::of(&scan), scans: names, finished: opened.entry.finished },
+        ))
     }
 }
 
@@ -49,7 +62,7 @@ pub struct Convert {
 impl Convert {
     pub fn run(self) -> Result<Outcome> {
         let opened = self.input.open()?;
-        let mut scan = opened.inputs(None)?.scan()?.clone();
+        let mut scan = opened.corrected()?;
         if formats::has_extension(&self.out, PROJECT_EXTENSION) {
             opened.document.create_copy(&Lock::take(&self.out, Holder::Command)?, &opened.as_opened)?;
         } else {
@@ -77,12 +90,18 @@ pub struct Report {
     input: ScanInput,
 }
 
+#[derive(Serialize)]
+struct ReportJson {
+    sections: Vec<String>,
+}
+
 impl Report {
     pub fn run(self) -> Result<Outcome> {
         check_name(&self.out, "html")?;
         let mut opened = self.input.open()?;
         if let Some(path) = &self.before {
-            opened.document.board.baseline = Some(opened.add(self.input.table.scan(path)?));
+            let before = Arc::new(self.input.table.scan(path)?);
+            opened.document.board.baseline = Some(opened.document.add_guest(before, Default::default()));
         }
         let notes = &mut opened.document.board.notes;
         *notes = format!("{notes}\n\n{}", self.notes.unwrap_or_default()).trim().to_owned();
@@ -97,8 +116,11 @@ impl Report {
             )
         })?;
         let mut sheet = Sheet::new("Report", opened.entry.raw.provenance.simulated);
-        sections.iter().for_each(|section| sheet.fact("Section", section));
-        Ok(Outcome::new(sheet, json!({"sections": sections})).written_to(&self.out))
+        for section in &sections {
+            sheet.fact("Section", section);
+        }
+        sheet.warn_all(opened.document.warnings);
+        Ok(Outcome::new(sheet, ReportJson { sections }).written_to(&self.out))
     }
 }
 
@@ -106,6 +128,12 @@ impl Report {
 pub struct CurveFile {
     /// A table against frequency, or a Touchstone file
     file: PathBuf,
+}
+
+#[derive(Serialize)]
+struct CurveJson {
+    heading: String,
+    points: Curve,
 }
 
 impl CurveFile {
@@ -127,7 +155,7 @@ impl CurveFile {
             "dB",
             vec![Series::spectrum(&heading, &curve.freqs_hz(), curve.points().iter().map(|point| point.db))],
         ));
-        Ok(Outcome::new(sheet, json!({"heading": heading, "points": curve})))
+        Ok(Outcome::new(sheet, CurveJson { heading, points: curve }))
     }
 }
 
@@ -165,13 +193,17 @@ pub struct Traces {
     out: Option<PathBuf>,
 }
 
+#[derive(Serialize)]
+struct TracesJson {
+    nets: Vec<String>,
+    traces: usize,
+}
+
 impl Traces {
     pub fn run(self) -> Result<Outcome> {
-        let (mut sheet, mut layout, mut nets) = (
-            Sheet::new("Traces", false),
-            Layout { ground: Some(Height(0.0)), ..Layout::default() },
-            Vec::new(),
-        );
+        let mut sheet = Sheet::new("Traces", false);
+        let mut layout = Layout { ground: Some(Height(0.0)), ..Layout::default() };
+        let mut nets = Vec::new();
         if let Some(path) = &self.board {
             let pcb = kicad::read(path)?;
             nets.extend(pcb.net_names().cloned());
@@ -185,15 +217,11 @@ impl Traces {
             );
         }
         sheet.fact("Traces", format_count(layout.traces.len()));
-        let outcome = Outcome::new(sheet, json!({"nets": nets, "traces": layout.traces.len()}));
-        match &self.out {
-            None => Ok(outcome),
-            Some(_) if layout.traces.is_empty() => {
-                Err(Error::invalid("there are no traces to write: choose some with --nets"))
-            }
-            Some(out) => check_name(out, "json")
-                .and_then(|()| json::write(out, &layout))
-                .map(|()| outcome.written_to(out)),
-        }
+        let outcome = Outcome::new(sheet, TracesJson { nets, traces: layout.traces.len() });
+        let Some(out) = &self.out else { return Ok(outcome) };
+        require!(!layout.traces.is_empty(), "there are no traces to write: choose some with --nets");
+        check_name(out, "json")?;
+        json::write(out, &layout)?;
+        Ok(outcome.written_to(out))
     }
 }

@@ -5,6 +5,8 @@ use super::values;
 use crate::formats::{self, TableHints, curves, json};
 use crate::jobs::document::{Document, Entry};
 use crate::jobs::edits::Edits;
+use crate::jobs::recipe::Recipe;
+use crate::jobs::stamp::{Model, Picks, Stamp};
 use crate::jobs::studies::{Inputs, Outcome, Study};
 use crate::model::corrections::Corrections;
 use crate::model::probe::{ChainPart, Gain};
@@ -67,7 +69,8 @@ impl TableArguments {
     /// The newest scan of a file, with the corrections that the file has for it.
     pub fn scan(&self, path: &Path) -> Result<Scan> {
         let document = open(path, &self.hints())?;
-        let scan = with_progress(|progress| document.recipe(document.choose(None)?).corrected(progress))?;
+        let scan =
+            with_progress(|progress| Recipe::of(&document, document.choose(None)?).corrected(progress))?;
         drop(document);
         Ok(Arc::unwrap_or_clone(scan))
     }
@@ -127,37 +130,45 @@ pub struct ScanInput {
     raw: bool,
 }
 
+/// A scan in its project, with the corrections that the flags give it.
 pub struct Opened {
     pub document: Document,
     pub entry: Entry,
     /// What the file holds, before the flags are applied.
     pub as_opened: Edits,
+    pub picks: Picks,
 }
 
 impl Opened {
-    /// Adds a scan that is only for this run.
-    pub fn add(&mut self, scan: Scan) -> ScanId {
-        // Below every other id, it is never taken for the newest scan, nor for one that was deleted.
-        let lowest = self.document.scans.iter().map(|entry| entry.id.0).fold(1, i64::min);
-        let id = ScanId(lowest - 1);
-        self.document.scans.insert(0, Entry::imported(id, scan, Corrections::default()));
-        id
+    pub fn corrected(&self) -> Result<Arc<Scan>> {
+        with_progress(|progress| Recipe::of(&self.document, &self.entry).corrected(progress))
     }
 
-    pub fn inputs(&self, freq_hz: Option<f64>) -> Result<Inputs> {
-        Ok(Inputs { freq_hz, ..with_progress(|progress| self.document.inputs(&self.entry, progress))? })
+    /// Brings in another file's scan for this run.
+    pub fn add(&mut self, other: &Self) -> ScanId {
+        self.document.add_guest_from(&other.document, &other.entry)
     }
 
     /// Runs a study. What was noticed on reading the scan joins its warnings.
-    pub fn study(&self, study: &Study, inputs: &Inputs) -> Result<Outcome> {
-        let mut outcome = run(study, inputs)?;
-        outcome.sheet.summary.warnings.splice(..0, inputs.scan()?.provenance.warnings.clone());
-        Ok(Outcome { backdrop: self.document.backdrop(), ..outcome })
+    pub fn study(&self, study: &Study) -> Result<Outcome> {
+        let stamp = Stamp::of(&self.document, study.needs(), self.picks.clone());
+        let inputs = Inputs::gather(&self.document, stamp);
+        with_progress(|progress| {
+            let mut outcome = study.run(&inputs, progress, &drop)?;
+            let noticed = inputs.scan(progress)?.provenance.warnings.clone();
+            outcome.sheet.summary.warnings.splice(..0, noticed);
+            outcome.backdrop = self.document.backdrop();
+            Ok(outcome)
+        })
     }
 }
 
-pub fn run(study: &Study, inputs: &Inputs) -> Result<Outcome> {
-    with_progress(|progress| study.run(inputs, progress, &drop))
+/// Runs a study without a scan: on a model file, or on nothing.
+pub fn study_model(study: &Study, model: Option<&Path>, freq_hz: Option<f64>) -> Result<Outcome> {
+    let document = Document::default();
+    let picks = Picks { freq_hz, model: model.map(Model::read).transpose()?, ..Picks::default() };
+    let inputs = Inputs::gather(&document, Stamp::of(&document, study.needs(), picks));
+    with_progress(|progress| study.run(&inputs, progress, &drop))
 }
 
 impl ScanInput {
@@ -167,39 +178,35 @@ impl ScanInput {
 
     /// Another file, read and corrected in the same way.
     pub fn open_other(&self, path: &Path, select: Option<&str>) -> Result<Opened> {
-        let document = open(path, &self.table.hints())?;
-        let entry = document.choose(select)?.clone();
-        let mut opened = Opened { entry, as_opened: Edits::of(&document), document };
-        let mut corrections = if self.raw {
-            Corrections { keep_drift: true, ..Corrections::default() }
-        } else {
-            (*opened.entry.corrections).clone()
-        };
+        let mut document = open(path, &self.table.hints())?;
+        let as_opened = Edits::of(&document);
+        let mut entry = document.choose(select)?.clone();
+        let mut corrections = Corrections::clone(&entry.corrections);
+        if self.raw {
+            corrections = Corrections { keep_drift: true, ..Corrections::default() };
+        }
         self.calibration.apply(&mut corrections)?;
         if let Some(path) = &self.background {
-            corrections.background = Some(opened.add(self.table.raw_scan(path)?));
+            let background = Arc::new(self.table.raw_scan(path)?);
+            corrections.background = Some(document.add_guest(background, Corrections::default()));
         }
-        opened.entry.corrections = Arc::new(corrections);
-        if let Some(entry) = opened.document.entry_mut(opened.entry.id) {
-            *entry = opened.entry.clone();
+        entry.corrections = Arc::new(corrections);
+        if let Some(own) = document.entry_mut(entry.id) {
+            own.corrections = entry.corrections.clone();
         }
-        Ok(opened)
-    }
-
-    pub fn study(&self, study: &Study) -> Result<Outcome> {
-        let opened = self.open()?;
-        opened.study(study, &opened.inputs(self.table.freq)?)
+        let picks = Picks { scan: Some(entry.id), freq_hz: self.table.freq, ..Picks::default() };
+        Ok(Opened { document, entry, as_opened, picks })
     }
 
     pub fn is_model(&self) -> bool {
         formats::has_extension(&self.path, "json")
     }
 
-    pub fn model_inputs(&self) -> Result<Inputs> {
-        Ok(Inputs {
-            model: Some(Arc::new(json::read(&self.path)?)),
-            freq_hz: self.table.freq,
-            ..Inputs::default()
-        })
+    /// Runs a study of the scan or, if the study can take one, of the model that is named.
+    pub fn study(&self, study: &Study) -> Result<Outcome> {
+        if study.needs().model {
+            return study_model(study, Some(&self.path), self.table.freq);
+        }
+        self.open()?.study(study)
     }
 }

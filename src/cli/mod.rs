@@ -108,6 +108,19 @@ fn allowing_negatives(command: clap::Command) -> clap::Command {
         .mut_subcommands(allowing_negatives)
 }
 
+#[derive(serde::Serialize)]
+struct CompletionsJson<'a> {
+    script: &'a str,
+}
+
+fn completions(shell: clap_complete::Shell) -> Outcome {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "nearscan", &mut script);
+    let script = String::from_utf8_lossy(&script).into_owned();
+    let outcome = Outcome::new(Default::default(), CompletionsJson { script: &script });
+    Outcome { verbatim: Some(script), ..outcome }
+}
+
 impl Command {
     fn run(self, window: &Window) -> Result<Outcome> {
         match self {
@@ -133,14 +146,7 @@ impl Command {
             Self::Currents(command) => command.run(),
             Self::Locate(command) => command.run(),
             Self::Report(command) => command.run(),
-            Self::Completions { shell } => {
-                let mut script = Vec::new();
-                clap_complete::generate(shell, &mut Arguments::command(), "nearscan", &mut script);
-                Ok(Outcome {
-                    json: serde_json::json!({"script": String::from_utf8_lossy(&script)}),
-                    ..Outcome::default()
-                })
-            }
+            Self::Completions { shell } => Ok(completions(shell)),
             Self::Benchmark { job, file } => benchmark::run(job, file.as_deref(), window.time_frames),
         }
     }

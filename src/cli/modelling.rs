@@ -11,7 +11,7 @@ use crate::analysis::locate::{LocateOptions, Locator};
 use crate::analysis::plane::sensed_field;
 use crate::formats::{self, json, library};
 use crate::jobs::studies::{
-    CurrentsStudy, FitStudy, Inputs, LocateStudy, Outcome, PredictOptions, Study, describe,
+    CurrentsStudy, FitStudy, LocateStudy, Outcome, PredictOptions, Study, TransientOptions, describe,
 };
 use crate::model::dipole_model::DipoleModel;
 use crate::model::layout::Height;
@@ -19,7 +19,6 @@ use crate::model::units::parse_frequency;
 use crate::model::{Area, Axis, Channel, Position, Quantity, Result};
 use crate::physics::krylov::Filter;
 use std::path::PathBuf;
-use std::sync::Arc;
 
 #[derive(clap::Args)]
 struct SourceArguments {
@@ -55,12 +54,13 @@ impl SourceArguments {
 
 /// Runs a study that gives a model, and writes that.
 fn writing_model(out: Option<&PathBuf>, run: impl FnOnce() -> Result<Outcome>) -> Result<Outcome> {
-    out.iter().try_for_each(|out| check_name(out, "json"))?;
+    let Some(out) = out else { return run() };
+    check_name(out, "json")?;
     let outcome = run()?;
-    match out.zip(outcome.model.clone()) {
-        Some((out, model)) => json::write(out, &*model).map(|()| outcome.written_to(out)),
-        None => Ok(outcome),
+    if let Some(model) = &outcome.model {
+        json::write(out, &**model)?;
     }
+    Ok(outcome.written_to(out))
 }
 
 #[derive(clap::Args)]
@@ -106,13 +106,11 @@ impl Fit {
             ..self.sources.options()
         };
         writing_model(self.out.as_ref(), || {
-            let opened = self.input.open()?;
-            let mut inputs = opened.inputs(self.input.table.freq)?;
+            let mut opened = self.input.open()?;
             if let Some(path) = &self.also {
-                let other = self.input.open_other(path, None)?;
-                inputs.second = Some(other.document.recipe(&other.entry));
+                opened.picks.second = Some(opened.add(&self.input.open_other(path, None)?));
             }
-            opened.study(&Study::Fit(FitStudy { options, all_frequencies: self.all }), &inputs)
+            opened.study(&Study::Fit(FitStudy { options, all_frequencies: self.all }))
         })
     }
 }
@@ -130,7 +128,9 @@ pub struct Transient {
 
 impl Transient {
     pub fn run(self) -> Result<Outcome> {
-        writing_model(self.out.as_ref(), || self.input.study(&Study::TimeDomain(self.sources.options())))
+        writing_model(self.out.as_ref(), || {
+            self.input.study(&Study::TimeDomain(TransientOptions { sources: self.sources.options() }))
+        })
     }
 }
 
@@ -161,12 +161,13 @@ pub struct Predict {
 
 impl Predict {
     pub fn run(self) -> Result<Outcome> {
-        let model: Arc<DipoleModel> = Arc::new(json::read(&self.model)?);
         if let Some(z_m) = self.plane_z {
-            let inputs = Inputs { model: Some(model), freq_hz: self.table.freq, ..Inputs::default() };
-            return input::run(&Study::Predict(PredictOptions { z_m }), &inputs)?.export_scan(&self.out);
+            let study = Study::Predict(PredictOptions { z_m });
+            return input::study_model(&study, Some(&self.model), self.table.freq)?.export_scan(&self.out);
         }
-        let (mut positions, mut channels) = (Vec::new(), all_field_channels());
+        let model: DipoleModel = json::read(&self.model)?;
+        let mut positions = Vec::new();
+        let mut channels = all_field_channels();
         if let Some(Corners { low, high }) = self.corners {
             positions = radiation::box_surface(low, high, self.step)?;
         }
@@ -250,8 +251,7 @@ impl InBox {
             cell_m: self.cell,
             ..usual
         };
-        let model = self.model.map(|path| json::read(&path).map(Arc::new)).transpose()?;
-        input::run(&Study::Enclosure(enclosure), &Inputs { model, freq_hz: self.freq, ..Inputs::default() })
+        input::study_model(&Study::Enclosure(enclosure), self.model.as_deref(), self.freq)
     }
 }
 
@@ -290,12 +290,14 @@ pub struct Currents {
 
 impl Currents {
     pub fn run(self) -> Result<Outcome> {
-        let opened = self.input.open()?;
-        let mut inputs = opened.inputs(self.input.table.freq)?;
+        let mut opened = self.input.open()?;
+        let layout = &mut opened.document.board.layout;
         if let Some(path) = &self.traces {
-            inputs.layout = library::read_layout(path)?;
+            *layout = library::read_layout(path)?;
         }
-        inputs.layout.ground = self.ground_z.map(Height).or(inputs.layout.ground);
+        if let Some(z_m) = self.ground_z {
+            layout.ground = Some(Height(z_m));
+        }
         let options = CurrentOptions {
             tolerances: Tolerances {
                 position_m: self.position_tolerance,
@@ -305,10 +307,10 @@ impl Currents {
             refine: self.refine,
             unknown_paths: self.grid_z.map(|z_m| UnknownPaths { area: self.area, z_m, pitch_m: self.pitch }),
         };
-        opened.study(
-            &Study::Currents(CurrentsStudy { options, all_frequencies: inputs.freq_hz.is_none() }),
-            &inputs,
-        )
+        opened.study(&Study::Currents(CurrentsStudy {
+            options,
+            all_frequencies: self.input.table.freq.is_none(),
+        }))
     }
 }
 

@@ -1,13 +1,14 @@
 //! How a result leaves the program: as text or JSON, and as files of its figures and tables.
 
 use super::overwriting::NamedFiles;
+use super::remedies::warning_text;
 use crate::jobs::studies::Outcome;
 use crate::model::error::require;
 use crate::model::{Error, Progress, Result};
 use crate::report::patterns::Viewpoint;
-use crate::report::sheet::printable;
-use crate::report::svg::{Figure, Studio};
-use serde_json::json;
+use crate::report::sheet::{Sheet, printable};
+use crate::report::svg::{Figure, Renderer};
+use serde::Serialize;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -57,7 +58,8 @@ pub fn progress_bar() -> indicatif::ProgressBar {
 
 /// Shows a bar at a terminal while slow work runs.
 pub fn with_progress<T>(work: impl FnOnce(&Progress) -> Result<T>) -> Result<T> {
-    let (progress, (running, ended)) = (Progress::default(), channel::<()>());
+    let progress = Progress::default();
+    let (running, ended) = channel::<()>();
     std::thread::scope(|scope| {
         let watched = progress.clone();
         scope.spawn(move || {
@@ -73,54 +75,88 @@ pub fn with_progress<T>(work: impl FnOnce(&Progress) -> Result<T>) -> Result<T> 
     })
 }
 
+/// What every command's JSON has, around its own fields.
+#[derive(Serialize)]
+struct Json<'a> {
+    #[serde(flatten)]
+    own: &'a serde_json::Value,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    out: Option<String>,
+    warnings: &'a [String],
+    simulated: bool,
+}
+
+fn write_figures(outcome: &mut Outcome, first: &Path, named: &NamedFiles) -> Result<()> {
+    let sheet = &mut outcome.sheet;
+    let mut figures: Vec<Figure> =
+        sheet.maps.drain(..).chain(sheet.frames.drain(..)).map(Figure::Map).collect();
+    figures.extend(sheet.charts.drain(..).map(Figure::Chart));
+    figures.extend(sheet.dome.take().map(|dome| Figure::Dome(dome, Viewpoint::default())));
+    if figures.is_empty() {
+        sheet.warn("This result has no figure for --png.");
+    }
+    let renderer = Renderer {
+        simulated: sheet.summary.simulated,
+        backdrop: outcome.backdrop.take(),
+        ..Renderer::default()
+    };
+    for (figure, path) in figures.iter().zip(numbered(first, figures.len(), named)?) {
+        renderer.write_png(figure, &path)?;
+    }
+    Ok(())
+}
+
+fn write_tables(sheet: &mut Sheet, first: &Path, named: &NamedFiles) -> Result<()> {
+    if sheet.summary.tables.is_empty() {
+        sheet.warn("This result has no table for --table.");
+    }
+    let tables = &sheet.summary.tables;
+    for (table, path) in tables.iter().zip(numbered(first, tables.len(), named)?) {
+        table.write_csv(&path, sheet.summary.simulated)?;
+    }
+    Ok(())
+}
+
 impl Output {
     pub fn check(&self) -> Result<()> {
-        self.png.iter().try_for_each(|path| check_name(path, "png"))?;
-        self.table.iter().try_for_each(|path| check_name(path, "csv"))
-    }
-
-    pub fn show(&self, outcome: Outcome, named: &NamedFiles) -> Result<()> {
-        let Outcome { sheet, mut json, backdrop, .. } = outcome;
-        let mut summary = sheet.summary;
-        let mut seen = std::collections::HashSet::new();
-        summary.warnings.retain(|warning| seen.insert(warning.clone()));
         if let Some(path) = &self.png {
-            let studio = Studio { simulated: summary.simulated, backdrop, ..Studio::default() };
-            let maps = sheet.maps.into_iter().chain(sheet.frames).map(Figure::Map);
-            let figures: Vec<Figure> = maps
-                .chain(sheet.charts.into_iter().map(Figure::Chart))
-                .chain(sheet.dome.map(|dome| Figure::Dome(dome, Viewpoint::default())))
-                .collect();
-            summary
-                .warnings
-                .extend(figures.is_empty().then(|| "This result has no figure for --png.".into()));
-            for (figure, path) in figures.iter().zip(numbered(path, figures.len(), named)?) {
-                studio.write_png(figure, &path)?;
-            }
+            check_name(path, "png")?;
         }
         if let Some(path) = &self.table {
-            summary
-                .warnings
-                .extend(summary.tables.is_empty().then(|| "This result has no table for --table.".into()));
-            for (table, path) in summary.tables.iter().zip(numbered(path, summary.tables.len(), named)?) {
-                table.write_csv(&path, summary.simulated)?;
+            check_name(path, "csv")?;
+        }
+        Ok(())
+    }
+
+    pub fn show(&self, mut outcome: Outcome, named: &NamedFiles) -> Result<()> {
+        if let Some(path) = &self.png {
+            write_figures(&mut outcome, path, named)?;
+        }
+        if let Some(path) = &self.table {
+            write_tables(&mut outcome.sheet, path, named)?;
+        }
+        let mut warnings: Vec<String> = Vec::new();
+        for warning in outcome.sheet.summary.warnings.iter().map(warning_text) {
+            if !warnings.contains(&warning) {
+                eprintln!("warning: {}", printable(&warning));
+                warnings.push(warning);
             }
         }
-        let warnings: Vec<String> = summary.warnings.iter().map(super::remedies::warning_text).collect();
-        for warning in &warnings {
-            eprintln!("warning: {}", printable(warning));
-        }
-        let text = if self.json {
-            (json["warnings"], json["simulated"]) = (json!(warnings), json!(summary.simulated));
-            format!("{json}\n")
-        } else {
-            json["script"].as_str().map_or_else(|| summary.to_string(), String::from)
-        };
-        match std::io::stdout().write_all(text.as_bytes()) {
+        match std::io::stdout().write_all(self.text(outcome, &warnings)?.as_bytes()) {
             Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
                 Err(Error::invalid(format!("cannot print the result: {cause}")))
             }
             _ => Ok(()),
         }
+    }
+
+    fn text(&self, outcome: Outcome, warnings: &[String]) -> Result<String> {
+        let summary = &outcome.sheet.summary;
+        if !self.json {
+            return Ok(outcome.verbatim.unwrap_or_else(|| summary.to_string()));
+        }
+        let out = outcome.written.map(|path| path.to_string_lossy().into_owned());
+        let json = Json { own: &outcome.json, out, warnings, simulated: summary.simulated };
+        Ok(serde_json::to_string(&json).map_err(Error::invalid)? + "\n")
     }
 }

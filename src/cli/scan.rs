@@ -20,7 +20,7 @@ use crate::model::error::require;
 use crate::model::units::{format_count, format_duration, format_frequency};
 use crate::model::{Area, Error, Result};
 use crate::report::sheet::Sheet;
-use serde_json::json;
+use serde::Serialize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -76,6 +76,22 @@ pub struct Scan {
     console: bool,
     #[command(flatten)]
     calibration: CalibrationArguments,
+}
+
+#[derive(Serialize)]
+struct PlanJson {
+    points: usize,
+    estimated_seconds: f64,
+}
+
+#[derive(Serialize)]
+struct ScanJson {
+    points: usize,
+    seconds: f64,
+    estimated_seconds: f64,
+    full_grid_points: usize,
+    full_grid_seconds: f64,
+    seconds_saved: Option<f64>,
 }
 
 fn confirmed(what: impl std::fmt::Display) -> bool {
@@ -194,7 +210,7 @@ impl Scan {
             self.write_plan.iter().try_for_each(|path| json::write(path, &document.setup))?;
             return Ok(Outcome::new(
                 sheet,
-                json!({"points": preview.points, "estimated_seconds": preview.seconds}),
+                PlanJson { points: preview.points, estimated_seconds: preview.seconds },
             ));
         };
         let out = lock.project();
@@ -252,9 +268,13 @@ impl Scan {
 fn summarise(summary: ScanSummary, setup: &Setup, out: &Path) -> Outcome {
     let mut sheet = Sheet::new("Scan finished", setup.is_virtual());
     sheet.fact("Measured", summary);
-    let json = json!({
-        "points": summary.points, "seconds": summary.seconds, "estimated_seconds": summary.estimated_s,
-        "full_grid_points": summary.full_grid_points, "full_grid_seconds": summary.full_grid_s, "seconds_saved": summary.saved_s(),
-    });
+    let json = ScanJson {
+        points: summary.points,
+        seconds: summary.seconds,
+        estimated_seconds: summary.estimated_s,
+        full_grid_points: summary.full_grid_points,
+        full_grid_seconds: summary.full_grid_s,
+        seconds_saved: summary.saved_s(),
+    };
     Outcome::new(sheet, json).written_to(out)
 }

@@ -122,14 +122,17 @@ fn scanning() -> Result<Value> {
             _ => Err(Error::invalid("the scan did not finish")),
         }
     };
-    (setup.scan.frequencies, setup.scan.orientations) =
-        (Frequencies::Sweep(Span { start_hz: 1e8, stop_hz: 1e9, points: 401 }), vec![crate::model::Axis::X]);
-    (setup.scan.area, setup.scan.step_m, setup.receiver.bandwidth_hz) =
-        (Area::mm(0.0, 0.0, 0.98, 0.78), 0.02 * MM, 1e7);
+    setup.scan.frequencies = Frequencies::Sweep(Span { start_hz: 1e8, stop_hz: 1e9, points: 401 });
+    setup.scan.orientations = vec![crate::model::Axis::X];
+    setup.scan.area = Area::mm(0.0, 0.0, 0.98, 0.78);
+    setup.scan.step_m = 0.02 * MM;
+    setup.receiver.bandwidth_hz = 1e7;
     let (quick, _) = timed(&mut rig, &setup)?;
-    (setup.scan.area, setup.scan.step_m, setup.receiver.bandwidth_hz) =
-        (Area::mm(0.0, 0.0, 18.0, 14.0), 2.0 * MM, 1e4);
-    (setup.gantry.speed_m_s, setup.scan.settle_s) = (0.03, 0.05);
+    setup.scan.area = Area::mm(0.0, 0.0, 18.0, 14.0);
+    setup.scan.step_m = 2.0 * MM;
+    setup.receiver.bandwidth_hz = 1e4;
+    setup.gantry.speed_m_s = 0.03;
+    setup.scan.settle_s = 0.05;
     let (slow, foreseen_s) = timed(&mut rig, &setup)?;
     Ok(
         json!({"ms_per_point": quick.seconds / quick.points as f64 * 1e3, "estimate_over_actual": foreseen_s / slow.seconds}),

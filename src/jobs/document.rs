@@ -1,23 +1,19 @@
 //! A project in memory.
 
 use super::edits::Edits;
-use super::studies::{Inputs, Study};
-use crate::analysis::correct;
+use super::record::Record;
 use crate::analysis::registration::Registration;
 use crate::bench::setup::Setup;
 use crate::formats::json::Versioned;
 use crate::formats::project::{Editor, Existing, Lock, Project, Skipped, StoredResult};
 use crate::formats::{self, Imported, PROJECT_EXTENSION, TableHints, photo};
 use crate::model::corrections::Corrections;
-use crate::model::dipole_model::DipoleModel;
 use crate::model::layout::Layout;
 use crate::model::photo::{Landmark, Photo};
 use crate::model::scan::ScanId;
-use crate::model::{Error, Progress, Result, Scan, Warning};
-use crate::report::sheet::Summary;
+use crate::model::{Error, Result, Scan, Warning};
 use crate::report::svg::Backdrop;
 use serde::{Deserialize, Serialize};
-use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -36,32 +32,6 @@ pub struct Board {
 
 impl Versioned for Board {
     const KIND: &'static str = "board";
-    const VERSION: u64 = 1;
-}
-
-/// Enough to tell whether a scan has changed.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Revision {
-    pub readings: usize,
-    pub last_unix_s: f64,
-    pub corrections: Arc<Corrections>,
-}
-
-/// A result that was kept, with all that it was worked out from.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Record {
-    pub study: Study,
-    pub freq_hz: Option<f64>,
-    pub revision: Revision,
-    pub model: Option<Arc<DipoleModel>>,
-    /// The traces or the other scan, for the studies that use them.
-    pub layout: Option<Layout>,
-    pub baseline: Option<Revision>,
-    pub summary: Summary,
-}
-
-impl Versioned for Record {
-    const KIND: &'static str = "result";
     const VERSION: u64 = 1;
 }
 
@@ -98,44 +68,6 @@ impl Entry {
             editor.mark_finished(self.id)?;
         }
         Ok(())
-    }
-
-    pub fn revision(&self) -> Revision {
-        Revision {
-            readings: self.raw.recorded(),
-            last_unix_s: self.raw.last_unix_s(),
-            corrections: self.corrections.clone(),
-        }
-    }
-}
-
-/// A scan with what its corrections need, ready to be worked out on another thread.
-#[derive(Clone)]
-pub struct Recipe {
-    raw: Arc<Scan>,
-    corrections: Arc<Corrections>,
-    background: Option<Arc<Scan>>,
-}
-
-impl Recipe {
-    pub fn corrected(&self, progress: &Progress) -> Result<Arc<Scan>> {
-        Ok(match correct::apply(&self.raw, &self.corrections, self.background.as_deref(), progress)? {
-            Cow::Borrowed(_) => self.raw.clone(),
-            Cow::Owned(scan) => Arc::new(scan),
-        })
-    }
-
-    /// The same with compensation turned on or off.
-    pub fn compensated(&self, compensate: bool) -> Result<Self> {
-        crate::model::error::require!(
-            self.corrections.probe.is_some(),
-            remedy: crate::model::Remedy::ChooseProbe,
-            "compensation needs a probe with a spatial response"
-        );
-        Ok(Self {
-            corrections: Arc::new(Corrections { compensate, ..(*self.corrections).clone() }),
-            ..self.clone()
-        })
     }
 }
 
@@ -291,79 +223,36 @@ impl Document {
         })
     }
 
-    pub fn recipe(&self, entry: &Entry) -> Recipe {
-        let background =
-            entry.corrections.background.and_then(|id| self.entry(id)).map(|other| other.raw.clone());
-        Recipe { raw: entry.raw.clone(), corrections: entry.corrections.clone(), background }
+    pub fn background_of(&self, entry: &Entry) -> Option<&Entry> {
+        self.entry(entry.corrections.background?)
     }
 
     pub fn baseline_for(&self, entry: &Entry) -> Option<&Entry> {
         self.entry(self.board.baseline.filter(|id| *id != entry.id)?)
     }
 
-    /// What a study of this scan works on.
-    pub fn inputs(&self, entry: &Entry, progress: &Progress) -> Result<Inputs> {
-        Ok(self.inputs_with(entry, self.recipe(entry).corrected(progress)?))
+    /// Adds a scan that is only for one run, such as another file's to compare with.
+    pub fn add_guest(&mut self, raw: Arc<Scan>, corrections: Corrections) -> ScanId {
+        // Below every other id, it is never taken for the newest scan, nor for one that was deleted.
+        let lowest = self.scans.iter().map(|entry| entry.id.0).fold(1, i64::min);
+        let id = ScanId(lowest - 1);
+        self.scans
+            .insert(0, Entry { id, raw, finished: true, corrections: Arc::new(corrections), setup: None });
+        id
     }
 
-    pub fn inputs_with(&self, entry: &Entry, corrected: Arc<Scan>) -> Inputs {
-        Inputs {
-            scan: Some(corrected),
-            recipe: Some(self.recipe(entry)),
-            baseline: self.baseline_for(entry).map(|baseline| self.recipe(baseline)),
-            layout: self.board.layout.clone(),
-            ..Inputs::default()
+    /// As [`Self::add_guest`], for a scan of another project, with its corrections and its background.
+    pub fn add_guest_from(&mut self, other: &Self, entry: &Entry) -> ScanId {
+        let mut corrections = Corrections::clone(&entry.corrections);
+        if let Some(background) = other.background_of(entry) {
+            corrections.background = Some(self.add_guest(background.raw.clone(), Corrections::default()));
         }
-    }
-
-    pub fn record(
-        &self,
-        entry: &Entry,
-        study: Study,
-        freq_hz: Option<f64>,
-        model: Option<Arc<DipoleModel>>,
-        summary: Summary,
-    ) -> Record {
-        let layout = matches!(study, Study::Currents(_)).then(|| self.board.layout.clone());
-        let baseline =
-            self.baseline_for(entry).filter(|_| matches!(study, Study::Compare(_))).map(Entry::revision);
-        Record { study, freq_hz, revision: entry.revision(), model, layout, baseline, summary }
-    }
-
-    pub fn is_stale(&self, kept: &StoredResult<Arc<Record>>) -> bool {
-        let Some(entry) = self.entry(kept.scan) else { return true };
-        let record = &kept.value;
-        let same_layout = |layout: &Layout| {
-            serde_json::to_string(layout).ok() == serde_json::to_string(&self.board.layout).ok()
-        };
-        !record.revision.is_like(&entry.revision())
-            || record.layout.as_ref().is_some_and(|layout| !same_layout(layout))
-            || record
-                .baseline
-                .as_ref()
-                .is_some_and(|old| !self.baseline_for(entry).is_some_and(|now| old.is_like(&now.revision())))
+        self.add_guest(entry.raw.clone(), corrections)
     }
 
     pub fn backdrop(&self) -> Option<Backdrop> {
         self.photo
             .clone()
             .map(|photo| Backdrop { registration: Registration::of(&photo, &self.board.landmarks), photo })
-    }
-}
-
-impl Revision {
-    /// Equal but for the rounding that storing a probe's lengths in millimetres leaves.
-    fn is_like(&self, other: &Self) -> bool {
-        let essence = |revision: &Self| {
-            let mut corrections = (*revision.corrections).clone();
-            corrections.probe.iter_mut().for_each(|probe| {
-                probe.tip = None;
-                probe.responses.clear();
-            });
-            corrections
-        };
-        self.readings == other.readings
-            && self.last_unix_s == other.last_unix_s
-            && essence(self) == essence(other)
     }
 }

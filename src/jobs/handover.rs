@@ -1,73 +1,28 @@
 //! Gathers a project's results into the report.
 
 use super::document::{Document, Entry};
-use super::studies::{self, CompareOptions, Inputs, Study};
+use super::recipe::Recipe;
+use super::record::Record;
+use super::stamp::{Picks, Stamp};
+use super::studies::{self, Inputs, Study};
 use crate::analysis::levels::{board_spectrum, index_of_max};
 use crate::bench::plan::Frequencies;
+use crate::bench::setup::Setup;
 use crate::formats::output;
 use crate::model::probe::Gain;
 use crate::model::units::{format_frequency, format_mm};
-use crate::model::{Error, Progress, Result};
+use crate::model::{Error, Progress, Quantity, Result, Scan};
 use crate::report::colour::Look;
 use crate::report::html;
 use crate::report::sheet::Sheet;
-use crate::report::svg::Studio;
-use std::mem::discriminant;
+use crate::report::svg::Renderer;
 use std::path::Path;
 
-fn set_up(document: &Document, entry: &Entry, inputs: &Inputs) -> Result<Sheet> {
-    let mut sheet = studies::describe(inputs.scan()?).sheet;
-    sheet.summary.title = format!("Set-up: {}", entry.raw.name);
-    if let Some(setup) = &entry.setup {
-        let receiver = &setup.receiver;
-        sheet.fact("Method", receiver.method.name());
-        sheet.fact(
-            "Receiver settings",
-            format!(
-                "{} bandwidth; {} sweep(s) a point",
-                format_frequency(receiver.bandwidth_hz),
-                receiver.sweeps
-            ),
-        );
-        sheet.fact(
-            "Plan",
-            format!(
-                "{} step, {}",
-                format_mm(setup.scan.step_m),
-                if let Frequencies::Sweep(_) = setup.scan.frequencies {
-                    "swept"
-                } else {
-                    "listed frequencies"
-                }
-            ),
-        );
-    }
-    sheet.warn_all((!entry.finished).then(|| "The scan is not finished."));
-    let corrections = &entry.corrections;
-    for part in &corrections.chain {
-        let gain = match &part.gain {
-            Gain::FlatDb(db) => format!("{db:+} dB"),
-            Gain::Table(curve) => format!("a table for {}", curve.band()),
-        };
-        sheet.fact("Signal chain", format!("{}: {gain}", part.name));
-    }
-    if let Some(background) = corrections.background.and_then(|id| document.entry(id)) {
-        sheet.fact("Background", format!("'{}', subtracted in power", background.raw.name));
-    }
-    match &corrections.probe {
-        Some(probe) => sheet.fact(
-            "Calibration",
-            format!("{}{}", probe.name, if corrections.compensate { ", with compensation" } else { "" }),
-        ),
-        None if entry.raw.quantities()[0] == crate::model::Quantity::Voltage => {
-            sheet.fact("Calibration", "None: levels are the probe's volts")
-        }
-        None => sheet.fact("Calibration", "The file already held a field"),
-    }
-    Ok(sheet)
-}
+const STALE: &str = "This result is stale: its inputs have changed since it was kept.";
+const NOT_REPEATED: &str = "These are the numbers that were kept. \
+                            Worked out again today they differ, so their figures are left out.";
 
-/// The usual studies of one scan, then the results that the user kept. Returns the sections' titles.
+/// Returns the sections' titles.
 pub fn write_report(
     document: &Document,
     entry: &Entry,
@@ -76,60 +31,143 @@ pub fn write_report(
     path: &Path,
     progress: &Progress,
 ) -> Result<Vec<String>> {
-    let inputs = document.inputs(entry, &progress.part())?;
-    let scan = inputs.scan()?;
-    let freq_hz = freq_hz.or(index_of_max(&board_spectrum(scan)).map(|bin| scan.freqs_hz()[bin]));
-    scan.choose_frequency(freq_hz)?;
-    let mut sheets = vec![set_up(document, entry, &inputs)?];
-    sheets.extend(entry.corrections.probe.as_ref().map(|probe| studies::probe_sheet(probe, None)));
-    let kept: Vec<_> = document.records.iter().filter(|kept| kept.scan == entry.id).collect();
+    let sheets = sections(document, entry, freq_hz, progress)?;
+    let renderer = Renderer { backdrop: document.backdrop(), look, simulated: false };
+    let page = html::page(&document.title(), &document.board.notes, &sheets, &renderer);
+    progress.check()?;
+    output::write(path, |out| out.write_all(page.as_bytes()))?;
+    Ok(sheets.into_iter().map(|sheet| sheet.summary.title).collect())
+}
+
+/// The usual studies of one scan, then the results that the user kept.
+pub fn sections(
+    document: &Document,
+    entry: &Entry,
+    freq_hz: Option<f64>,
+    progress: &Progress,
+) -> Result<Vec<Sheet>> {
+    let recipe = Recipe::of(document, entry);
+    let scan = recipe.corrected(&progress.part())?;
+    let bin = match freq_hz {
+        Some(_) => scan.choose_frequency(freq_hz)?,
+        None => index_of_max(&board_spectrum(&scan)).unwrap_or(0),
+    };
+    let records: Vec<_> = document.records.iter().filter(|kept| kept.scan == entry.id).collect();
+    let mut usual = usual_studies(document, entry);
+    let steps = records.len() + usual.len();
+
+    let mut kept_sheets = Vec::new();
+    for (index, kept) in records.iter().enumerate() {
+        progress.step(index, steps)?;
+        let record = &kept.value;
+        let section = kept_section(document, record, &recipe, progress)?;
+        if section.still_holds && record.stamp.is_of_own_scan() {
+            usual.retain(|study| !study.is_like(&record.study));
+        }
+        kept_sheets.push(section.sheet);
+    }
+
+    let mut sheets = vec![set_up(document, entry, &scan)];
+    if let Some(probe) = &entry.corrections.probe {
+        sheets.push(studies::probe_sheet(probe, None));
+    }
+    for (index, study) in usual.iter().enumerate() {
+        progress.step(records.len() + index, steps)?;
+        let freq_hz = study.needs().frequency.then_some(scan.freqs_hz()[bin]);
+        let stamp =
+            Stamp::of(document, study.needs(), Picks { scan: Some(entry.id), freq_hz, ..Picks::default() });
+        match study.run(&Inputs::gather(document, stamp).reusing(&recipe), &progress.part(), &drop) {
+            Ok(outcome) => sheets.push(outcome.sheet),
+            Err(Error::Cancelled) => return Err(Error::Cancelled),
+            Err(reason) => sheets[0].warn(format!("The section '{}' is left out: {reason}.", study.name())),
+        }
+    }
+    sheets.append(&mut kept_sheets);
+    Ok(sheets)
+}
+
+fn usual_studies(document: &Document, entry: &Entry) -> Vec<Study> {
     let mut usual = vec![
         Study::HotSpots(Default::default()),
         Study::Microscopy(Default::default()),
         Study::Margins(Default::default()),
     ];
-    usual.extend(inputs.baseline.is_some().then_some(Study::Compare(CompareOptions::default())));
+    if document.baseline_for(entry).is_some() {
+        usual.push(Study::Compare(Default::default()));
+    }
     usual.push(Study::Adequacy);
-    usual.retain(|study| {
-        kept.iter()
-            .all(|kept| discriminant(&kept.value.study) != discriminant(study) || document.is_stale(kept))
-    });
-    let total = usual.len() + kept.len();
-    for (index, study) in usual.iter().enumerate() {
-        progress.step(index, total)?;
-        let freq_hz =
-            freq_hz.filter(|_| !matches!(study, Study::HotSpots(_) | Study::Margins(_) | Study::Compare(_)));
-        match study.run(&Inputs { freq_hz, ..inputs.clone() }, &progress.part(), &drop) {
-            Ok(outcome) => sheets.push(outcome.sheet),
-            Err(Error::Cancelled) => return Err(Error::Cancelled),
-            Err(reason) => {
-                sheets[0].warn_all([format!("The section '{}' is left out: {reason}.", study.name())])
-            }
+    usual
+}
+
+struct KeptSection {
+    sheet: Sheet,
+    still_holds: bool,
+}
+
+/// The numbers are always those that were kept. The figures are not stored, so they are worked out again.
+fn kept_section(
+    document: &Document,
+    record: &Record,
+    recipe: &Recipe,
+    progress: &Progress,
+) -> Result<KeptSection> {
+    let mut sheet = Sheet { summary: record.summary.clone(), ..Sheet::default() };
+    if record.is_stale(document) {
+        sheet.warn(STALE);
+        return Ok(KeptSection { sheet, still_holds: false });
+    }
+    let inputs = Inputs::gather(document, record.stamp.clone()).reusing(recipe);
+    match record.study.run(&inputs, &progress.part(), &drop) {
+        Ok(again) if again.sheet.summary.repeats(&record.summary) => {
+            return Ok(KeptSection { sheet: again.sheet, still_holds: true });
+        }
+        Ok(_) => sheet.warn(NOT_REPEATED),
+        Err(Error::Cancelled) => return Err(Error::Cancelled),
+        Err(reason) => {
+            sheet.warn(format!("These are the numbers that were kept. They cannot be checked: {reason}."))
         }
     }
-    for (index, kept) in kept.into_iter().enumerate() {
-        progress.step(usual.len() + index, total)?;
-        let record = &kept.value;
-        let again = Inputs { freq_hz: record.freq_hz, model: record.model.clone(), ..inputs.clone() };
-        let fresh = (!document.is_stale(kept))
-            .then(|| record.study.run(&again, &progress.part(), &drop).ok())
-            .flatten();
-        sheets.push(fresh.map_or_else(
-            || {
-                let mut sheet = Sheet { summary: record.summary.clone(), ..Sheet::default() };
-                sheet.warn_all(["This result is stale: its inputs have changed since it was kept."]);
-                sheet
-            },
-            |outcome| outcome.sheet,
-        ));
+    Ok(KeptSection { sheet, still_holds: false })
+}
+
+fn set_up(document: &Document, entry: &Entry, corrected: &Scan) -> Sheet {
+    let mut sheet = studies::description_sheet(corrected);
+    sheet.summary.title = format!("Set-up: {}", entry.raw.name);
+    if let Some(setup) = &entry.setup {
+        add_bench(&mut sheet, setup);
     }
-    progress.check()?;
-    let page = html::page(
-        &document.title(),
-        &document.board.notes,
-        &sheets,
-        &Studio { backdrop: document.backdrop(), look, simulated: false },
-    );
-    output::write(path, |out| out.write_all(page.as_bytes()))?;
-    Ok(sheets.into_iter().map(|sheet| sheet.summary.title).collect())
+    if !entry.finished {
+        sheet.warn("The scan is not finished.");
+    }
+    sheet.warn_all(document.warnings.clone());
+    for part in &entry.corrections.chain {
+        let gain = match &part.gain {
+            Gain::FlatDb(db) => format!("{db:+} dB"),
+            Gain::Table(curve) => format!("a table for {}", curve.band()),
+        };
+        sheet.fact("Signal chain", format!("{}: {gain}", part.name));
+    }
+    if let Some(background) = document.background_of(entry) {
+        sheet.fact("Background", format!("'{}', subtracted in power", background.raw.name));
+    }
+    let calibration = match &entry.corrections.probe {
+        Some(probe) if entry.corrections.compensate => format!("{}, with compensation", probe.name),
+        Some(probe) => probe.name.clone(),
+        None if entry.raw.quantities()[0] == Quantity::Voltage => "None: levels are the probe's volts".into(),
+        None => "The file already held a field".into(),
+    };
+    sheet.fact("Calibration", calibration);
+    sheet
+}
+
+fn add_bench(sheet: &mut Sheet, setup: &Setup) {
+    let receiver = &setup.receiver;
+    sheet.fact("Method", receiver.method.name());
+    let bandwidth = format_frequency(receiver.bandwidth_hz);
+    sheet.fact("Receiver settings", format!("{bandwidth} bandwidth; {} sweep(s) a point", receiver.sweeps));
+    let frequencies = match setup.scan.frequencies {
+        Frequencies::Sweep(_) => "swept",
+        Frequencies::ListHz(_) => "listed frequencies",
+    };
+    sheet.fact("Plan", format!("{} step, {frequencies}", format_mm(setup.scan.step_m)));
 }

@@ -6,9 +6,12 @@ pub mod disk;
 pub mod document;
 pub mod edits;
 pub mod handover;
+pub mod recipe;
+pub mod record;
 pub mod rig;
 pub mod settings;
 pub mod slot;
+pub mod stamp;
 pub mod store;
 pub mod studies;
 

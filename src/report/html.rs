@@ -2,13 +2,13 @@
 
 use super::patterns::Viewpoint;
 use super::sheet::{Cell, Sheet, Table};
-use super::svg::{Figure, Studio};
+use super::svg::{Figure, Renderer};
 use quick_xml::escape::escape;
 
 /// Longer tables are cut; the window and the command line export them whole.
 const MOST_ROWS: usize = 40;
 
-pub fn page(title: &str, notes: &str, sheets: &[Sheet], studio: &Studio) -> String {
+pub fn page(title: &str, notes: &str, sheets: &[Sheet], renderer: &Renderer) -> String {
     let (title, style) = (escape(title), include_str!("../../assets/report.css"));
     let mut html = format!(
         "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\
@@ -24,14 +24,14 @@ pub fn page(title: &str, notes: &str, sheets: &[Sheet], studio: &Studio) -> Stri
         html += &format!("<section><h2>Notes</h2><p class=\"notes\">{}</p></section>\n", escape(notes));
     }
     html.extend(
-        sheets
-            .iter()
-            .map(|sheet| section(sheet, &Studio { simulated: sheet.summary.simulated, ..studio.clone() })),
+        sheets.iter().map(|sheet| {
+            section(sheet, &Renderer { simulated: sheet.summary.simulated, ..renderer.clone() })
+        }),
     );
     html + "</body></html>\n"
 }
 
-fn section(sheet: &Sheet, studio: &Studio) -> String {
+fn section(sheet: &Sheet, renderer: &Renderer) -> String {
     let summary = &sheet.summary;
     let mut html = format!("<section><h2>{}</h2><dl>", escape(&summary.title));
     html.extend(
@@ -48,7 +48,7 @@ fn section(sheet: &Sheet, studio: &Studio) -> String {
     let figures = maps
         .chain(sheet.charts.iter().cloned().map(Figure::Chart))
         .chain(sheet.dome.clone().map(|dome| Figure::Dome(dome, Viewpoint::default())));
-    html.extend(figures.map(|figure| format!("<figure>{}</figure>\n", studio.svg(&figure))));
+    html.extend(figures.map(|figure| format!("<figure>{}</figure>\n", renderer.svg(&figure))));
     html.extend(summary.tables.iter().map(table));
     html + "</section>\n"
 }

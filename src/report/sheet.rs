@@ -113,6 +113,17 @@ pub struct Summary {
     pub tables: Vec<Table>,
 }
 
+impl Summary {
+    /// Whether it has every number of an earlier one. Names may have changed, and more may be said.
+    pub fn repeats(&self, earlier: &Self) -> bool {
+        const NAMES: [&str; 2] = ["Before", "After"];
+        let mut numbers = earlier.facts.iter().filter(|fact| !NAMES.contains(&fact.label.as_str()));
+        self.title == earlier.title
+            && numbers.all(|fact| self.facts.contains(fact))
+            && earlier.tables.iter().all(|table| self.tables.contains(table))
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Sheet {
     pub summary: Summary,

@@ -32,7 +32,7 @@ pub enum Figure {
 
 /// What a figure is drawn with.
 #[derive(Clone, Default)]
-pub struct Studio {
+pub struct Renderer {
     pub backdrop: Option<Backdrop>,
     pub look: Look,
     pub simulated: bool,
@@ -186,7 +186,7 @@ impl Canvas {
     }
 }
 
-impl Studio {
+impl Renderer {
     pub fn svg(&self, figure: &Figure) -> String {
         match figure {
             Figure::Map(map) => self.map(map).finish(&map.title, self.simulated),

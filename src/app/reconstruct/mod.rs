@@ -1,55 +1,55 @@
 //! Reconstruct: one tool for each question that can be put to a scan.
 
+mod forms;
 mod model_forms;
 mod quality;
 mod traces;
 mod view;
 mod wave_forms;
 
-pub use view::baseline_choice;
+pub use forms::baseline_choice;
 
-use super::desk::Desk;
-use super::viewer::Source;
+use super::desk::{Desk, Tab};
 use crate::analysis::dipoles::FitMethod;
-use crate::jobs::document::{Record, Revision};
+use crate::jobs::document::Document;
+use crate::jobs::record::Record;
 use crate::jobs::slot::{Slot, Waker};
-use crate::jobs::studies::{
-    CachedMicroscope, CurrentsStudy, Inputs, Origin, Outcome, PredictOptions, PropagateOptions, Study,
-};
-use crate::model::dipole_model::DipoleModel;
-use crate::model::layout::Layout;
+use crate::jobs::stamp::{Model, Picks, ScanStamp, Stamp};
+use crate::jobs::studies::{FitStudy, Inputs, MicroscopeCache, Origin, Outcome, Study};
 use crate::model::scan::ScanId;
-use crate::model::units::MM;
-use std::mem::discriminant;
-use std::sync::{Arc, Mutex};
+use std::collections::HashMap;
+use std::sync::Arc;
 
-/// Everything that a result depends on.
+/// A study and its inputs: all that a result depends on.
 #[derive(Clone, PartialEq)]
-struct Key {
+struct Request {
     study: Study,
-    source: Source,
-    freq_hz: Option<f64>,
-    model_serial: Option<u64>,
-    layout: Option<Layout>,
-    other: Option<(ScanId, Revision)>,
+    stamp: Stamp,
 }
 
 struct Tool {
     study: Study,
-    slot: Slot<Key, Arc<Outcome>>,
+    slot: Slot<Request, Arc<Outcome>>,
     /// The user asked for a run, which starts once its inputs are ready.
     is_requested: bool,
+}
+
+/// What the user has made or chosen for one scan. None of it applies to another.
+#[derive(Default)]
+struct ScanPicks {
+    /// The last model that was fitted, located or loaded.
+    model: Option<Model>,
+    /// The scan that a fit also uses.
+    second: Option<ScanId>,
 }
 
 pub struct ReconstructView {
     tools: Vec<Tool>,
     current: usize,
-    /// The last model that was fitted, located or loaded.
-    model: Option<Arc<DipoleModel>>,
-    model_serial: u64,
-    /// The scan that a fit also uses.
-    second: Option<ScanId>,
-    cache: Arc<Mutex<Option<CachedMicroscope>>>,
+    /// The scan that the tools were last set for.
+    scan: Option<ScanId>,
+    picks: HashMap<ScanId, ScanPicks>,
+    cache: MicroscopeCache,
     traces: traces::TraceEditor,
     draws_area: bool,
     /// Of an animation. Until the user picks one, the strongest shows.
@@ -57,60 +57,16 @@ pub struct ReconstructView {
     is_playing: bool,
 }
 
-/// Slow studies wait for their button; the others follow their options.
-fn run_label(study: &Study) -> Option<&'static str> {
-    match study {
-        Study::Fit(_) | Study::TimeDomain(_) => Some("Fit"),
-        Study::Enclosure(_) => Some("Solve"),
-        Study::Currents(_) => Some("Estimate"),
-        Study::Locate(_) => Some("Find sources"),
-        _ => None,
-    }
-}
-
-fn uses_model(study: &Study) -> bool {
-    match study {
-        Study::FarField(options) => options.from_model,
-        Study::Margins(options) => options.origin == Origin::Model,
-        _ => matches!(study, Study::Predict(_) | Study::Enclosure(_)),
-    }
-}
-
-fn uses_frequency(study: &Study) -> bool {
-    match study {
-        Study::Compare(options) => options.one_frequency,
-        _ => !matches!(study, Study::Margins(_) | Study::TimeDomain(_)),
-    }
-}
-
 impl ReconstructView {
     pub fn new(waker: &Waker) -> Self {
-        let studies = [
-            Study::Microscopy(Default::default()),
-            Study::FarField(Default::default()),
-            Study::Margins(Default::default()),
-            Study::Compare(Default::default()),
-            Study::Adequacy,
-            Study::Propagate(PropagateOptions { to_z_m: 20.0 * MM, gain_cap_db: None }),
-            Study::Compensation,
-            Study::Fit(Default::default()),
-            Study::Predict(PredictOptions { z_m: 30.0 * MM }),
-            Study::Enclosure(Default::default()),
-            Study::TimeDomain(Default::default()),
-            Study::Currents(CurrentsStudy::default()),
-            Study::Locate(Default::default()),
-        ];
-        let tools = studies
-            .into_iter()
-            .map(|study| Tool { study, slot: Slot::new(waker), is_requested: false })
-            .collect();
+        // The hot spots are in Scan.
+        let studies = Study::all().filter(|study| !matches!(study, Study::HotSpots(_)));
         Self {
-            tools,
+            tools: studies.map(|study| Tool { study, slot: Slot::new(waker), is_requested: false }).collect(),
             current: 0,
-            model: None,
-            model_serial: 0,
-            second: None,
-            cache: Arc::default(),
+            scan: None,
+            picks: HashMap::new(),
+            cache: MicroscopeCache::default(),
             traces: Default::default(),
             draws_area: false,
             frame: None,
@@ -118,117 +74,157 @@ impl ReconstructView {
         }
     }
 
-    fn select(&mut self, study: Study) {
-        self.current =
-            self.tools.iter().position(|tool| discriminant(&tool.study) == discriminant(&study)).unwrap_or(0);
-        (self.tools[self.current].study, self.tools[self.current].is_requested) = (study, true);
+    fn tool(&self) -> &Tool {
+        &self.tools[self.current]
     }
 
-    pub fn recall(&mut self, record: &Record) {
-        record.model.iter().for_each(|model| self.adopt(model.clone()));
+    fn tool_mut(&mut self) -> &mut Tool {
+        &mut self.tools[self.current]
+    }
+
+    /// Runs the tool that puts this question, with the options that it has.
+    fn open(&mut self, study: &Study) {
+        if let Some(index) = self.tools.iter().position(|tool| tool.study.is_like(study)) {
+            self.current = index;
+            self.tool_mut().is_requested = true;
+        }
+    }
+
+    /// Runs it with these options.
+    fn select(&mut self, study: Study) {
+        self.open(&study);
+        if self.tool().study.is_like(&study) {
+            self.tool_mut().study = study;
+        }
+    }
+
+    pub fn recall(&mut self, record: &Record, document: &Document) {
+        let Some(id) = record.stamp.scan_id() else { return };
+        self.follow_scan(Some(id));
+        if let Some(model) = record.model(document) {
+            self.adopt(id, model);
+        }
+        if record.study.needs().second {
+            self.picks.entry(id).or_default().second = record.stamp.second.as_ref().map(ScanStamp::id);
+        }
         self.select(record.study.clone());
     }
 
+    pub fn start_fit(&mut self) {
+        self.open(&Study::Fit(FitStudy::default()));
+    }
+
     pub fn start_genetic_fit(&mut self) {
-        let mut study = crate::jobs::studies::FitStudy::default();
+        let mut study = FitStudy::default();
         study.options.method = FitMethod::Genetic;
         self.select(Study::Fit(study));
     }
 
-    pub fn start_fit(&mut self) {
-        self.select(Study::Fit(Default::default()));
-    }
-
     pub fn add_ground_plane(&mut self) {
-        let tool = &mut self.tools[self.current];
-        if let Study::Fit(crate::jobs::studies::FitStudy { options, .. }) | Study::TimeDomain(options) =
-            &mut tool.study
-        {
-            options.ground_z_m = Some(0.0);
+        let tool = self.tool_mut();
+        if let Some(sources) = forms::source_options(&mut tool.study) {
+            sources.ground_z_m = Some(0.0);
             tool.is_requested = true;
         }
     }
 
     pub fn show_model_frequency(&self, desk: &mut Desk) {
-        let Some(model) = &self.model else { return };
-        desk.viewer.choice.freq_hz = Some(model.frequencies[0].freq_hz);
+        if let Some(model) = self.model() {
+            desk.viewer.choice.freq_hz = Some(model.dipoles.frequencies[0].freq_hz);
+        }
     }
 
     pub fn is_busy(&self) -> bool {
         self.tools.iter().any(|tool| tool.is_requested || tool.slot.progress().is_some())
     }
 
-    /// A new model becomes what the far field and the margins come from.
-    fn adopt(&mut self, model: Arc<DipoleModel>) {
-        (self.model, self.model_serial) = (Some(model), self.model_serial + 1);
+    fn model(&self) -> Option<&Model> {
+        self.picks.get(&self.scan?)?.model.as_ref()
+    }
+
+    /// A new model becomes what its scan's far field and margins come from.
+    fn adopt(&mut self, scan: ScanId, model: Model) {
+        self.picks.entry(scan).or_default().model = Some(model);
+        if self.scan == Some(scan) {
+            self.prefer_model();
+        }
+    }
+
+    fn follow_scan(&mut self, selected: Option<ScanId>) {
+        if self.scan != selected {
+            self.scan = selected;
+            self.prefer_model();
+        }
+    }
+
+    /// The tools that can work either way use the scan's model if it has one, and else the scan.
+    fn prefer_model(&mut self) {
+        let has_model = self.model().is_some();
         for tool in &mut self.tools {
-            match &mut tool.study {
-                Study::FarField(options) => options.from_model = true,
-                Study::Margins(options) => options.origin = Origin::Model,
-                _ => {}
+            if let Study::FarField(options) = &mut tool.study {
+                options.from_model = has_model;
+            }
+            if let Study::Margins(options) = &mut tool.study
+                && (has_model || options.origin == Origin::Model)
+            {
+                options.origin = if has_model { Origin::Model } else { Origin::Auto };
             }
         }
     }
 
     pub fn poll(&mut self, desk: &mut Desk) {
+        self.follow_scan(desk.selected);
         for index in 0..self.tools.len() {
-            if let Some(model) =
-                self.tools[index].slot.poll().then(|| self.tools[index].slot.value()?.model.clone()).flatten()
+            let slot = &mut self.tools[index].slot;
+            let has_ended = slot.poll();
+            if has_ended
+                && let Some(done) = slot.finished()
+                && let Some(dipoles) = slot.value().and_then(|outcome| outcome.model.clone())
+                && let Some(scan) = done.key.stamp.scan_id()
             {
-                self.adopt(model);
+                let model = Model::fitted(dipoles, &done.key.stamp, &desk.document);
+                self.adopt(scan, model);
             }
         }
-        if desk.tab == super::desk::Tab::Reconstruct {
+        if desk.tab == Tab::Reconstruct {
             self.start_if_due(desk);
         }
     }
 
-    fn key(&self, desk: &Desk) -> Option<Key> {
-        let (study, entry) = (self.tools[self.current].study.clone(), desk.entry()?);
-        let other = match study {
-            Study::Compare(_) => desk.document.baseline_for(entry),
-            Study::Fit(_) => self.second.filter(|id| *id != entry.id).and_then(|id| desk.document.entry(id)),
-            _ => None,
+    /// What the current tool would work out now. `None` until the scan's frequencies are known.
+    fn request(&self, desk: &Desk) -> Option<Request> {
+        let study = self.tool().study.clone();
+        let id = desk.selected.filter(|_| desk.selected == self.scan)?;
+        let freq_hz = desk.viewer.freq_hz()?;
+        let picks = Picks {
+            scan: Some(id),
+            freq_hz: study.needs().frequency.then_some(freq_hz),
+            second: self.picks.get(&id).and_then(|picks| picks.second),
+            model: self.model().cloned(),
         };
-        Some(Key {
-            source: desk.viewer.corrected()?.0.clone(),
-            freq_hz: Some(desk.viewer.freq_hz()?).filter(|_| uses_frequency(&study)),
-            model_serial: uses_model(&study).then_some(self.model_serial),
-            layout: matches!(study, Study::Currents(_)).then(|| desk.document.board.layout.clone()),
-            other: other.map(|other| (other.id, other.revision())),
-            study,
-        })
+        Some(Request { stamp: Stamp::of(&desk.document, study.needs(), picks), study })
     }
 
     fn start_if_due(&mut self, desk: &Desk) {
-        let (Some(key), Some(entry), Some((_, corrected))) =
-            (self.key(desk), desk.entry(), desk.viewer.corrected())
-        else {
+        let Some(request) = self.request(desk) else { return };
+        let is_growing = desk.bench.recording() == desk.selected;
+        let tool = self.tool();
+        let follows = tool.study.about().button.is_none() && !tool.slot.wants(&request) && !is_growing;
+        // The viewer's corrected scan is worth waiting for, unless a running scan keeps it busy.
+        let is_ready = !desk.viewer.is_busy() || desk.bench.recording().is_some();
+        if !(follows || tool.is_requested) || !is_ready {
             return;
-        };
-        let tool = &mut self.tools[self.current];
-        let follows = run_label(&key.study).is_none()
-            && !tool.slot.wants(&key)
-            && desk.bench.recording() != Some(entry.id);
-        if (follows || tool.is_requested) && (!desk.viewer.is_busy() || desk.bench.recording().is_some()) {
-            let second = key
-                .other
-                .as_ref()
-                .filter(|_| matches!(key.study, Study::Fit(_)))
-                .and_then(|(id, _)| desk.document.entry(*id))
-                .map(|other| desk.document.recipe(other));
-            let inputs = Inputs {
-                freq_hz: key.freq_hz,
-                model: self.model.clone(),
-                second,
-                cache: self.cache.clone(),
-                ..desk.document.inputs_with(entry, corrected.scan.clone())
-            };
-            let study = key.study.clone();
-            tool.is_requested = false;
-            tool.slot.start(key, move |job| {
-                study.run(&inputs, &job.progress, &|interim| job.publish(Arc::new(interim))).map(Arc::new)
-            });
         }
+        let mut inputs = Inputs::gather(&desk.document, request.stamp.clone());
+        inputs.cache = self.cache.clone();
+        if let Some(corrected) = desk.viewer.corrected() {
+            inputs = inputs.reusing(&corrected.recipe);
+        }
+        let study = request.study.clone();
+        let tool = self.tool_mut();
+        tool.is_requested = false;
+        tool.slot.start(request, move |job| {
+            study.run(&inputs, &job.progress, &|interim| job.publish(Arc::new(interim))).map(Arc::new)
+        });
     }
 }

@@ -9,9 +9,11 @@ use crate::app::desk::Desk;
 use crate::app::files::FileRequest;
 use crate::app::widgets::form::{self, ANY, NOT_NEGATIVE, POSITIVE};
 use crate::app::widgets::{self, button, hint};
-use crate::formats::{self, json};
+use crate::formats;
+use crate::jobs::stamp::Model;
 use crate::jobs::studies::{FitStudy, LocateStudy, PredictOptions};
 use crate::model::dipole_model::DipoleModel;
+use crate::model::scan::ScanId;
 use crate::model::units::{MM, format_frequency};
 use crate::model::{Area, Progress, Xy};
 use crate::physics::krylov::{Filter, Tradeoff};
@@ -61,7 +63,7 @@ pub fn sources(ui: &mut Ui, desk: &Desk, options: &mut FitOptions, draws_area: &
     options.finite_board &= options.area.is_some();
 }
 
-pub fn fit(ui: &mut Ui, study: &mut FitStudy, second_scan: impl FnOnce(&mut Ui)) {
+pub fn fit(ui: &mut Ui, study: &mut FitStudy) {
     let options = &mut study.options;
     form::switch(
         ui,
@@ -113,7 +115,6 @@ pub fn fit(ui: &mut Ui, study: &mut FitStudy, second_scan: impl FnOnce(&mut Ui))
             &mut options.seed,
             0..=1_000_000,
         );
-        second_scan(ui);
         form::toggle(ui, "Every frequency", "One set of dipoles for each.", &mut study.all_frequencies);
     });
 }
@@ -142,8 +143,8 @@ pub fn nearest_parameter(curve: &LCurve, [x, y]: [f64; 2]) -> Option<f64> {
     curve.points.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))).map(|point| point.parameter)
 }
 
-pub fn model_row(ui: &mut Ui, desk: &mut Desk, model: Option<&Arc<DipoleModel>>) {
-    form::row(ui, "Model", "The last one that was fitted, located or loaded.", |ui| {
+pub fn model_row(ui: &mut Ui, desk: &mut Desk, scan: ScanId, model: Option<&Arc<DipoleModel>>) {
+    form::row(ui, "Model", "The last one that was fitted, located or loaded for this scan.", |ui| {
         match model.map(|model| &model.frequencies[..]) {
             Some([only]) => {
                 ui.label(format!("{} dipoles at {}", only.dipoles.len(), format_frequency(only.freq_hz)))
@@ -152,9 +153,12 @@ pub fn model_row(ui: &mut Ui, desk: &mut Desk, model: Option<&Arc<DipoleModel>>)
             None => ui.weak("none yet"),
         };
         if crate::app::widgets::icon_button(ui, Icon::FolderOpen, "Load a model…", None) {
-            desk.ask(FileRequest::read("Load a model", &["json"], json::read, |app: &mut App, model| {
-                app.reconstruct.adopt(Arc::new(model))
-            }));
+            desk.ask(FileRequest::read(
+                "Load a model",
+                &["json"],
+                Model::read,
+                move |app: &mut App, model| app.reconstruct.adopt(scan, model),
+            ));
         }
     });
 }

@@ -56,7 +56,8 @@ pub fn microscopy(
     form::row(ui, "Sources", "Found automatically, unless you mask them by hand.", |ui| {
         ui.toggle_value(draws_area, "Mask by hand");
         if !options.masks.is_empty() && button(ui, Icon::X, "Clear", None).clicked() {
-            (options.masks, options.pattern_of) = (Vec::new(), None);
+            options.masks.clear();
+            options.pattern_of = None;
         }
     });
     if *draws_area {

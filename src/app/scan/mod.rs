@@ -1,32 +1,28 @@
 //! Scan: the map over the photo as it fills in, its spectrum and its hot spots.
 
 mod controls;
+mod map_options;
 mod spectrum;
 
 use super::bench::{BenchCommand, Launch};
 use super::desk::{Desk, Tab, sentence};
 use super::files::{FileRequest, Want};
-use super::viewer::Show;
 use super::widgets::map::{self, Scene};
 use super::widgets::{self, button, corrections, form, hint, section, sheet};
 use crate::analysis::correct::has_drift_checks;
-use crate::analysis::levels::{Component, Fold};
 use crate::app::opening::Placement;
 use crate::bench::messages::{Target, Task};
-use crate::jobs::studies::{describe, hot_spot_table};
-use crate::model::units::{LevelUnit, format_mm};
+use crate::jobs::document::Entry;
+use crate::jobs::studies::{description_sheet, hot_spot_table};
 use crate::model::{Area, Quantity};
-use crate::report::colour::Ramp;
-use crate::report::figure::{Mark, Range};
-use eframe::egui::{Slider, Ui};
+use crate::report::figure::Mark;
+use eframe::egui::Ui;
 use lucide_icons::Icon;
 pub use spectrum::frequency_row;
 
 #[derive(Default)]
 pub struct ScanView {
-    /// The colour range, and the unit that it was locked in.
-    locked: Option<(Range, &'static str)>,
-    shows_cuts: bool,
+    map_options: map_options::MapOptions,
     picks_region: bool,
 }
 
@@ -53,194 +49,86 @@ impl ScanView {
     pub fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
         let Some(entry) = desk.entry().cloned() else { return no_scan(ui, desk) };
         widgets::options_panel(ui, desk, |ui, desk| {
-            widgets::scrolling(ui, "scan", |ui| {
-                controls::show(ui, desk, &entry, &mut self.picks_region);
-                section(ui, "Map", true, |ui| self.map_options(ui, desk));
-                hot_spots(ui, desk);
-                let has_others = desk.document.scans.len() > 1;
-                section(ui, "Corrections", has_others || entry.corrections.probe.is_none(), |ui| {
-                    if entry.raw.quantities() == [Quantity::Voltage] {
-                        corrections::show(ui, desk, Some(entry.id));
-                    }
-                    let others = desk
-                        .document
-                        .scans
-                        .iter()
-                        .filter(|other| other.id != entry.id)
-                        .map(|other| (Some(other.id), other.raw.name.clone()));
-                    let choices: Vec<_> =
-                        [(None, if has_others { "None" } else { "None: add its scan first" }.to_owned())]
-                            .into_iter()
-                            .chain(others)
-                            .collect();
-                    desk.correct(Some(entry.id), |corrections| {
-                        form::choice(ui, "Background", "A scan with the board off, subtracted in power.", &mut corrections.background, choices);
-                        if has_drift_checks(&entry.raw) {
-                            form::toggle(ui, "Leave the drift in", "Drift is otherwise removed, as the visits to the reference point measured it.", &mut corrections.keep_drift);
-                        }
-                    });
-                });
-                notices(ui, desk);
-                section(ui, "About this scan", false, |ui| {
-                    sheet::facts(ui, &describe(&entry.raw).sheet.summary.facts)
-                });
-            });
+            widgets::scrolling(ui, "scan", |ui| self.options(ui, desk, &entry));
         });
-        widgets::lower_panel(ui, desk, |ui, desk| spectrum::show(ui, desk, self.shows_cuts));
-        widgets::stage(ui, |ui| {
-            let shown = desk.viewer.picture().map(|picture| picture.map.clone());
-            let setup = &desk.document.setup;
-            let probe = desk.bench.probe_position(setup).filter(|_| entry.setup.is_some()).map(|at| at.xy());
-            let range = self
-                .locked
-                .filter(|(_, unit)| shown.as_ref().is_some_and(|map| map.unit == *unit))
-                .map(|(range, _)| range);
-            let overlays = desk
-                .document
-                .board
-                .layout
-                .outline
-                .map(|outline| Mark::outline(outline, ""))
-                .into_iter()
-                .collect();
-            let scene = Scene {
-                title: "Working out the map…",
-                map: shown.as_ref(),
-                range,
-                probe,
-                overlays,
-                draws_areas: self.picks_region,
-                simulated: desk.is_simulated(),
-                ..Scene::default()
-            };
-            let answer = map::show(ui, desk, scene);
-            desk.canvas.cursor = answer.clicked.or(desk.canvas.cursor);
-            let point = || {
-                Some(
-                    entry.raw.positions()
-                        [entry.raw.nearest_point(&desk.viewer.outline()?.points, answer.clicked?)?]
-                    .xy(),
-                )
-            };
-            if let Some(area) = answer
-                .area
-                .or_else(|| point().map(|place| Area::between(place, place)))
-                .filter(|_| self.picks_region)
-            {
-                let setup = desk.document.setup.clone();
-                desk.drive(BenchCommand::Scan(Box::new(Launch {
-                    may_home: setup.is_virtual(),
-                    setup,
-                    target: Target::Repeat(entry.id, area),
-                    fixture: None,
-                })));
-                self.picks_region = false;
-            }
+        widgets::lower_panel(ui, desk, |ui, desk| spectrum::show(ui, desk, self.map_options.shows_cuts));
+        widgets::stage(ui, |ui| self.map(ui, desk, &entry));
+    }
+
+    fn options(&mut self, ui: &mut Ui, desk: &mut Desk, entry: &Entry) {
+        controls::show(ui, desk, entry, &mut self.picks_region);
+        section(ui, "Map", true, |ui| self.map_options.show(ui, desk));
+        hot_spots(ui, desk);
+        let is_open = desk.document.scans.len() > 1 || entry.corrections.probe.is_none();
+        section(ui, "Corrections", is_open, |ui| scan_corrections(ui, desk, entry));
+        notices(ui, desk);
+        section(ui, "About this scan", false, |ui| {
+            sheet::facts(ui, &description_sheet(&entry.raw).summary.facts);
         });
     }
 
-    fn map_options(&mut self, ui: &mut Ui, desk: &mut Desk) {
-        let Some(outline) = desk.viewer.outline().cloned() else { return };
-        let (scan, choice) = (&outline.scan, &mut desk.viewer.choice);
-        let mut shows = vec![
-            (Show::Band(Fold::Peak), "Peak over a band"),
-            (Show::Band(Fold::Power), "Power in a band"),
-            (Show::Magnitude, "Magnitude at one frequency"),
-        ];
-        shows.extend(scan.has_phase().then_some((Show::Phase, "Phase at one frequency")));
-        form::choice(ui, "Show", "Click a peak in the spectrum to map it.", &mut choice.show, shows);
-        if let Show::Band(_) = choice.show {
-            form::row(ui, "Band", "", |ui| {
-                for (end, whole_hz) in [
-                    (&mut choice.from_hz, scan.freqs_hz()[0]),
-                    (&mut choice.to_hz, scan.freqs_hz()[scan.freqs_hz().len() - 1]),
-                ] {
-                    let mut freq_hz = end.unwrap_or(whole_hz);
-                    if form::hertz(ui, &mut freq_hz).changed() {
-                        *end = Some(freq_hz);
-                    }
-                }
-            });
-        } else {
-            frequency_row(ui, desk);
+    fn map(&mut self, ui: &mut Ui, desk: &mut Desk, entry: &Entry) {
+        let shown = desk.viewer.picture().map(|picture| picture.map.clone());
+        let probe = desk.bench.probe_position(&desk.document.setup).filter(|_| entry.setup.is_some());
+        let outline = desk.document.board.layout.outline;
+        let scene = Scene {
+            title: "Working out the map…",
+            map: shown.as_ref(),
+            range: shown.as_ref().and_then(|map| self.map_options.locked_range(map)),
+            probe: probe.map(|at| at.xy()),
+            overlays: outline.map(|outline| Mark::outline(outline, "")).into_iter().collect(),
+            draws_areas: self.picks_region,
+            simulated: desk.is_simulated(),
+            ..Scene::default()
+        };
+        let answer = map::show(ui, desk, scene);
+        if answer.clicked.is_some() {
+            desk.canvas.cursor = answer.clicked;
         }
-        let (choice, mut component) = (&mut desk.viewer.choice, outline.component);
-        let components =
-            scan.quantities().into_iter().map(Component::Total).chain(scan.channels().map(Component::One));
-        if scan.tracks().len() > 1
-            && form::choice(
-                ui,
-                "Component",
-                "",
-                &mut component,
-                components.map(|component| (component, component.name())),
-            )
+        if self.picks_region
+            && let Some(area) = picked_region(desk, entry, &answer)
         {
-            choice.component = Some(component);
+            let setup = desk.document.setup.clone();
+            let target = Target::Repeat(entry.id, area);
+            let launch = Launch { may_home: setup.is_virtual(), setup, target, fixture: None };
+            desk.drive(BenchCommand::Scan(Box::new(launch)));
+            self.picks_region = false;
         }
-        let mut unit = outline.unit(choice);
-        if form::switch(
-            ui,
-            "Unit",
-            "Field units need a probe, under Corrections.",
-            &mut unit,
-            LevelUnit::all_for(component.quantity()).iter().map(|&unit| (unit, unit.symbol())),
-        ) {
-            choice.unit = Some(unit);
-        }
-        if outline.layers > 1 {
-            let height =
-                outline.points.first().map_or(String::new(), |&point| format_mm(scan.positions()[point].z_m));
-            form::row(ui, "Height", "", |ui| {
-                (
-                    ui.add(Slider::new(&mut choice.layer, 0..=outline.layers - 1).show_value(false)),
-                    ui.label(height),
-                )
-            });
-        }
-        form::toggle(
-            ui,
-            "Line cuts",
-            "Along x and y, through the point that you click.",
-            &mut self.shows_cuts,
-        );
-        widgets::expert(ui, |ui| {
-            if let Some(map) = desk.viewer.picture().map(|picture| &picture.map) {
-                self.locked = self.locked.filter(|(_, unit)| *unit == map.unit);
-                form::optional(
-                    ui,
-                    "Lock the range",
-                    "Keeps the colours comparable between frequencies and scans.",
-                    "automatic",
-                    &mut self.locked,
-                    (map.range, map.unit),
-                    |ui, (range, _)| {
-                        for end in [&mut range.low, &mut range.high] {
-                            form::scaled(ui, end, 1.0, "", form::ANY);
-                        }
-                    },
-                );
-            }
-            let look = &mut desk.settings.look;
-            form::switch(
-                ui,
-                "Colours",
-                "All three are perceptually even.",
-                &mut look.ramp,
-                [(Ramp::Inferno, "Inferno"), (Ramp::Viridis, "Viridis"), (Ramp::Cividis, "Cividis")],
-            );
-            form::row(ui, "Opacity", "Of the map over the photo.", |ui| {
-                ui.add(Slider::new(&mut look.opacity, 0.0..=1.0))
-            });
-            form::toggle(ui, "Fade weak fields", "So that the board shows through.", &mut look.fade);
-            form::toggle(ui, "Smooth between points", "Otherwise each point is a square.", &mut look.smooth);
-        });
     }
+}
+
+/// The area that was dragged over, or else the measured point nearest to a click.
+fn picked_region(desk: &Desk, entry: &Entry, answer: &map::Answer) -> Option<Area> {
+    if answer.area.is_some() {
+        return answer.area;
+    }
+    let point = entry.raw.nearest_point(&desk.viewer.outline()?.points, answer.clicked?)?;
+    let place = entry.raw.positions()[point].xy();
+    Some(Area::between(place, place))
+}
+
+fn scan_corrections(ui: &mut Ui, desk: &mut Desk, entry: &Entry) {
+    if entry.raw.quantities() == [Quantity::Voltage] {
+        corrections::show(ui, desk, Some(entry.id));
+    }
+    let none = if desk.document.scans.len() > 1 { "None" } else { "None: add its scan first" };
+    let mut backgrounds = vec![(None, none.to_owned())];
+    for other in desk.document.scans.iter().filter(|other| other.id != entry.id) {
+        backgrounds.push((Some(other.id), other.raw.name.clone()));
+    }
+    desk.correct(Some(entry.id), |corrections| {
+        let tip = "A scan with the board off, subtracted in power.";
+        form::choice(ui, "Background", tip, &mut corrections.background, backgrounds);
+        if has_drift_checks(&entry.raw) {
+            let tip = "Drift is otherwise removed, as the visits to the reference point measured it.";
+            form::toggle(ui, "Leave the drift in", tip, &mut corrections.keep_drift);
+        }
+    });
 }
 
 /// What went wrong with the corrections, and what was noticed on reading the scan.
 fn notices(ui: &mut Ui, desk: &mut Desk) {
-    let Some(corrected) = desk.viewer.corrected().map(|(_, corrected)| corrected.clone()) else { return };
+    let Some(corrected) = desk.viewer.corrected().cloned() else { return };
     if let Some(problem) = &corrected.problem {
         widgets::failure(ui, &sentence(format!("the raw scan is shown: {problem}")));
     }

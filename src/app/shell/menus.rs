@@ -107,7 +107,7 @@ impl App {
             Action::OpenPath => desk.ask(FileRequest::open(Want::Typed, Placement::AsProject)),
             Action::SaveAs => desk.ask(FileRequest::save_as(desk)),
             Action::ExportScan => {
-                if let Some((_, corrected)) = desk.viewer.corrected() {
+                if let Some(corrected) = desk.viewer.corrected() {
                     desk.ask(FileRequest::scan(corrected.scan.clone()));
                 }
             }

@@ -84,7 +84,7 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
         ui.strong("Results");
         for kept in desk.document.records.clone() {
             let scan = desk.document.entry(kept.scan).map_or("", |entry| &entry.raw.name);
-            let detail = if desk.document.is_stale(&kept) {
+            let detail = if kept.value.is_stale(&desk.document) {
                 RichText::new(format!("Stale: {scan}")).color(ui.visuals().warn_fg_color)
             } else {
                 RichText::new(scan).weak()

@@ -27,7 +27,9 @@ fn a_version_1_project_opens_whole() {
         (document.photo.as_ref().unwrap().width_px, document.board.landmarks.len(), &*document.board.notes),
         (110, 2, "Before the fix")
     );
-    assert!(document.records.len() == 14 && document.records.iter().all(|kept| !document.is_stale(kept)));
+    assert!(
+        document.records.len() == 14 && document.records.iter().all(|kept| !kept.value.is_stale(&document))
+    );
 }
 
 #[test]

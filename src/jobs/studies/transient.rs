@@ -1,111 +1,188 @@
 //! Dipole moments against time, and the field that they predict.
 
-use super::models::{add_trust, plane_over};
-use super::{Inputs, Outcome, placed};
-use crate::analysis::dipoles::radiation::{self};
-use crate::analysis::dipoles::{self, FitOptions};
+use super::prediction::{lattice_over, positions_on};
+use super::wording::{self, QualityJson};
+use super::{About, Inputs, Needs, Outcome, Publish, Question};
+use crate::analysis::dipoles::time_domain::{self, TimeFit};
+use crate::analysis::dipoles::{FitOptions, radiation};
+use crate::analysis::plane::sensed_field;
 use crate::model::dipole_model::DipoleKind;
-use crate::model::{Axis, Channel, Field, Progress, Quantity, Result};
+use crate::model::layout::Height;
+use crate::model::{Axis, Channel, Field, Progress, Quantity, Result, Scan, Xy};
 use crate::report::figure::{Across, Chart, Map, Mark, Palette, Series, share_range};
 use crate::report::sheet::Sheet;
-use serde_json::json;
+use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
+const TIMES: usize = 600;
 const FRAMES: usize = 80;
+const STEPS_ACROSS: f64 = 48.0;
+const MOST_CURVES: usize = 6;
+/// Of the strongest moment of its kind.
+const FAINTEST_CURVE: f64 = 0.02;
 
-pub(super) fn time_domain(inputs: &Inputs, options: &FitOptions, progress: &Progress) -> Result<Outcome> {
-    let scan = inputs.scan()?;
-    let found = dipoles::time_domain::fit(scan, options, progress)?;
-    let (model, times_s, first) = (&found.model, found.timebase.times_s(600), &found.model.frequencies[0]);
-    let mut sheet = Sheet::new("Moments against time", scan.provenance.simulated);
-    sheet.fact("Dipoles", first.dipoles.len());
-    let mut json = add_trust(&mut sheet, found.trust);
-    sheet.warn_all(model.relative.then(|| "The scan is uncalibrated volts: levels are relative."));
-    sheet.warn_all(scan.provenance.record_start_s.is_none().then(|| "Waveforms are right only if every harmonic's phase is referred to one fundamental. They have no DC."));
-    let (mut entries, mut series) = (Vec::new(), [Vec::new(), Vec::new()]);
-    let mut marks: Vec<Mark> =
-        first.dipoles.iter().map(|dipole| Mark::Dot { at: dipole.position.xy(), size: 0.4 }).collect();
-    for (index, dipole) in first.dipoles.iter().enumerate() {
-        let moments = Axis::ALL.map(|axis| found.moment(index, axis.index(), &times_s));
-        let name = |axis: Axis| {
-            format!(
-                "{} {}{}",
-                index + 1,
-                if dipole.kind == DipoleKind::Electric { 'P' } else { 'M' },
-                axis.name()
-            )
-        };
-        series[dipole.kind as usize].extend(Axis::ALL.map(|axis| {
-            let points = times_s.iter().zip(&moments[axis.index()]).map(|(t, moment)| [t * 1e9, *moment]);
-            (index, Series::line(name(axis), points))
-        }));
-        entries.push(placed(
-            dipole.position.xy(),
-            json!({"kind": dipole.kind, "moment": {"x": moments[0], "y": moments[1], "z": moments[2]}}),
-        ));
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct TransientOptions {
+    pub sources: FitOptions,
+}
+
+#[derive(Serialize)]
+struct Json {
+    #[serde(flatten)]
+    quality: QualityJson,
+    dipoles: usize,
+    ground_z_mm: Option<Height>,
+    times_s: Vec<f64>,
+    waveforms: Vec<Waveform>,
+}
+
+#[derive(Serialize)]
+struct Waveform {
+    #[serde(flatten)]
+    place: Xy,
+    kind: DipoleKind,
+    moment: Moments,
+}
+
+#[derive(Serialize)]
+struct Moments {
+    x: Vec<f64>,
+    y: Vec<f64>,
+    z: Vec<f64>,
+}
+
+/// One component of one dipole.
+struct Curve {
+    dipole: usize,
+    peak: f64,
+    series: Series,
+}
+
+impl Question for TransientOptions {
+    fn about(&self) -> About {
+        let purpose = "Dipole moments against time, from a time-domain file or from harmonics with phase.";
+        About { name: "Time domain", purpose, button: Some("Fit") }
     }
-    for (mut series, title) in
-        series.into_iter().zip([["Current moments", "A·m"], ["Magnetic moments", "A·m²"]])
-    {
-        let peak = |(_, series): &(usize, Series)| {
-            series.points.iter().map(|point| point[1].abs()).fold(0.0, f64::max)
-        };
-        series.sort_by(|a, b| peak(b).total_cmp(&peak(a)));
-        let floor = 0.02 * series.first().map_or(0.0, peak);
-        let mut strongest = Vec::new();
-        for (index, series) in series.into_iter().filter(|series| peak(series) > floor).take(6) {
-            marks[index] = Mark::Numbered { at: first.dipoles[index].position.xy(), number: index + 1 };
-            strongest.push(series);
+
+    fn needs(&self) -> Needs {
+        Needs::default()
+    }
+
+    fn answer(&self, inputs: &Inputs, progress: &Progress, _: Publish) -> Result<Outcome> {
+        let scan = inputs.scan(progress)?;
+        let found = time_domain::fit(&scan, &self.sources, progress)?;
+        let times_s = found.timebase.times_s(TIMES);
+        let waveforms = waveforms(&found, &times_s);
+
+        let mut sheet = Sheet::new("Moments against time", scan.provenance.simulated);
+        sheet.fact("Dipoles", waveforms.len());
+        wording::add_ground(&mut sheet, &found.model);
+        wording::add_quality(&mut sheet, found.trust);
+        if found.model.relative {
+            sheet.warn(wording::uncalibrated_scan());
         }
-        sheet.charts.extend((!strongest.is_empty()).then(|| {
-            Chart::new(
-                title[0],
-                Across::Plain("Time (ns)"),
-                if model.relative { "relative" } else { title[1] },
-                strongest,
-            )
-        }));
+        if scan.provenance.record_start_s.is_none() {
+            sheet.warn(
+                "Waveforms are right only if every harmonic's phase is referred to one fundamental. \
+                 They have no DC.",
+            );
+        }
+        let marks = add_charts(&mut sheet, &waveforms, &times_s, found.model.relative);
+        sheet.frames = frames(&scan, &found, &marks, progress)?;
+        let json = Json {
+            quality: found.trust.into(),
+            dipoles: waveforms.len(),
+            ground_z_mm: found.model.ground,
+            times_s,
+            waveforms,
+        };
+        Ok(Outcome { model: Some(Arc::new(found.model)), ..Outcome::new(sheet, json) })
     }
+}
 
-    let seen = scan.channels().next().unwrap_or(Channel::Hx);
-    let field = crate::analysis::plane::sensed_field(scan, seen.quantity());
+fn waveforms(found: &TimeFit, times_s: &[f64]) -> Vec<Waveform> {
+    let mut waveforms = Vec::new();
+    for (index, dipole) in found.model.frequencies[0].dipoles.iter().enumerate() {
+        let [x, y, z] = Axis::ALL.map(|axis| found.moment(index, axis.index(), times_s));
+        waveforms.push(Waveform {
+            place: dipole.position.xy(),
+            kind: dipole.kind,
+            moment: Moments { x, y, z },
+        });
+    }
+    waveforms
+}
+
+fn strongest_curves(waveforms: &[Waveform], kind: DipoleKind, times_s: &[f64]) -> Vec<Curve> {
+    let letter = if kind == DipoleKind::Electric { 'P' } else { 'M' };
+    let mut curves = Vec::new();
+    for (dipole, waveform) in waveforms.iter().enumerate().filter(|(_, waveform)| waveform.kind == kind) {
+        let Moments { x, y, z } = &waveform.moment;
+        for (axis, moments) in Axis::ALL.into_iter().zip([x, y, z]) {
+            let name = format!("{} {letter}{}", dipole + 1, axis.name());
+            let points = times_s.iter().zip(moments).map(|(time_s, moment)| [time_s * 1e9, *moment]);
+            let peak = moments.iter().map(|moment| moment.abs()).fold(0.0, f64::max);
+            curves.push(Curve { dipole, peak, series: Series::line(name, points) });
+        }
+    }
+    curves.sort_by(|a, b| b.peak.total_cmp(&a.peak));
+    let faintest = FAINTEST_CURVE * curves.first().map_or(0.0, |curve| curve.peak);
+    curves.retain(|curve| curve.peak > faintest);
+    curves.truncate(MOST_CURVES);
+    curves
+}
+
+/// Returns a mark for each dipole, numbered where it has a curve.
+fn add_charts(sheet: &mut Sheet, waveforms: &[Waveform], times_s: &[f64], relative: bool) -> Vec<Mark> {
+    let mut marks: Vec<Mark> =
+        waveforms.iter().map(|waveform| Mark::Dot { at: waveform.place, size: 0.4 }).collect();
+    let kinds = [
+        (DipoleKind::Electric, "Current moments", "A·m"),
+        (DipoleKind::Magnetic, "Magnetic moments", "A·m²"),
+    ];
+    for (kind, title, unit) in kinds {
+        let mut series = Vec::new();
+        for curve in strongest_curves(waveforms, kind, times_s) {
+            marks[curve.dipole] =
+                Mark::Numbered { at: waveforms[curve.dipole].place, number: curve.dipole + 1 };
+            series.push(curve.series);
+        }
+        if !series.is_empty() {
+            let unit = if relative { "relative" } else { unit };
+            sheet.charts.push(Chart::new(title, Across::Plain("Time (ns)"), unit, series));
+        }
+    }
+    marks
+}
+
+/// The model's field in the scan's first channel, through one period.
+fn frames(scan: &Scan, found: &TimeFit, marks: &[Mark], progress: &Progress) -> Result<Vec<Map>> {
+    let model = &found.model;
+    let seen = scan.tracks()[0].channel;
+    let field = sensed_field(scan, seen.quantity());
     let channel = Channel::of(Quantity::Field(field), seen.axis().unwrap_or(Axis::X));
-    let (lattice, positions) = plane_over(scan.area().unwrap_or_default(), scan.positions()[0].z_m, 48.0);
-    let predicted = radiation::predict(
-        model,
-        &model.frequencies.iter().collect::<Vec<_>>(),
-        &positions,
-        &[channel],
-        progress,
-    )?;
-    let frame = |time_s: f64| {
+    let unit = match field {
+        _ if model.relative => "relative",
+        Field::H => "A/m",
+        Field::E => "V/m",
+    };
+    let lattice = lattice_over(scan.area().unwrap_or_default(), STEPS_ACROSS);
+    let positions = positions_on(lattice, scan.positions()[0].z_m);
+    let sets: Vec<_> = model.frequencies.iter().collect();
+    let predicted = radiation::predict(model, &sets, &positions, &[channel], progress)?;
+    let mut frames = Vec::new();
+    for time_s in found.timebase.times_s(FRAMES) {
         let weights = found.timebase.weights(time_s);
         let value = |point: usize| {
-            weights
-                .iter()
-                .enumerate()
-                .map(|(bin, weight)| (weight * predicted.value(point, 0, bin).unwrap_or_default()).re)
-                .sum()
+            let harmonic = |bin: usize| weights[bin] * predicted.value(point, 0, bin).unwrap_or_default();
+            (0..weights.len()).map(|bin| harmonic(bin).re).sum()
         };
-        let unit = if model.relative {
-            "relative"
-        } else if field == Field::H {
-            "A/m"
-        } else {
-            "V/m"
-        };
-        Map::new(
-            format!("Predicted {channel} at {:.3} ns", time_s * 1e9),
-            lattice,
-            lattice.array(value),
-            unit,
-            Palette::Signed,
-        )
-        .marked(marks.clone())
-    };
-    sheet.frames = found.timebase.times_s(FRAMES).into_iter().map(frame).collect();
-    share_range(&mut sheet.frames);
-    (json["dipoles"], json["times_s"], json["waveforms"]) =
-        (json!(entries.len()), json!(times_s), json!(entries));
-    Ok(Outcome { model: Some(Arc::new(found.model)), ..Outcome::new(sheet, json) })
+        let title = format!("Predicted {channel} at {:.3} ns", time_s * 1e9);
+        frames.push(
+            Map::new(title, lattice, lattice.array(value), unit, Palette::Signed).marked(marks.to_vec()),
+        );
+    }
+    share_range(&mut frames);
+    Ok(frames)
 }

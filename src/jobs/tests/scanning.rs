@@ -30,7 +30,9 @@ fn adapts(mut lab: Lab, name: &str) -> Arc<Scan> {
         };
         println!("{name}: {summary}");
         let document = lab.document();
-        document.recipe(document.choose(None).unwrap()).corrected(&Progress::default()).unwrap()
+        crate::jobs::recipe::Recipe::of(&document, document.choose(None).unwrap())
+            .corrected(&Progress::default())
+            .unwrap()
     });
     within(
         &format!("{name}: share of points, %"),
@@ -59,15 +61,13 @@ fn an_adaptive_scan_finds_the_demo_board_s_hot_spots_and_can_be_analysed() {
     lab.setup = demo::setup();
     lab.setup.scan.frequencies =
         Frequencies::Sweep(crate::bench::plan::Span { start_hz: 2e8, stop_hz: 8e9, points: 40 });
-    let inputs = crate::jobs::studies::Inputs {
-        scan: Some(adapts(lab, "demo")),
-        freq_hz: Some(8e9),
-        layout: demo::document().unwrap().board.layout,
-        ..Default::default()
-    };
-    let outcome = crate::jobs::studies::Study::Microscopy(Default::default())
-        .run(&inputs, &Progress::default(), &drop)
-        .unwrap();
+    let mut document = demo::document().unwrap();
+    let scan = Some(document.add_guest(adapts(lab, "demo"), Default::default()));
+    let study = crate::jobs::studies::Study::Microscopy(Default::default());
+    let picks = crate::jobs::stamp::Picks { scan, freq_hz: Some(8e9), ..Default::default() };
+    let stamp = crate::jobs::stamp::Stamp::of(&document, study.needs(), picks);
+    let inputs = crate::jobs::studies::Inputs::gather(&document, stamp);
+    let outcome = study.run(&inputs, &Progress::default(), &drop).unwrap();
     assert!(outcome.sheet.summary.facts[1].value.starts_with("J1"), "{}", outcome.sheet.summary);
 }
 

@@ -1,0 +1,43 @@
+//! A result that the user kept in the project.
+
+use super::document::Document;
+use super::stamp::{Model, Stamp};
+use super::studies::{Outcome, Study};
+use crate::formats::json::Versioned;
+use crate::model::dipole_model::DipoleModel;
+use crate::report::sheet::Summary;
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Record {
+    pub study: Study,
+    pub stamp: Stamp,
+    /// The model that the study made, if it makes one.
+    pub model: Option<Arc<DipoleModel>>,
+    pub summary: Summary,
+}
+
+/// Version 1 is rewritten by the project's migration, since its stamp needs the project's other rows.
+impl Versioned for Record {
+    const KIND: &'static str = "result";
+    const VERSION: u64 = 2;
+}
+
+impl Record {
+    pub fn new(study: Study, stamp: Stamp, outcome: &Outcome) -> Self {
+        Self { study, stamp, model: outcome.model.clone(), summary: outcome.sheet.summary.clone() }
+    }
+
+    pub fn is_stale(&self, document: &Document) -> bool {
+        !self.stamp.is_current(document)
+    }
+
+    /// The model that it made or used.
+    pub fn model(&self, document: &Document) -> Option<Model> {
+        match &self.model {
+            Some(dipoles) => Some(Model::fitted(dipoles.clone(), &self.stamp, document)),
+            None => self.stamp.model.clone(),
+        }
+    }
+}

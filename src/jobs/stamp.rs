@@ -1,0 +1,190 @@
+//! The one record of what a result was worked out from.
+//!
+//! A study's inputs are fetched by its stamp, so it can use nothing that the stamp leaves out.
+//! The window, Keep and the report all ask the same stamp whether a result still holds.
+
+use super::document::{Document, Entry};
+use crate::model::corrections::Corrections;
+use crate::model::dipole_model::DipoleModel;
+use crate::model::layout::Layout;
+use crate::model::scan::ScanId;
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+/// One state of a raw scan. Readings are only ever added, and each is later than the last.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Readings {
+    pub scan: ScanId,
+    pub count: usize,
+    pub last_unix_s: f64,
+}
+
+/// One state of a corrected scan.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ScanStamp {
+    pub readings: Readings,
+    /// With the whole probe, its spatial response included.
+    pub corrections: Arc<Corrections>,
+    pub background: Option<Readings>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ModelOrigin {
+    Fitted {
+        scan_name: String,
+        stamp: Arc<Stamp>,
+    },
+    File {
+        name: String,
+    },
+    /// Results of version 1 did not say.
+    Unknown,
+}
+
+/// Dipoles, and where they came from.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Model {
+    pub dipoles: Arc<DipoleModel>,
+    pub origin: ModelOrigin,
+}
+
+/// A model can be a hundred megabytes and is compared every frame, so a copy counts as another model.
+impl PartialEq for Model {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.dipoles, &other.dipoles)
+    }
+}
+
+/// A part that is `None` was not used.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Stamp {
+    pub scan: Option<ScanStamp>,
+    pub freq_hz: Option<f64>,
+    /// More points of the same board, as from another height.
+    pub second: Option<ScanStamp>,
+    /// The scan before the fix.
+    pub baseline: Option<ScanStamp>,
+    pub layout: Option<Layout>,
+    pub model: Option<Model>,
+}
+
+/// Which inputs a study uses, beside its scan.
+#[derive(Clone, Copy, Default)]
+pub struct Needs {
+    /// It works at one frequency, which a window must choose for it.
+    pub frequency: bool,
+    pub second: bool,
+    pub baseline: bool,
+    pub layout: bool,
+    pub model: bool,
+}
+
+/// What the user has picked for a study, beyond what the project says.
+#[derive(Clone, Default)]
+pub struct Picks {
+    pub scan: Option<ScanId>,
+    pub freq_hz: Option<f64>,
+    pub second: Option<ScanId>,
+    pub model: Option<Model>,
+}
+
+impl Readings {
+    fn of(entry: &Entry) -> Self {
+        Self { scan: entry.id, count: entry.raw.recorded(), last_unix_s: entry.raw.last_unix_s() }
+    }
+}
+
+impl ScanStamp {
+    pub fn of(document: &Document, entry: &Entry) -> Self {
+        Self {
+            readings: Readings::of(entry),
+            corrections: entry.corrections.clone(),
+            background: document.background_of(entry).map(Readings::of),
+        }
+    }
+
+    pub fn id(&self) -> ScanId {
+        self.readings.scan
+    }
+
+    fn is_current(&self, document: &Document) -> bool {
+        document.entry(self.id()).is_some_and(|entry| Self::of(document, entry) == *self)
+    }
+}
+
+impl Model {
+    /// The model that a study made from the inputs of this stamp.
+    pub fn fitted(dipoles: Arc<DipoleModel>, stamp: &Stamp, document: &Document) -> Self {
+        let entry = stamp.scan_id().and_then(|id| document.entry(id));
+        let scan_name = entry.map(|entry| entry.raw.name.clone()).unwrap_or_default();
+        Self { dipoles, origin: ModelOrigin::Fitted { scan_name, stamp: Arc::new(stamp.clone()) } }
+    }
+
+    pub fn read(path: &std::path::Path) -> crate::model::Result<Self> {
+        let dipoles = Arc::new(crate::formats::json::read(path)?);
+        let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        Ok(Self { dipoles, origin: ModelOrigin::File { name } })
+    }
+
+    pub fn is_current(&self, document: &Document) -> bool {
+        match &self.origin {
+            ModelOrigin::Fitted { stamp, .. } => stamp.is_current(document),
+            ModelOrigin::File { .. } | ModelOrigin::Unknown => true,
+        }
+    }
+}
+
+impl std::fmt::Display for ModelOrigin {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Fitted { scan_name, .. } => write!(f, "Fitted to '{scan_name}'"),
+            Self::File { name } => write!(f, "From the file {name}"),
+            Self::Unknown => f.write_str("Of a scan that was not recorded"),
+        }
+    }
+}
+
+impl Stamp {
+    pub fn of(document: &Document, needs: Needs, picks: Picks) -> Self {
+        let stamp_of = |entry| ScanStamp::of(document, entry);
+        let entry = picks.scan.and_then(|id| document.entry(id));
+        let mut stamp = Self { scan: entry.map(stamp_of), freq_hz: picks.freq_hz, ..Self::default() };
+        if needs.second && picks.second != picks.scan {
+            stamp.second = picks.second.and_then(|id| document.entry(id)).map(stamp_of);
+        }
+        if needs.baseline {
+            stamp.baseline = entry.and_then(|entry| document.baseline_for(entry)).map(stamp_of);
+        }
+        if needs.layout {
+            stamp.layout = Some(document.board.layout.clone());
+        }
+        if needs.model {
+            stamp.model = picks.model;
+        }
+        stamp
+    }
+
+    pub fn scan_id(&self) -> Option<ScanId> {
+        self.scan.as_ref().map(ScanStamp::id)
+    }
+
+    /// Whether everything that it names is still so in the project.
+    pub fn is_current(&self, document: &Document) -> bool {
+        // No `..`, so that a new input cannot be forgotten here.
+        let Self { scan, freq_hz: _, second, baseline, layout, model } = self;
+        [scan, second, baseline].into_iter().flatten().all(|stamp| stamp.is_current(document))
+            && baseline.as_ref().is_none_or(|baseline| document.board.baseline == Some(baseline.id()))
+            && layout.as_ref().is_none_or(|layout| *layout == document.board.layout)
+            && model.as_ref().is_none_or(|model| model.is_current(document))
+    }
+
+    /// Whether the result speaks of the stamp's own scan, and not of a model from elsewhere.
+    pub fn is_of_own_scan(&self) -> bool {
+        match self.model.as_ref().map(|model| &model.origin) {
+            None => true,
+            Some(ModelOrigin::Fitted { stamp, .. }) => stamp.scan_id() == self.scan_id(),
+            Some(ModelOrigin::File { .. } | ModelOrigin::Unknown) => false,
+        }
+    }
+}

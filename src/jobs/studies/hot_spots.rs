@@ -1,0 +1,133 @@
+//! Where the near field is strongest.
+
+use super::wording::level_map;
+use super::{About, Inputs, Needs, Outcome, Publish, Question};
+use crate::analysis::grid::Gridding;
+use crate::analysis::hotspots::{self, HotSpot};
+use crate::analysis::levels::{Component, Fold, Selection, spectrum};
+use crate::model::error::require;
+use crate::model::layout::Layout;
+use crate::model::units::LevelUnit;
+use crate::model::{Channel, Position, Progress, Result, Scan};
+use crate::report::figure::{Across, Chart, Mark, Series};
+use crate::report::sheet::{Cell, Sheet, Table};
+use serde::{Deserialize, Serialize};
+
+const SPOTS_WITH_SPECTRA: usize = 3;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct HotSpotOptions {
+    pub channel: Option<Channel>,
+    pub from_hz: Option<f64>,
+    pub to_hz: Option<f64>,
+    pub fold: Fold,
+    pub range_db: f64,
+}
+
+impl Default for HotSpotOptions {
+    fn default() -> Self {
+        Self { channel: None, from_hz: None, to_hz: None, fold: Fold::Peak, range_db: hotspots::RANGE_DB }
+    }
+}
+
+#[derive(Serialize)]
+struct Json<'a> {
+    hotspots: Vec<SpotJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct SpotJson<'a> {
+    #[serde(flatten)]
+    position: Position,
+    freq_hz: f64,
+    level_db: f64,
+    unit: &'static str,
+    part: Option<&'a str>,
+}
+
+impl Question for HotSpotOptions {
+    fn about(&self) -> About {
+        About { name: "Hot spots", purpose: "Where the near field is strongest.", button: None }
+    }
+
+    fn needs(&self) -> Needs {
+        Needs { layout: true, ..Needs::default() }
+    }
+
+    fn answer(&self, inputs: &Inputs, progress: &Progress, _: Publish) -> Result<Outcome> {
+        let scan = inputs.scan(progress)?;
+        let selection = self.selection(&scan, inputs.freq_hz())?;
+        let points = scan.layers().swap_remove(0);
+        let gridding = Gridding::for_display(&scan, &points);
+        let spots = hotspots::find(&scan, &gridding, &selection.levels(&scan), self.range_db);
+
+        let unit = LevelUnit::usual_for(selection.component.quantity());
+        let title = selection.describe(&scan);
+        let mut sheet = Sheet::new(format!("Hot spots: {title}"), scan.provenance.simulated);
+        let marks = Mark::ranked(spots.iter().map(|spot| spot.position.xy()));
+        sheet.maps.push(level_map(title, &scan, &selection).marked(marks));
+        if scan.freqs_hz().len() > 1 {
+            sheet.charts.push(spectra(&scan, selection.component, &points, &spots));
+        }
+        sheet.table(hot_spot_table(&spots, unit, inputs.layout()));
+        let spot_json = |spot: &HotSpot| SpotJson {
+            position: spot.position,
+            freq_hz: spot.freq_hz,
+            level_db: unit.level(spot.magnitude),
+            unit: unit.symbol(),
+            part: inputs.layout().part_near(spot.position.xy()),
+        };
+        Ok(Outcome::new(sheet, Json { hotspots: spots.iter().map(spot_json).collect() }))
+    }
+}
+
+impl HotSpotOptions {
+    fn selection(&self, scan: &Scan, freq_hz: Option<f64>) -> Result<Selection> {
+        let freqs_hz = scan.freqs_hz();
+        let first = freqs_hz.partition_point(|&f| self.from_hz.is_some_and(|from_hz| f < from_hz));
+        let end = freqs_hz.partition_point(|&f| self.to_hz.is_none_or(|to_hz| f <= to_hz));
+        require!(first < end, "the scan has nothing in that band; it has {}", scan.frequency_choices());
+        let component = self.channel.map_or(Component::usual_for(scan), Component::One);
+        require!(!component.tracks(scan).is_empty(), "the scan has no channel {}", component.name());
+        let mut bins = first..=end - 1;
+        if freq_hz.is_some() {
+            let bin = scan.choose_frequency(freq_hz)?;
+            bins = bin..=bin;
+        }
+        Ok(Selection { component, bins, fold: self.fold })
+    }
+}
+
+fn spectra(scan: &Scan, component: Component, points: &[usize], spots: &[HotSpot]) -> Chart {
+    let unit = LevelUnit::usual_for(component.quantity());
+    let series = |name: String, points: &[usize]| {
+        let levels = spectrum(scan, component, points).into_iter().map(|magnitude| unit.level(magnitude));
+        Series::spectrum(name, scan.freqs_hz(), levels)
+    };
+    let mut all = vec![series("Board maximum".into(), points)];
+    for (index, spot) in spots.iter().take(SPOTS_WITH_SPECTRA).enumerate() {
+        all.push(series(format!("Hot spot {}", index + 1), &[spot.point]));
+    }
+    Chart::new("Spectra", Across::Frequency, unit.symbol(), all)
+}
+
+pub fn hot_spot_table(spots: &[HotSpot], unit: LevelUnit, layout: &Layout) -> Table {
+    let row = |(index, spot): (usize, &HotSpot)| {
+        let level = if unit.is_db() {
+            Cell::number(unit.level(spot.magnitude), 1)
+        } else {
+            Cell::Number(format!("{:.2e}", spot.magnitude))
+        };
+        vec![
+            Cell::rank(index),
+            Cell::mm(spot.position.x_m),
+            Cell::mm(spot.position.y_m),
+            Cell::mhz(spot.freq_hz),
+            level,
+            Cell::text(layout.part_near(spot.position.xy()).unwrap_or_default()),
+        ]
+    };
+    let headings = ["No.", "x mm", "y mm", "MHz", unit.symbol(), "Part"];
+    Table::new("Hot spots", &headings, spots.iter().enumerate().map(row))
+}

@@ -1,0 +1,119 @@
+//! What a study works on: the things that its stamp names.
+
+use super::microscopy::MicroscopeCache;
+use crate::jobs::document::Document;
+use crate::jobs::recipe::Recipe;
+use crate::jobs::stamp::{ScanStamp, Stamp};
+use crate::model::dipole_model::{DipoleModel, DipoleSet};
+use crate::model::layout::Layout;
+use crate::model::{Error, Progress, Remedy, Result, Scan, Xy};
+use std::sync::{Arc, LazyLock};
+
+/// Quick to gather: no scan is corrected until a study asks for it.
+#[derive(Clone)]
+pub struct Inputs {
+    stamp: Stamp,
+    scan: Option<Recipe>,
+    second: Option<Recipe>,
+    baseline: Option<Recipe>,
+    pub cache: MicroscopeCache,
+}
+
+impl Inputs {
+    /// The stamp's scans must be as they are in the project now.
+    pub fn gather(document: &Document, stamp: Stamp) -> Self {
+        let recipe = |stamp: &Option<ScanStamp>| {
+            let entry = document.entry(stamp.as_ref()?.id())?;
+            Some(Recipe::of(document, entry))
+        };
+        Self {
+            scan: recipe(&stamp.scan),
+            second: recipe(&stamp.second),
+            baseline: recipe(&stamp.baseline),
+            cache: MicroscopeCache::default(),
+            stamp,
+        }
+    }
+
+    /// Saves correcting the scan again, if `recipe` is for the same state of it.
+    pub fn reusing(mut self, recipe: &Recipe) -> Self {
+        if self.stamp.scan.as_ref() == Some(recipe.stamp()) {
+            self.scan = Some(recipe.clone());
+        }
+        self
+    }
+
+    pub fn stamp(&self) -> &Stamp {
+        &self.stamp
+    }
+
+    pub fn freq_hz(&self) -> Option<f64> {
+        self.stamp.freq_hz
+    }
+
+    pub fn recipe(&self) -> Result<&Recipe> {
+        self.scan.as_ref().ok_or_else(|| Error::invalid("this needs a scan"))
+    }
+
+    /// With its corrections applied, and at least one point.
+    pub fn scan(&self, progress: &Progress) -> Result<Arc<Scan>> {
+        with_points(self.recipe()?, progress)
+    }
+
+    /// For a study of a model, which may come without a scan.
+    pub fn scan_if_any(&self, progress: &Progress) -> Result<Option<Arc<Scan>>> {
+        self.scan.as_ref().map(|recipe| with_points(recipe, progress)).transpose()
+    }
+
+    /// The scan together with the second one, if there is one.
+    pub fn joined_scan(&self, progress: &Progress) -> Result<Arc<Scan>> {
+        let scan = self.scan(progress)?;
+        match &self.second {
+            Some(second) => Ok(Arc::new(scan.joined(&*with_points(second, progress)?)?)),
+            None => Ok(scan),
+        }
+    }
+
+    pub fn baseline(&self, progress: &Progress) -> Result<Arc<Scan>> {
+        let lacking =
+            || Error::invalid("this needs a scan from before the fix").cured_by(Remedy::ChooseBaseline);
+        with_points(self.baseline.as_ref().ok_or_else(lacking)?, progress)
+    }
+
+    pub fn model(&self) -> Result<&Arc<DipoleModel>> {
+        let lacking = || Error::invalid("this needs a model of the scan").cured_by(Remedy::FitModel);
+        Ok(&self.stamp.model.as_ref().ok_or_else(lacking)?.dipoles)
+    }
+
+    /// The model's dipoles at the chosen frequency. Beside a scan, a model of one frequency needs no choice.
+    pub fn dipole_set(&self) -> Result<&DipoleSet> {
+        let model = self.model()?;
+        if self.scan.is_some() && model.frequencies.len() == 1 {
+            return model.at(None);
+        }
+        model.at(self.freq_hz())
+    }
+
+    /// Empty for a study that does not say that it needs it.
+    pub fn layout(&self) -> &Layout {
+        static NONE: LazyLock<Layout> = LazyLock::new(Layout::default);
+        self.stamp.layout.as_ref().unwrap_or(&NONE)
+    }
+
+    /// A place to a tenth of a millimetre, with the part that lies there if the layout knows one.
+    pub fn name_of(&self, place: Xy) -> String {
+        let rounded = Xy::mm((place.x_m * 1e4).round() / 10.0, (place.y_m * 1e4).round() / 10.0);
+        match self.layout().part_near(place) {
+            Some(part) => format!("{part} ({rounded})"),
+            None => rounded.to_string(),
+        }
+    }
+}
+
+fn with_points(recipe: &Recipe, progress: &Progress) -> Result<Arc<Scan>> {
+    let scan = recipe.corrected(&progress.part())?;
+    if scan.positions().is_empty() {
+        return Err(Error::invalid(format!("the scan '{}' has no points yet", scan.name)));
+    }
+    Ok(scan)
+}
