@@ -7,6 +7,7 @@ mod solvers;
 mod stored;
 mod tables;
 mod touchstone;
+mod variants;
 
 use super::{Imported, TableHints, import};
 use crate::model::{Channel, Phasor, Position, Remedy, Result, Scan, Unstated};
