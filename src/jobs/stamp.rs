@@ -188,3 +188,6 @@ impl Stamp {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

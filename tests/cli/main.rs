@@ -1,5 +1,8 @@
 //! The program as scripts run it, and the rule that keeps its layers apart.
 
+mod fields;
+mod projects;
+
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
