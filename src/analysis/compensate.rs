@@ -65,7 +65,10 @@ fn transfer(response: &SpatialResponse, waves: &Array2<Wave>, damping: f64) -> T
         });
         let reading = |(wave, turns): (&Wave, &Vec<Phasor>)| {
             let read = |merged: &Vec<Vector>| {
-                let seen = merged.iter().zip(turns).filter(|_| wave.kx.abs().max(wave.ky.abs()) <= known);
+                if wave.kx.abs().max(wave.ky.abs()) > known {
+                    return [ZERO; 3];
+                }
+                let seen = merged.iter().zip(turns);
                 seen.fold([ZERO; 3], |sum, (weights, turn)| add(sum, weights.map(|weight| weight * turn)))
             };
             Reading::new(wave, merged.each_ref().map(read))
@@ -90,7 +93,9 @@ pub fn orientation_contrast(response: &SpatialResponse) -> f64 {
 pub fn orientation_warning(probe: &Probe) -> Option<String> {
     let blind = |response| !(LEAST_CONTRAST..).contains(&orientation_contrast(response));
     probe.responses.iter().any(blind).then(|| {
-        "The probe reads nearly the same in both orientations, so x and y cannot be told apart: what it cannot sense is left out. Check that it was turned by 90°.".into()
+        "The probe reads nearly the same in both orientations, so x and y cannot be told apart: what it \
+         cannot sense is left out. Check that it was turned by 90°."
+            .into()
     })
 }
 

@@ -47,10 +47,9 @@ pub fn apply<'a>(
             compensate::compensate(&scaled(&scan, &gains, Quantity::Voltage)?, probe, DAMPING, progress)?
         }
         Some(probe) => {
-            gains
-                .iter_mut()
-                .zip(factors)
-                .for_each(|(gain, factor)| *gain = gain.zip(factor).map(|(gain, factor)| gain * factor));
+            for (gain, factor) in gains.iter_mut().zip(factors) {
+                *gain = gain.zip(factor).map(|(gain, factor)| gain * factor);
+            }
             decoupled(scaled(&scan, &gains, Quantity::Field(probe.field))?, probe)?
         }
         None => scaled(&scan, &gains, Quantity::Voltage)?,
@@ -177,19 +176,19 @@ fn drift_by_track(scan: &Scan) -> Vec<Vec<Visit>> {
     let mut log_gain = vec![Phasor::default(); bins];
     for (index, visit) in visits.iter().enumerate() {
         let earlier = visits[index.saturating_sub(1)];
-        for (bin, log_gain) in
-            log_gain.iter_mut().enumerate().filter(|_| earlier[0].channel == visit[0].channel)
-        {
-            let pairs = || {
-                earlier
-                    .iter()
-                    .zip(*visit)
-                    .map(|(old, new)| [old, new].map(|reading| to_phasor(reading.samples[bin])))
-            };
-            let step = (pairs().map(|[old, new]| new * old.conj()).sum::<Phasor>()
-                / pairs().map(|[old, _]| old.norm_sqr()).sum::<f64>())
-            .ln();
-            *log_gain += if step.norm() < LARGEST_STEP { step } else { Phasor::default() };
+        if earlier[0].channel == visit[0].channel {
+            for (bin, log_gain) in log_gain.iter_mut().enumerate() {
+                let pairs = || {
+                    earlier
+                        .iter()
+                        .zip(*visit)
+                        .map(|(old, new)| [old, new].map(|reading| to_phasor(reading.samples[bin])))
+                };
+                let step = (pairs().map(|[old, new]| new * old.conj()).sum::<Phasor>()
+                    / pairs().map(|[old, _]| old.norm_sqr()).sum::<f64>())
+                .ln();
+                *log_gain += if step.norm() < LARGEST_STEP { step } else { Phasor::default() };
+            }
         }
         for track in visit.iter().filter_map(|reading| scan.track_of(reading.channel)) {
             by_track[track].push(Visit { unix_s: visit[0].unix_s, log_gain: log_gain.clone() });

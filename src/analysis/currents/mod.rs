@@ -24,6 +24,8 @@ const RIDGE: f64 = 1e-10;
 /// A trace longer than this, in radians, carries waves. With a stated speed they can be fitted sooner.
 const LONG_RAD: f64 = 0.6;
 const LONG_WITH_SPEED_RAD: f64 = 0.3;
+/// Two traces whose fields correlate better than this can hardly be told apart.
+const ALIKE_CORRELATION: f64 = 0.98;
 const PROFILE_STEP_M: f64 = 2.0 * MM;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -108,7 +110,9 @@ impl Mode {
 
 fn modes_of(index: usize, trace: &Trace, wavenumber: f64) -> Vec<Mode> {
     let beta = wavenumber * trace.eps_eff.unwrap_or(1.0).sqrt();
-    let (one, none, length_rad) = (Phasor::from(1.0), Phasor::default(), beta * trace.length_m());
+    let one = Phasor::from(1.0);
+    let none = Phasor::default();
+    let length_rad = beta * trace.length_m();
     let mode = |beta: f64, forward: Phasor, backward: Phasor| Mode { trace: index, beta, forward, backward };
     match trace.reflection {
         _ if trace.transfer.is_some() => vec![mode(0.0, one, none)],
@@ -240,9 +244,12 @@ impl<'a> System<'a> {
         for (i, first) in self.modes.iter().enumerate() {
             for (j, second) in self.modes.iter().enumerate().filter(|(_, second)| second.trace > first.trace)
             {
-                if gram[(i, j)].norm_sqr() > 0.98f64.powi(2) * gram[(i, i)].re * gram[(j, j)].re {
+                if gram[(i, j)].norm_sqr() > ALIKE_CORRELATION.powi(2) * gram[(i, i)].re * gram[(j, j)].re {
                     let [a, b] = [first, second].map(|mode| &self.layout.traces[mode.trace].name);
-                    warnings.push(format!("'{a}' and '{b}' can hardly be told apart from this height: scan lower, or trust only their sum."));
+                    warnings.push(format!(
+                        "'{a}' and '{b}' can hardly be told apart from this height: scan lower, \
+                             or trust only their sum."
+                    ));
                 }
             }
         }
@@ -256,7 +263,8 @@ impl<'a> System<'a> {
         traces: &Matrix,
         progress: &Progress,
     ) -> Result<(CurrentGrid, Vec<Phasor>)> {
-        let (area, distance_m) = (paths.area.unwrap_or(self.seen.area()), self.seen.distance_m(paths.z_m)?);
+        let area = paths.area.unwrap_or(self.seen.area());
+        let distance_m = self.seen.distance_m(paths.z_m)?;
         require!(
             self.layout.ground.is_none_or(|ground| ground.0 < paths.z_m),
             "the unknown currents must lie above the ground plane"
@@ -324,15 +332,14 @@ pub fn estimate(
     let strongest = strongest.ok_or_else(|| Error::invalid("the scan is zero at every frequency"))?;
     memory::reserve((strongest.modes.len() * strongest.seen.len()) as f64 * 64.0, "import fewer nets")?;
     let offset =
-        (options.refine && !layout.traces.is_empty()).then(|| refine(strongest, progress)).transpose()?;
-    let (mut frequencies, mut warnings) = (Vec::new(), Vec::new());
+        if options.refine && !layout.traces.is_empty() { Some(refine(strongest, progress)?) } else { None };
+    let mut frequencies = Vec::new();
+    let mut warnings = Vec::new();
     for (index, system) in systems.iter_mut().enumerate() {
         progress.step(index, bins.len())?;
-        system
-            .seen
-            .positions
-            .iter_mut()
-            .for_each(|position| *position = *position + offset.unwrap_or_default());
+        for position in &mut system.seen.positions {
+            *position = *position + offset.unwrap_or_default();
+        }
         let columns = system.columns(Position::default(), 0.0);
         let grid = options
             .unknown_paths

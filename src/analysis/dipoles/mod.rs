@@ -25,9 +25,13 @@ use serde::{Deserialize, Serialize};
 /// One point in this many is kept from the fit that measures the error.
 const HELD_OUT_EVERY: f64 = 8.0;
 /// Close to a small board, the kind of dipole that a probe sees least radiates far more for the same
-/// near field. On a grid it is held to so many times the other's far field, until the data insist.
-const LOPSIDED: f64 = 15.0;
-const LOPSIDED_WITHOUT_PHASE: f64 = 3.0;
+/// near field. The imbalance is that ratio of far fields, |p| / (k·|m|) or its inverse, for moments p
+/// and m that read alike. On a grid the less seen kind is scaled down to this imbalance, so that the
+/// regularisation penalises it more.
+const MOST_IMBALANCE: f64 = 15.0;
+const MOST_IMBALANCE_WITHOUT_PHASE: f64 = 3.0;
+/// Above this imbalance, the model is marked as blind to the less seen kind.
+const BLIND_IMBALANCE: f64 = 2.0 * MOST_IMBALANCE_WITHOUT_PHASE;
 /// Held back any further, a real source of that kind would be lost.
 const MOST_HELD_BACK: f64 = 15.0;
 
@@ -128,7 +132,8 @@ fn is_held_out(row: &Row) -> bool {
 
 impl<'a> Problem<'a> {
     fn new(seen: Observations, options: &'a FitOptions) -> Result<Self> {
-        let (distance_m, area) = (seen.distance_m(options.source_z_m)?, options.area.unwrap_or(seen.area()));
+        let distance_m = seen.distance_m(options.source_z_m)?;
+        let area = options.area.unwrap_or(seen.area());
         require!(
             area.is_ordered() && area.width_m().max(area.depth_m()) < 1e3,
             "the area's first corner must lie left of and below its second"
@@ -169,20 +174,21 @@ impl<'a> Problem<'a> {
     fn hold_back_the_less_seen_kind(&mut self) {
         let [electric, magnetic] = &mut self.unit_moments;
         let ratio = *electric / (self.seen.wavenumber() * *magnetic);
-        let (moment, excess) = if ratio > 1.0 { (electric, ratio) } else { (magnetic, ratio.recip()) };
+        let (moment, imbalance) = if ratio > 1.0 { (electric, ratio) } else { (magnetic, ratio.recip()) };
         if self.options.method == FitMethod::Grid {
             *moment /= if self.seen.has_phase {
-                (excess / LOPSIDED).clamp(1.0, MOST_HELD_BACK)
+                (imbalance / MOST_IMBALANCE).clamp(1.0, MOST_HELD_BACK)
             } else {
-                (excess / LOPSIDED_WITHOUT_PHASE).max(1.0)
+                (imbalance / MOST_IMBALANCE_WITHOUT_PHASE).max(1.0)
             };
         }
-        self.blind_to = match (ratio > 1.0, self.seen.has_phase) {
-            (false, _) => Some(BlindSpot::Loops),
-            (true, false) => Some(BlindSpot::Voltages),
-            (true, true) => None,
+        if imbalance > BLIND_IMBALANCE {
+            self.blind_to = match (ratio > 1.0, self.seen.has_phase) {
+                (false, _) => Some(BlindSpot::Loops),
+                (true, false) => Some(BlindSpot::Voltages),
+                (true, true) => None,
+            };
         }
-        .filter(|_| excess > 2.0 * LOPSIDED_WITHOUT_PHASE);
     }
 
     /// The scan without its held-out points.
@@ -326,7 +332,7 @@ pub fn model(scan: &Scan, options: &FitOptions, frequencies: Vec<DipoleSet>) -> 
         simulated: scan.provenance.simulated,
         relative: scan.quantities()[0] == crate::model::Quantity::Voltage,
         ground: options.ground_z_m.map(Height),
-        board: options.area.or(scan.area()).filter(|_| options.finite_board),
+        board: if options.finite_board { options.area.or(scan.area()) } else { None },
         frequencies,
     }
 }

@@ -36,7 +36,8 @@ fn part_of(scan: &Scan, keep: impl Fn(Position) -> bool) -> Scan {
 
 #[test]
 fn a_skewed_loop_probe_is_compensated() {
-    let (scan, field) = (reference("loop-probe/dut-probe.csv"), reference("loop-probe/dut-field.csv"));
+    let scan = reference("loop-probe/dut-probe.csv");
+    let field = reference("loop-probe/dut-field.csv");
     let error = |scan: &Scan, field: &Scan, probe: &Probe| {
         percent_error(&compensate(scan, probe, DAMPING, &go()).unwrap(), field, &H)
     };
@@ -56,7 +57,8 @@ fn a_skewed_loop_probe_is_compensated() {
 
 #[test]
 fn a_probe_blind_to_orientation_gives_a_warning_and_bounded_values() {
-    let (mut probe, scan) = (loop_probe(false), reference("loop-probe/dut-probe.csv"));
+    let mut probe = loop_probe(false);
+    let scan = reference("loop-probe/dut-probe.csv");
     let peak = |scan: &Scan| crate::analysis::levels::board_spectrum(scan)[0];
     let usual = peak(&compensate(&scan, &probe, DAMPING, &go()).unwrap());
     probe.responses[0].taps[1] = probe.responses[0].taps[0].clone();

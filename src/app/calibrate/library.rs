@@ -48,7 +48,9 @@ impl LibraryPage {
                         self.selected = Some(probe.clone());
                     }
                 }
-                desk.library.problems.iter().for_each(|problem| widgets::warning(ui, problem));
+                for problem in &desk.library.problems {
+                    widgets::warning(ui, problem);
+                }
                 if button(ui, Icon::FolderOpen, "Import a probe…", None).clicked() {
                     desk.ask(FileRequest::read(
                         "Import a probe",

@@ -51,8 +51,9 @@ impl CalibrateView {
             InstrumentKind::SpectrumAnalyser => Method::MagnitudeOnly,
             InstrumentKind::Oscilloscope => receiver.method,
         };
-        (receiver.power_dbm, receiver.probe_field, receiver.three_axis) =
-            (answers.drive_dbm, self.field(), answers.kind == Kind::ThreeAxis);
+        receiver.power_dbm = answers.drive_dbm;
+        receiver.probe_field = self.field();
+        receiver.three_axis = answers.kind == Kind::ThreeAxis;
         let (depth_m, orientations) = match (answers.kind, self.field()) {
             (Kind::Loop, _) => (answers.reach_m, vec![Axis::X, Axis::Y]),
             (_, Field::H) => (0.0, vec![Axis::X]),
@@ -144,11 +145,13 @@ impl CalibrateView {
                     if primary(ui, Icon::Gauge, "Measure", is_busy) {
                         self.is_live = false;
                         self.answers.readings.remove(&Take::Live);
-                        let can_back_off = self.setup(desk).receiver.method == Method::S21;
-                        let checks = [Take::Repeat, Take::BackedOff]
-                            .into_iter()
-                            .filter(|check| take == Take::Facing && (*check == Take::Repeat || can_back_off));
-                        [take].into_iter().chain(checks).for_each(|take| self.request(desk, take));
+                        self.request(desk, take);
+                        if take == Take::Facing {
+                            self.request(desk, Take::Repeat);
+                            if self.setup(desk).receiver.method == Method::S21 {
+                                self.request(desk, Take::BackedOff);
+                            }
+                        }
                     }
                     form::toggle(
                         ui,
@@ -171,8 +174,8 @@ impl CalibrateView {
 
     fn load_reading(&mut self, ui: &mut Ui, desk: &mut Desk, take: Take) {
         let wanted = if let Take::Along(_) = take { 3 } else { 1 };
-        let (have, drive_dbm) =
-            (self.answers.readings.get(&take).map_or(0, Vec::len), self.answers.drive_dbm);
+        let have = self.answers.readings.get(&take).map_or(0, Vec::len);
+        let drive_dbm = self.answers.drive_dbm;
         let label = if wanted == 1 {
             "Load the reading…".into()
         } else {
@@ -203,12 +206,9 @@ impl CalibrateView {
             }
         } else {
             let setup = self.setup(desk);
-            if primary(
-                ui,
-                Icon::Play,
-                "Scan now",
-                desk.bench.hindrance().filter(|_| desk.bench.is_busy() || !setup.is_virtual()),
-            ) {
+            let needs_bench = desk.bench.is_busy() || !setup.is_virtual();
+            let hindrance = if needs_bench { desk.bench.hindrance() } else { None };
+            if primary(ui, Icon::Play, "Scan now", hindrance) {
                 let (name, fixture) = if is_loop {
                     (
                         format!("Loop along {}", Axis::ALL[index].name()),
@@ -225,10 +225,9 @@ impl CalibrateView {
                     fixture: Some(fixture),
                 })));
             }
-            desk.bench
-                .interruption
-                .iter()
-                .for_each(|reason| widgets::failure(ui, &format!("{reason} Resume it in Scan.")));
+            if let Some(reason) = &desk.bench.interruption {
+                widgets::failure(ui, &format!("{reason} Resume it in Scan."));
+            }
         }
         let scans = |unset: &'static str| {
             [(None, unset)]
@@ -251,7 +250,9 @@ impl CalibrateView {
                 scans("From the loop's geometry"),
             );
         }
-        desk.selected = self.answers.scans[index].filter(|_| changed).or(desk.selected);
+        if changed && let Some(id) = self.answers.scans[index] {
+            desk.selected = Some(id);
+        }
     }
 
     /// The wiring, and under it what the probe reads.
@@ -264,14 +265,15 @@ impl CalibrateView {
             Work::Read(take) => {
                 let readings = &self.answers.readings;
                 let mut series = Vec::new();
-                for (shown, name) in [(take, "Reading"), (Take::Live, "Live"), (Take::Facing, "Facing")]
-                    .into_iter()
-                    .take(2 + usize::from(take == Take::Turned))
-                {
-                    let outputs = readings
-                        .get(&shown)
-                        .filter(|_| shown != Take::Live || self.is_live)
-                        .map_or(&[][..], Vec::as_slice);
+                let mut takes = vec![(take, "Reading")];
+                if self.is_live {
+                    takes.push((Take::Live, "Live"));
+                }
+                if take == Take::Turned {
+                    takes.push((Take::Facing, "Facing"));
+                }
+                for (shown, name) in takes {
+                    let Some(outputs) = readings.get(&shown) else { continue };
                     series.extend(outputs.iter().zip(Axis::ALL).map(|(volts, axis)| {
                         let name = if self.answers.kind == Kind::ThreeAxis {
                             format!("{name}, output {}", axis.name())

@@ -119,10 +119,8 @@ impl Answers {
             self.readings.get(&take).and_then(|outputs| outputs.get(output)).cloned()
         };
         let scan = |id: Option<ScanId>| id.and_then(|id| scans.get(&id)).map(|scan| (**scan).clone());
-        let (cell, band) = (
-            TemCell { drive_dbm: self.drive_dbm, ..self.cell },
-            Band { from_hz: self.span.start_hz, to_hz: self.span.stop_hz },
-        );
+        let cell = TemCell { drive_dbm: self.drive_dbm, ..self.cell };
+        let band = Band { from_hz: self.span.start_hz, to_hz: self.span.stop_hz };
         let mut calibration = match (self.kind, self.formula) {
             (Kind::Cell, _) => {
                 let [facing, repeat, backed_off, turned] =
@@ -205,7 +203,8 @@ impl CalibrateView {
                     .map(|kind| (Some(kind), kind.name()))
                     .chain([(None, "Probe library")]);
                 if ui.add_enabled_ui(self.awaited.is_empty(), |ui| form::tabs(ui, &mut chosen, pages)).inner {
-                    (self.step, self.is_live) = (chosen.map(|_| 0), false);
+                    self.step = chosen.map(|_| 0);
+                    self.is_live = false;
                     if let Some(kind) = chosen.filter(|kind| *kind != self.answers.kind) {
                         self.answers = Answers::new(kind, self.answers.source);
                     }
@@ -217,13 +216,13 @@ impl CalibrateView {
         let steps = self.answers.kind.steps();
         let is_result = index + 1 == steps.len();
         if is_result && !self.result.wants(&self.answers) {
-            let (answers, named) =
-                (self.answers.clone(), self.answers.scans.into_iter().chain(self.answers.known).flatten());
+            let answers = self.answers.clone();
+            let named = self.answers.scans.into_iter().chain(self.answers.known).flatten();
             let scans = named.filter_map(|id| Some((id, desk.document.entry(id)?.raw.clone()))).collect();
             self.result.start(answers.clone(), move |job| answers.calibrate(&scans, &job.progress));
         }
         let is_current = is_result && self.result.finished().is_some_and(|done| done.key == self.answers);
-        let calibration = self.result.value().filter(|_| is_current).cloned();
+        let calibration = if is_current { self.result.value().cloned() } else { None };
         let shown =
             calibration.as_ref().map(|calibration| probe_sheet(&calibration.probe, Some(calibration)));
         widgets::options_panel(ui, desk, |ui, desk| {
@@ -257,7 +256,8 @@ impl CalibrateView {
                 }
             });
         });
-        match (&shown, self.result.error().filter(|_| is_current)) {
+        let problem = if is_current { self.result.error() } else { None };
+        match (&shown, problem) {
             (Some(shown), _) => drop(sheet::figures(ui, desk, shown, Default::default())),
             (None, Some(problem)) => {
                 widgets::stage(ui, |ui| widgets::empty(ui, "No result", &sentence(problem), |_| {}))
