@@ -60,11 +60,11 @@ impl Source {
     }
 }
 
-pub struct Board {
+pub struct DemoBoard {
     sources: Vec<Source>,
 }
 
-impl Board {
+impl DemoBoard {
     pub fn new() -> Self {
         let small_loop = |at: Xy, [dx, dy, z]: [f64; 3], axis: Axis, moment: f64| {
             Dipole::new(

@@ -1,4 +1,4 @@
-//! Where the simulated probe really is.
+//! Where the simulated probe really is. A controller knows only its own count of steps.
 
 use crate::model::Position;
 use std::time::{Duration, Instant};
@@ -6,12 +6,31 @@ use std::time::{Duration, Instant};
 /// X, Y and Z in millimetres in the board's frame, and the probe's turn in degrees.
 pub type Pose = [f64; 4];
 
-/// The gantry's reach in millimetres, and the top corner of it, where the switches are.
+/// The gantry's reach in millimetres, and its corners, where the switches are.
 pub const TRAVEL_MM: [f64; 3] = [600.0, 600.0, 120.0];
 pub const TOP_CORNER: Pose = [300.0, 300.0, 100.0, 0.0];
+pub const LOW_CORNER: Pose =
+    [TOP_CORNER[0] - TRAVEL_MM[0], TOP_CORNER[1] - TRAVEL_MM[1], TOP_CORNER[2] - TRAVEL_MM[2], 0.0];
+
+const LONGEST_MOVE_S: f64 = 86_400.0;
+
+/// The time by which every simulated gantry moves.
+pub fn now() -> Instant {
+    Instant::now()
+}
+
+pub fn sum(a: Pose, b: Pose) -> Pose {
+    std::array::from_fn(|axis| a[axis] + b[axis])
+}
+
+pub fn difference(a: Pose, b: Pose) -> Pose {
+    std::array::from_fn(|axis| a[axis] - b[axis])
+}
 
 pub struct Carriage {
     pub top_speed_mm_s: f64,
+    /// A leadscrew makes Z far slower than the belts.
+    pub z_speed_mm_s: f64,
     pub acceleration_mm_s2: f64,
     from: Pose,
     to: Pose,
@@ -19,25 +38,29 @@ pub struct Carriage {
     arrival: Instant,
     /// The lowest that the tip was ever sent.
     pub lowest_mm: f64,
+    /// The corners of the tip's path, if they are being recorded. The last may still lie ahead.
+    pub path: Option<Vec<Pose>>,
 }
 
 impl Carriage {
     /// Far quicker than any real gantry, so that a demo scan takes seconds.
     pub fn new() -> Self {
-        let (parked, now) = ([0.0, 0.0, 40.0, 0.0], Instant::now());
+        let parked = [0.0, 0.0, 40.0, 0.0];
         Self {
             top_speed_mm_s: 3000.0,
+            z_speed_mm_s: 3000.0,
             acceleration_mm_s2: 1e6,
             from: parked,
             to: parked,
-            departure: now,
-            arrival: now,
+            departure: now(),
+            arrival: now(),
             lowest_mm: parked[2],
+            path: None,
         }
     }
 
     pub fn pose(&self) -> Pose {
-        let now = Instant::now();
+        let now = now();
         if now >= self.arrival {
             return self.to;
         }
@@ -56,38 +79,54 @@ impl Carriage {
 
     /// When the running move ends, if one is running.
     pub fn arrival(&self) -> Option<Instant> {
-        (self.arrival > Instant::now()).then_some(self.arrival)
+        (self.arrival > now()).then_some(self.arrival)
     }
 
     pub fn go(&mut self, to: Pose, feed_mm_s: f64) {
-        self.from = self.pose();
-        let distance_mm = (0..3).map(|axis| (to[axis] - self.from[axis]).powi(2)).sum::<f64>().sqrt();
-        let cruise_mm_s =
-            feed_mm_s.min(self.top_speed_mm_s).min((distance_mm * self.acceleration_mm_s2).sqrt());
-        let seconds = if cruise_mm_s > 0.0 {
-            distance_mm / cruise_mm_s + cruise_mm_s / self.acceleration_mm_s2
-        } else {
-            0.0
-        };
-        (self.to, self.departure) = (to, Instant::now());
-        self.arrival = self.departure + Duration::from_secs_f64(seconds.min(86_400.0));
-        self.lowest_mm = self.lowest_mm.min(to[2]);
+        self.stop();
+        let from = self.to;
+        let [dx, dy, dz, _] = difference(to, from);
+        let distance_mm = (dx * dx + dy * dy + dz * dz).sqrt();
+        let mut seconds = 0.0;
+        if distance_mm > 0.0 {
+            let cruise_mm_s = feed_mm_s
+                .min(self.top_speed_mm_s)
+                .min(self.z_speed_mm_s * distance_mm / dz.abs())
+                .min((distance_mm * self.acceleration_mm_s2).sqrt());
+            seconds = distance_mm / cruise_mm_s + cruise_mm_s / self.acceleration_mm_s2;
+        }
+        self.put(to);
+        self.from = from;
+        self.departure = now();
+        self.arrival = self.departure + Duration::from_secs_f64(seconds.min(LONGEST_MOVE_S));
     }
 
-    /// A hand puts the probe there.
+    /// Puts the probe there at once, as a hand does.
     pub fn put(&mut self, pose: Pose) {
-        (self.to, self.arrival) = (pose, Instant::now());
+        self.stop();
+        self.to = pose;
+        self.lowest_mm = self.lowest_mm.min(pose[2]);
+        if let Some(path) = &mut self.path {
+            path.push(pose);
+        }
     }
 
     pub fn stop(&mut self) {
-        (self.to, self.arrival) = (self.pose(), Instant::now());
+        self.to = self.pose();
+        self.arrival = now();
+        if let Some(last) = self.path.as_mut().and_then(|path| path.last_mut()) {
+            *last = self.to;
+        }
     }
 
-    /// A stop without braking: the motors skip steps, so the controller's count is off by the result.
+    /// Stops without braking, and returns how far the motors slipped: the controller's count is off by that.
     pub fn jolt(&mut self) -> Pose {
-        const SLIP: Pose = [1.3, -0.9, 0.0, 0.0];
+        const SLIP: Pose = [0.6, -0.4, 0.0, 0.0];
+        if self.arrival().is_none() {
+            return Pose::default();
+        }
         self.stop();
-        self.to = std::array::from_fn(|axis| self.to[axis] + SLIP[axis]);
+        self.put(sum(self.to, SLIP));
         SLIP
     }
 }

@@ -2,9 +2,10 @@
 //! It shares no protocol code with the drivers, so that each checks the other.
 
 pub mod board;
-mod carriage;
+pub mod carriage;
 mod grbl;
 mod marlin;
+mod moonraker;
 pub mod probe;
 mod scope;
 mod scpi;
@@ -16,8 +17,10 @@ pub mod world;
 
 use crate::model::{Error, Result};
 #[cfg(test)]
-pub use grbl::Flavour;
-pub use grbl::GrblOptions;
+pub use grbl::{Flavour, StartState};
+pub use grbl::{GrblOptions, Switches};
+pub use marlin::MarlinOptions;
+pub use moonraker::KlipperOptions;
 pub use scope::ScopeModel;
 use server::Device;
 pub use shell::ShellModel;
@@ -28,7 +31,8 @@ use world::World;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Model {
     Grbl(GrblOptions),
-    Marlin { emergency_parser: bool },
+    Marlin(MarlinOptions),
+    Klipper(KlipperOptions),
     Swept(SweptModel),
     Scope(ScopeModel),
     Shell(ShellModel),
@@ -38,7 +42,8 @@ impl Model {
     fn build(self) -> Box<dyn Device> {
         match self {
             Self::Grbl(options) => Box::new(grbl::Grbl::new(options)),
-            Self::Marlin { emergency_parser } => Box::new(marlin::Marlin::new(emergency_parser)),
+            Self::Marlin(options) => Box::new(marlin::Marlin::new(options)),
+            Self::Klipper(options) => Box::new(moonraker::Moonraker::new(options)),
             Self::Swept(model) => Box::new(scpi::Scpi::new(swept::Swept::new(model))),
             Self::Scope(model) => Box::new(scpi::Scpi::new(scope::Scope::new(model))),
             Self::Shell(model) => Box::new(shell::Shell::new(model)),
@@ -83,7 +88,8 @@ impl VirtualBench {
         use tokio_serial::SerialPort;
         let _inside = self.runtime.enter();
         let (mut ours, theirs) = tokio_serial::SerialStream::pair().unwrap();
-        let (name, world) = (theirs.name().unwrap(), self.world.clone());
+        let name = theirs.name().unwrap();
+        let world = self.world.clone();
         self.runtime.spawn(async move {
             // The terminal lasts only while its far end is open.
             let _theirs = theirs;

@@ -1,6 +1,6 @@
 //! What lies under the simulated probe. Fields are for a drive of 0 dBm.
 
-use super::board::Board;
+use super::board::DemoBoard;
 use crate::model::units::{ETA0_OHM, MM, SYSTEM_OHM, wavenumber};
 use crate::model::{Axis, Channel, Field, Phasor, Position, Quantity, Scan};
 use crate::physics::Fields;
@@ -14,7 +14,7 @@ pub const WIRE_HEIGHT_M: f64 = 1.0 * MM;
 
 #[derive(Clone)]
 pub enum Subject {
-    Board(Arc<Board>),
+    Board(Arc<DemoBoard>),
     /// A stored scan played back: each place has the field of the nearest point.
     Recorded(Arc<Recording>),
     /// A TEM cell, turned so that the wanted field lies along `axis`.

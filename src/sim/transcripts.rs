@@ -5,7 +5,8 @@ use super::subject::Subject;
 use super::*;
 
 fn expect(model: Model, exchanges: &[(&str, &str)]) {
-    let (mut device, mut world) = (model.build(), World::new(Subject::Wire, 0));
+    let mut device = model.build();
+    let mut world = World::new(Subject::Wire, 0);
     device.connected(&mut world, &mut Output::default());
     for (sent, expected) in exchanges {
         let mut out = Output::default();
@@ -56,7 +57,7 @@ fn grblhal_errors_stick_until_an_empty_line() {
 #[test]
 fn marlin_reports_its_target_in_mid_move() {
     expect(
-        Model::Marlin { emergency_parser: false },
+        Model::Marlin(MarlinOptions::default()),
         &[
             ("\n", ""),
             ("G999\n", "echo:Unknown command: \"G999\" / ok P15 B3"),
@@ -65,6 +66,18 @@ fn marlin_reports_its_target_in_mid_move() {
                 "ok P15 B3 / X:30.00 Y:0.00 Z:0.00 A:0.00 E:0.00 Count X:2400 Y:0 Z:0 / ok P15 B3",
             ),
             ("M400\n", "echo:busy: processing"),
+        ],
+    );
+}
+
+#[test]
+fn marlin_shifts_its_limits_with_g92_and_may_refuse_to_move_unhomed() {
+    let limits = "echo:Soft endstops: ON  Min:  X0.00 Y0.00 Z25.00   Max:  X600.00 Y600.00 Z145.00";
+    expect(
+        Model::Marlin(MarlinOptions { no_motion_before_homing: true, ..MarlinOptions::default() }),
+        &[
+            ("G1 Z10\n", "echo:Home Z First / ok P15 B3"),
+            ("G92 Z25\nM211\n", &format!("ok P15 B3 / {limits} / ok P15 B3")),
         ],
     );
 }

@@ -4,18 +4,22 @@ use super::board::CLOCK_HZ;
 use super::carriage::{Carriage, Pose};
 use super::probe::Probe;
 use super::subject::Subject;
-use crate::model::Phasor;
 use crate::model::units::amplitude;
+use crate::model::{Phasor, Position};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use std::f64::consts::TAU;
+use std::time::SystemTime;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Injection {
     UnplugGantry,
     ControllerReset,
     Alarm,
+    /// The controller's own feed-hold button.
+    #[cfg_attr(not(test), allow(dead_code, reason = "the demo does not offer it"))]
+    FeedHold,
     FalseOk,
     UnplugReceiver,
     LateReply,
@@ -63,8 +67,12 @@ pub struct World {
     /// The logarithm of the change in the probe path's gain with each acquisition.
     pub gain_drift: Phasor,
     pub source_on: bool,
+    /// The controller has lost power, and will call wherever the carriage is zero.
+    pub controller_is_restarting: bool,
     /// The voltage at which the preamplifier saturates.
     pub saturation_v: f64,
+    /// When each acquisition began and where the tip really was, if that is being recorded.
+    pub acquired_at: Option<Vec<(SystemTime, Position)>>,
     acquisitions: usize,
     planned: Vec<Planned>,
     rng: Xoshiro256PlusPlus,
@@ -84,7 +92,9 @@ impl World {
             clock_drift: 0.0,
             gain_drift: Phasor::default(),
             source_on: false,
+            controller_is_restarting: false,
             saturation_v: f64::INFINITY,
+            acquired_at: None,
             acquisitions: 0,
             planned: Vec::new(),
             rng: Xoshiro256PlusPlus::seed_from_u64(seed),
@@ -93,6 +103,13 @@ impl World {
 
     pub fn inject(&mut self, injection: Injection, skips: usize) {
         self.planned.push(Planned { injection, skips });
+    }
+
+    /// Turns the gantry's controller off and on.
+    #[cfg(test)]
+    pub fn restart_controller(&mut self) {
+        self.carriage.jolt();
+        self.controller_is_restarting = true;
     }
 
     /// Called at each chance for one of `kinds` to strike.
@@ -121,6 +138,9 @@ impl World {
     /// Starts an acquisition, at a moment that nothing ties to the board's clock.
     pub fn acquire(&mut self) -> Clock {
         self.acquisitions += 1;
+        if let Some(log) = &mut self.acquired_at {
+            log.push((SystemTime::now(), self.carriage.position()));
+        }
         Clock {
             freq_hz: CLOCK_HZ * (1.0 + self.clock_drift * self.acquisitions as f64),
             phase_rad: self.rng.random_range(0.0..TAU),

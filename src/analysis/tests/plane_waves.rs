@@ -190,8 +190,8 @@ fn a_measured_horn_propagates_to_its_farther_plane() {
 
 #[test]
 fn on_the_demo_board_the_modest_hot_spot_radiates_most() {
-    use crate::sim::board::{Board, CONNECTOR, LINK_HZ, SERIALISER};
-    let board = Board::new();
+    use crate::sim::board::{CONNECTOR, DemoBoard, LINK_HZ, SERIALISER};
+    let board = DemoBoard::new();
     let scan = synthetic(
         &grid(Area::mm(-55.0, -40.0, 55.0, 40.0), 2.5, 6.0),
         &[LINK_HZ],

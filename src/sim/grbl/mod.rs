@@ -1,29 +1,12 @@
 //! GRBL 1.1 and its descendants, with the habits that trip drivers.
 
-use super::carriage::{self, Pose, TOP_CORNER, TRAVEL_MM};
+mod options;
+
+use super::carriage::{self, Pose, difference, sum};
 use super::server::{Device, Lines, Output};
 use super::world::{Injection, World};
+pub use options::{Flavour, GrblOptions, StartState, Switches};
 use std::time::Instant;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Flavour {
-    #[default]
-    Grbl,
-    #[cfg_attr(not(test), allow(dead_code, reason = "the demo needs only one flavour"))]
-    GrblHal,
-    #[cfg_attr(not(test), allow(dead_code, reason = "the demo needs only one flavour"))]
-    FluidNc,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct GrblOptions {
-    pub flavour: Flavour,
-    /// As an Arduino does when its port is opened.
-    pub resets_on_connect: bool,
-    pub reports_inches: bool,
-    pub reports_work_position: bool,
-    pub homes_z_down: bool,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Mode {
@@ -32,6 +15,9 @@ enum Mode {
     Alarm,
     /// After a limit alarm nothing is answered until a reset.
     Blocked,
+    Door,
+    Sleep,
+    Check,
 }
 
 /// A G54 offset left by some earlier job.
@@ -43,6 +29,9 @@ pub struct Grbl {
     lines: Lines,
     /// The pose at which the controller believes machine zero to be.
     zero: Pose,
+    is_powered: bool,
+    is_homing: bool,
+    is_homed: bool,
     relative: bool,
     feed_mm_s: Option<f64>,
     /// What to print when the running move ends.
@@ -60,6 +49,9 @@ impl Grbl {
             mode: Mode::Alarm,
             lines: Lines::default(),
             zero: [0.0; 4],
+            is_powered: false,
+            is_homing: false,
+            is_homed: false,
             relative: false,
             feed_mm_s: None,
             owed: None,
@@ -84,7 +76,7 @@ impl Grbl {
     }
 
     fn machine(&self, pose: Pose) -> Pose {
-        std::array::from_fn(|axis| pose[axis] - self.zero[axis])
+        difference(pose, self.zero)
     }
 
     fn report(&mut self, world: &World, out: &mut Output) {
@@ -92,12 +84,20 @@ impl Grbl {
             Mode::Blocked => return,
             Mode::Alarm => "Alarm",
             Mode::Held => "Hold:0",
+            Mode::Door => "Door:1",
+            Mode::Sleep => "Sleep",
+            Mode::Check => "Check",
+            Mode::Ready if self.is_homing && world.carriage.arrival().is_some() => "Home",
             Mode::Ready if world.carriage.arrival().is_some() => "Run",
             Mode::Ready => "Idle",
         };
         let machine = self.machine(world.carriage.pose());
+        if self.options.flavour == Flavour::Grbl09 {
+            let [x, y, z, _] = machine;
+            return out.line(&format!("<{state},MPos:{x:.3},{y:.3},{z:.3},WPos:{x:.3},{y:.3},{z:.3}>"));
+        }
         let position = if self.options.reports_work_position {
-            format!("WPos:{}", self.list(std::array::from_fn(|axis| machine[axis] - WORK_OFFSET[axis])))
+            format!("WPos:{}", self.list(difference(machine, WORK_OFFSET)))
         } else {
             format!("MPos:{}", self.list(machine))
         };
@@ -106,14 +106,18 @@ impl Grbl {
         } else {
             String::new()
         };
-        let extra = if self.options.flavour == Flavour::GrblHal { "|A:|H:0" } else { "" };
+        let extra = match self.options.flavour {
+            Flavour::GrblHal if !self.is_homed => "|A:|H:0",
+            Flavour::GrblHal if self.options.homes(2) => "|A:|H:1,7",
+            Flavour::GrblHal => "|A:|H:1,3",
+            _ => "",
+        };
         self.reports += 1;
         out.line(&format!("<{state}|{position}|FS:0,0{offset}{extra}>"));
     }
 
     fn slip(&mut self, world: &mut World) {
-        let slip = world.carriage.jolt();
-        self.zero = std::array::from_fn(|axis| self.zero[axis] + slip[axis]);
+        self.zero = sum(self.zero, world.carriage.jolt());
     }
 
     fn reset(&mut self, world: &mut World, out: &mut Output) {
@@ -128,65 +132,66 @@ impl Grbl {
         {
             out.line("ok");
         }
-        let mode = if matches!(self.mode, Mode::Alarm | Mode::Blocked) { Mode::Alarm } else { Mode::Ready };
-        *self = Self { mode, zero: self.zero, reports: 0, ..Self::new(self.options) };
+        let mode = match self.mode {
+            Mode::Alarm | Mode::Blocked | Mode::Sleep => Mode::Alarm,
+            Mode::Door => Mode::Door,
+            Mode::Ready | Mode::Held | Mode::Check => Mode::Ready,
+        };
+        *self = Self {
+            mode,
+            zero: self.zero,
+            is_powered: true,
+            is_homed: self.is_homed,
+            reports: 0,
+            ..Self::new(self.options)
+        };
         world.outputs = [false; 2];
         out.line("");
-        out.line(match self.options.flavour {
-            Flavour::Grbl => "Grbl 1.1h ['$' for help]",
-            Flavour::GrblHal => "GrblHAL 1.1f ['$' or '$HELP' for help]",
-            Flavour::FluidNc => "Grbl 3.9 [FluidNC v3.9.1 (wifi) '$' for help]",
-        });
+        out.line(self.options.banner());
         if mode == Mode::Alarm {
             out.line("[MSG:'$H'|'$X' to unlock]");
         }
     }
 
+    /// Wherever the carriage is becomes zero.
     fn power_up(&mut self, world: &mut World, out: &mut Output) {
-        world.carriage.stop();
-        (self.mode, self.zero) = (Mode::Alarm, world.carriage.pose());
+        world.carriage.jolt();
+        world.controller_is_restarting = false;
+        self.mode = if self.options.switches == Switches::None { Mode::Ready } else { Mode::Alarm };
+        self.zero = world.carriage.pose();
+        self.is_homed = false;
         self.reset(world, out);
+    }
+
+    /// Z goes first, then the others together.
+    fn home(&mut self, world: &mut World) {
+        let mut pose = world.carriage.pose();
+        for axis in [2, 0, 1, 3].into_iter().filter(|&axis| self.options.homes(axis)) {
+            pose[axis] = self.options.home_pose()[axis];
+            self.zero[axis] = self.options.homed_zero()[axis];
+            if axis == 2 {
+                world.carriage.put(pose);
+            }
+        }
+        world.carriage.go(pose, f64::INFINITY);
+        self.mode = Mode::Ready;
+        self.is_homing = true;
+        self.is_homed = true;
+        self.owed = Some(Vec::new());
     }
 
     fn system_command(&mut self, line: &str, world: &mut World, out: &mut Output) -> Result<(), u8> {
         match line {
-            "$I" => match self.options.flavour {
-                Flavour::Grbl => out.line("[VER:1.1h.20190830:simulated]\r\n[OPT:V,15,128]"),
-                Flavour::GrblHal => {
-                    out.line("[VER:1.1f.20260817:simulated]\r\n[OPT:VNS,100,1024,4,0]\r\n[FIRMWARE:grblHAL]")
-                }
-                Flavour::FluidNc => out.line("[VER:3.9 FluidNC v3.9.1:simulated]\r\n[OPT:PHS]"),
-            },
-            "$$" => {
-                let GrblOptions { reports_inches, reports_work_position, homes_z_down, .. } = self.options;
-                out.line(&format!("$10={}", u8::from(!reports_work_position)));
-                if self.options.flavour != Flavour::FluidNc {
-                    out.line(&format!("$13={}", u8::from(reports_inches)));
-                }
-                out.line(&format!("$20=1\r\n$22=1\r\n$23={}", 4 * u8::from(homes_z_down)));
-                let (rate, acceleration) =
-                    (world.carriage.top_speed_mm_s * 60.0, world.carriage.acceleration_mm_s2);
-                for (axis, travel) in TRAVEL_MM.into_iter().enumerate() {
-                    for (first, value) in [(100, 800.0), (110, rate), (120, acceleration), (130, travel)] {
-                        out.line(&format!("${}={value:.3}", first + axis));
-                    }
-                }
-            }
+            "$I" => self.options.print_build(out),
+            "$$" => self.options.print_settings(&world.carriage, out),
             "$X" if self.mode == Mode::Alarm => {
                 self.mode = Mode::Ready;
                 out.line("[MSG:Caution: Unlocked]");
             }
             "$X" => {}
-            "$H" => {
-                let z = if self.options.homes_z_down {
-                    TOP_CORNER[2] - TRAVEL_MM[2]
-                } else {
-                    TOP_CORNER[2] - 1.0
-                };
-                world.carriage.go([TOP_CORNER[0] - 1.0, TOP_CORNER[1] - 1.0, z, 0.0], f64::INFINITY);
-                (self.mode, self.zero, self.owed) = (Mode::Ready, TOP_CORNER, Some(Vec::new()));
-            }
-            _ => return Err(3),
+            "$H" if self.options.switches == Switches::None => return Err(5),
+            "$H" => self.home(world),
+            _ => out.line(&format!("{line}={}", self.options.configuration_item(line).ok_or(3)?)),
         }
         Ok(())
     }
@@ -202,7 +207,8 @@ impl Grbl {
                 'G' if [90.0, 91.0].contains(&number) => self.relative = number == 91.0,
                 'G' if [0.0, 1.0, 4.0, 21.0, 38.3, 53.0].contains(&number) => {}
                 'M' if number == 9.0 => world.outputs = [false; 2],
-                'M' if number == 8.0 || number == 7.0 => world.outputs[usize::from(number == 7.0)] = true,
+                'M' if number == 8.0 => world.outputs[0] = true,
+                'M' if number == 7.0 && !self.options.lacks_mist => world.outputs[1] = true,
                 'F' => self.feed_mm_s = Some(number / 60.0),
                 'X' | 'Y' | 'Z' | 'A' | 'P' => {}
                 _ => return Err(20),
@@ -213,6 +219,7 @@ impl Grbl {
             match world.take_injection(&[
                 Injection::ControllerReset,
                 Injection::Alarm,
+                Injection::FeedHold,
                 Injection::UnplugGantry,
             ]) {
                 Some(Injection::ControllerReset) => self.power_up(world, out),
@@ -220,6 +227,7 @@ impl Grbl {
                     self.slip(world);
                     self.block(1, out);
                 }
+                Some(Injection::FeedHold) => self.hold(world),
                 Some(_) => out.hang_up = true,
                 None => {}
             }
@@ -229,11 +237,9 @@ impl Grbl {
             return Ok(());
         }
         let feed_mm_s = if has('G', 0.0) { f64::INFINITY } else { self.feed_mm_s.ok_or(22)? };
-        let zero = std::array::from_fn(|axis| {
-            self.zero[axis] + if has('G', 53.0) { 0.0 } else { WORK_OFFSET[axis] }
-        });
+        let zero = if has('G', 53.0) { self.zero } else { sum(self.zero, WORK_OFFSET) };
         let mut target = carriage::aim(&words, world.carriage.pose(), zero, self.relative);
-        if self.machine(target).iter().zip(TRAVEL_MM).any(|(at, travel)| !(-travel..=0.0).contains(at)) {
+        if !self.options.is_within_soft_limits(self.machine(target)) {
             self.block(2, out);
         } else if has('G', 38.3) {
             let surface_mm = world.surface_mm(target);
@@ -248,8 +254,14 @@ impl Grbl {
         Ok(())
     }
 
+    fn hold(&mut self, world: &mut World) {
+        world.carriage.stop();
+        self.mode = Mode::Held;
+    }
+
     fn block(&mut self, alarm: u8, out: &mut Output) {
-        (self.mode, self.owed) = (Mode::Blocked, None);
+        self.mode = Mode::Blocked;
+        self.owed = None;
         out.line(&format!("ALARM:{alarm}\r\n[MSG:Reset to continue]"));
     }
 
@@ -276,22 +288,35 @@ impl Grbl {
 
 impl Device for Grbl {
     fn connected(&mut self, world: &mut World, out: &mut Output) {
-        (self.lines, self.owed) = (Lines::default(), None);
+        self.lines = Lines::default();
+        self.owed = None;
+        let is_first = !self.is_powered;
         if self.options.resets_on_connect {
             self.power_up(world, out);
+        } else if is_first || world.controller_is_restarting {
+            // Nobody was there to read the banner.
+            self.power_up(world, &mut Output::default());
+        }
+        match self.options.start_state {
+            StartState::DoorOpen => self.mode = Mode::Door,
+            StartState::Asleep if is_first => self.mode = Mode::Sleep,
+            StartState::Checking if is_first => self.mode = Mode::Check,
+            _ => {}
         }
     }
 
     fn advance(&mut self, bytes: &[u8], world: &mut World, out: &mut Output) {
+        if world.controller_is_restarting {
+            // The bootloader swallows what was sent meanwhile.
+            return self.power_up(world, out);
+        }
+        self.is_homing &= world.carriage.arrival().is_some();
         for &byte in bytes {
             let after_cr = std::mem::replace(&mut self.after_cr, byte == b'\r');
             match byte {
                 b'?' => self.report(world, out),
                 0x18 => self.reset(world, out),
-                b'!' if self.mode == Mode::Ready => {
-                    world.carriage.stop();
-                    self.mode = Mode::Held;
-                }
+                b'!' if self.mode == Mode::Ready && !self.is_homing => self.hold(world),
                 b'~' if self.mode == Mode::Held => self.mode = Mode::Ready,
                 b'!' | b'~' | 0x80.. => {}
                 b'\n' if after_cr && self.options.flavour != Flavour::Grbl => {}
