@@ -1,9 +1,10 @@
 //! How many points a plan has, whether it is safe, and how long it takes.
 
-use super::gantry::Facts;
+use super::gantry::{AxisLimits, Facts};
 use super::plan::Frequencies;
 use super::schedule::{self, Step};
 use super::setup::{Firmware, GantrySetup, InstrumentKind, ReceiverSetup, Setup};
+use super::status::OriginState;
 use crate::analysis::adaptive;
 use crate::model::error::require;
 use crate::model::{Error, Position, Result};
@@ -12,19 +13,45 @@ use crate::model::{Error, Position, Result};
 const BY_HAND_S: f64 = 4.0;
 const USUAL_ACCELERATION_M_S2: f64 = 0.2;
 
+/// The speed and acceleration of one kind of axis.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Drive {
+    speed_m_s: f64,
+    acceleration_m_s2: f64,
+}
+
+impl Drive {
+    fn of(limits: AxisLimits, feed_m_s: f64) -> Self {
+        Self {
+            speed_m_s: limits.top_speed_m_s.map_or(feed_m_s, |top| top.min(feed_m_s)),
+            acceleration_m_s2: limits.acceleration_m_s2.unwrap_or(USUAL_ACCELERATION_M_S2),
+        }
+    }
+
+    /// A trapezoidal speed profile, or a triangular one where the move is too short for full speed.
+    fn travel_s(&self, distance_m: f64) -> f64 {
+        let ramps_m = self.speed_m_s * self.speed_m_s / self.acceleration_m_s2;
+        if distance_m < ramps_m {
+            2.0 * (distance_m / self.acceleration_m_s2).sqrt()
+        } else {
+            (distance_m + ramps_m) / self.speed_m_s
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Timing {
-    pub speed_m_s: f64,
-    pub acceleration_m_s2: f64,
+    horizontal: Drive,
+    vertical: Drive,
     /// The time that a move's commands and confirmation take on the link.
-    pub exchange_s: f64,
+    exchange_s: f64,
 }
 
 impl Timing {
     pub fn of(setup: &GantrySetup, facts: &Facts, round_trip_s: f64) -> Self {
         Self {
-            speed_m_s: facts.top_speed_m_s.map_or(setup.speed_m_s, |top| top.min(setup.speed_m_s)),
-            acceleration_m_s2: facts.acceleration_m_s2.unwrap_or(USUAL_ACCELERATION_M_S2),
+            horizontal: Drive::of(facts.horizontal, setup.speed_m_s),
+            vertical: Drive::of(facts.vertical, setup.speed_m_s),
             exchange_s: if setup.firmware == Firmware::ByHand {
                 BY_HAND_S
             } else {
@@ -37,14 +64,9 @@ impl Timing {
         Self::of(setup, &Facts::default(), 0.005)
     }
 
-    /// A trapezoidal speed profile, or a triangular one where the move is too short for full speed.
-    pub fn travel_s(&self, distance_m: f64) -> f64 {
-        let ramps_m = self.speed_m_s * self.speed_m_s / self.acceleration_m_s2;
-        if distance_m < ramps_m {
-            2.0 * (distance_m / self.acceleration_m_s2).sqrt()
-        } else {
-            (distance_m + ramps_m) / self.speed_m_s
-        }
+    pub fn travel_s(&self, from: Position, to: Position) -> f64 {
+        let across_s = self.horizontal.travel_s(from.xy().distance_m(to.xy()));
+        across_s.max(self.vertical.travel_s((to.z_m - from.z_m).abs()))
     }
 }
 
@@ -59,7 +81,8 @@ pub fn sweep_s(kind: InstrumentKind, bandwidth_hz: f64, span_hz: f64, points: us
 
 /// The time of one reading before any has been timed.
 fn assumed_reading_s(receiver: &ReceiverSetup, frequencies: &Frequencies) -> f64 {
-    let (kind, bandwidth_hz) = (receiver.method.instrument(), receiver.bandwidth_hz);
+    let kind = receiver.method.instrument();
+    let bandwidth_hz = receiver.bandwidth_hz;
     let once_s = match frequencies {
         Frequencies::Sweep(span) => sweep_s(kind, bandwidth_hz, span.stop_hz - span.start_hz, span.points),
         Frequencies::ListHz(_) if kind == InstrumentKind::Oscilloscope => sweep_s(kind, bandwidth_hz, 0.0, 1),
@@ -85,7 +108,7 @@ pub fn durations_s(
         if at != step.position {
             let route = if by_hand { None } else { setup.workspace.route(at, step.position).ok() };
             for leg in route.unwrap_or_else(|| vec![step.position]) {
-                total_s += timing.travel_s(at.distance_m(leg)) + timing.exchange_s;
+                total_s += timing.travel_s(at, leg) + timing.exchange_s;
                 at = leg;
             }
             total_s += setup.scan.settle_s;
@@ -122,7 +145,7 @@ pub fn preview(setup: &Setup, timing: Option<Timing>) -> Result<Preview> {
     let refusal = if setup.gantry.firmware == Firmware::ByHand {
         None
     } else if workspace.board_origin.is_none() {
-        Some(Error::invalid("set the board's origin first, so that clearances can be checked"))
+        Some(Error::invalid(OriginState::NotSet.explanation()))
     } else {
         let unreachable = || all.windows(2).find_map(|pair| workspace.route(pair[0], pair[1]).err());
         all.iter().find_map(|&position| workspace.check(position).err()).or_else(unreachable)

@@ -70,7 +70,24 @@ pub enum Firmware {
     /// GRBL, grblHAL or FluidNC.
     Grbl,
     Marlin,
+    /// Through Moonraker's HTTP interface.
+    Klipper,
     ByHand,
+}
+
+impl Firmware {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Grbl => "GRBL",
+            Self::Marlin => "Marlin",
+            Self::Klipper => "Klipper",
+            Self::ByHand => "By hand",
+        }
+    }
+
+    pub fn is_printer(self) -> bool {
+        matches!(self, Self::Marlin | Self::Klipper)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -84,6 +101,12 @@ pub struct GantrySetup {
     pub rotation_axis: bool,
     /// The user's word that Z homes away from the board, for firmware that does not say.
     pub z_homes_up: bool,
+    /// The user's word that the frame has no homing switches, whatever its firmware believes.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub no_switches: bool,
+    /// For a Moonraker that does not count this computer among its trusted clients.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub api_key: String,
     pub timeout_s: f64,
 }
 
@@ -95,6 +118,8 @@ impl Default for GantrySetup {
             speed_m_s: 0.03,
             rotation_axis: false,
             z_homes_up: false,
+            no_switches: false,
+            api_key: String::new(),
             timeout_s: 3.0,
         }
     }
@@ -311,6 +336,7 @@ impl Setup {
         Self {
             workspace: Workspace {
                 board_origin: None,
+                origin_frame: None,
                 keep_outs: Vec::new(),
                 height_map: None,
                 ..self.workspace

@@ -1,6 +1,6 @@
 //! No gantry: the user places the probe when prompted.
 
-use super::{Facts, Fault, Gantry, Result, Trust};
+use super::{Facts, Fault, Gantry, HomedAxes, Location, Result};
 use crate::model::Position;
 use async_trait::async_trait;
 
@@ -22,24 +22,16 @@ impl Gantry for ByHand {
         &self.0
     }
 
-    async fn locate(&mut self) -> Result<Option<Position>> {
-        Ok(Some(Position::default()))
+    async fn locate(&mut self) -> Result<Location> {
+        Ok(Location { position: Position::default(), is_locked: false })
     }
 
-    fn check_homing(&self) -> Result<()> {
-        Ok(())
-    }
-
-    async fn home(&mut self, _lift_m: f64) -> Result<Trust> {
-        Ok(Trust::Known)
+    async fn home(&mut self) -> Result<HomedAxes> {
+        needs_a_gantry("homing")
     }
 
     async fn unlock(&mut self) -> Result<()> {
         Ok(())
-    }
-
-    async fn declare_z(&mut self, _z_m: f64) -> Result<()> {
-        needs_a_gantry("setting Z")
     }
 
     async fn travel(&mut self, _from: Position, _to: Position) -> Result<()> {

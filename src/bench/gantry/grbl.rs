@@ -1,24 +1,37 @@
 //! GRBL 1.1, grblHAL and FluidNC.
 
+use super::grbl_settings::{AxisHoming, Family, Settings};
 use super::grbl_status::{self, Axes, Report, State};
-use super::{Facts, Fault, Gantry, GantrySetup, Link, Result, Travel, Trust, axis_words, feed_word};
+use super::{
+    Facts, Fault, Gantry, GantrySetup, HOMING_S, HomedAxes, Homing, Link, Location, Result, RunningMove,
+    TOUCH_SPEED_M_S, TURN_S, TURN_SPEED_DEG_MIN, TURN_TOLERANCE_DEG, axis_words, feed_word, patience_s,
+};
+use crate::bench::clock::sleep_s;
 use crate::model::Position;
 use crate::model::units::MM;
 use async_trait::async_trait;
-use std::collections::HashMap;
 use std::time::Duration;
-use tokio::time::{Instant, sleep};
+use tokio::time::timeout;
 
 const RESET: &[u8] = &[0x18];
-const POLL: Duration = Duration::from_millis(20);
+const FEED_HOLD: &[u8] = b"!";
+const QUIET: Duration = Duration::from_millis(20);
+/// GRBL asks for no more than five status reports a second during a move.
+const STATUS_INTERVAL: Duration = Duration::from_millis(200);
+/// How long a move that is not ours, or the braking of one, may take.
+const COMING_TO_REST_S: f64 = 60.0;
+/// The work offset comes with one report in thirty at worst.
+const REPORTS_FOR_AN_OFFSET: usize = 40;
+const DOOR: &str = "its safety door. Close it, and reset the controller";
 
 pub struct Grbl {
     link: Link,
     setup: GantrySetup,
     facts: Facts,
-    settings: HashMap<u32, f64>,
+    settings: Settings,
     /// Sent only now and then, so it has to be remembered.
     work_offset: Option<Axes>,
+    homed_axes: Option<u32>,
     /// A feed hold does not stop a homing cycle.
     homing: bool,
     /// An alarm that blocks the controller ends only with a reset.
@@ -30,74 +43,94 @@ fn is_banner(line: &str) -> bool {
 }
 
 impl Grbl {
-    pub async fn connect(link: Link, setup: &GantrySetup) -> Result<Self> {
+    pub async fn connect(link: Link, setup: &GantrySetup, running: RunningMove) -> Result<Self> {
         let mut grbl = Self {
             link,
             setup: setup.clone(),
             facts: Facts::default(),
-            settings: HashMap::new(),
+            settings: Settings::default(),
             work_offset: None,
+            homed_axes: None,
             homing: false,
             alarmed: false,
         };
+        let restarted = grbl.wake(running).await?;
+        grbl.link.discard_input(QUIET).await?;
+        let build = grbl.command("$I", 0.0).await?;
+        grbl.settings = Settings::parse(&build, &grbl.command("$$", 0.0).await?);
+        let mut axes = [0, 1, 2].map(|axis| grbl.settings.axis_homing(axis));
+        if grbl.settings.family == Family::FluidNc {
+            for (letter, axis) in "xyz".chars().zip(&mut axes) {
+                grbl.read_fluidnc_axis(letter, axis).await?;
+            }
+        }
+        grbl.facts = Facts { restarted, ..grbl.settings.facts(axes, setup) };
+        Ok(grbl)
+    }
+
+    /// Brings the controller to rest in a state that takes commands, and says whether it has restarted.
+    async fn wake(&mut self, running: RunningMove) -> Result<bool> {
+        if running == RunningMove::Halt {
+            self.link.send(FEED_HOLD).await?;
+        }
         // A board that resets on opening answers with its banner; a blocked one stays silent.
-        grbl.link.send(b"?").await?;
-        let deadline = grbl.link.deadline(0.0);
-        grbl.facts.restarted = loop {
-            match grbl.link.read_line(deadline).await {
+        self.link.send(b"?").await?;
+        let deadline = self.link.deadline(0.0);
+        let restarted = loop {
+            match self.link.read_line(deadline).await {
                 Ok(line) if is_banner(&line) => break true,
+                Ok(line) if line.starts_with("<Home") && running == RunningMove::Halt => {
+                    return self.reset().await.map(|()| true);
+                }
                 Ok(line) if line.starts_with('<') => break false,
                 Ok(_) => {}
-                Err(Fault::Timeout { .. }) => break grbl.reset().await.map(|()| true)?,
+                Err(Fault::Timeout { .. }) => break self.reset().await.map(|()| true)?,
                 Err(fault) => return Err(fault),
             }
         };
         // Settings are refused while an earlier connection's move is still running or held.
-        if grbl.wait_for_rest().await?.state == State::Held {
-            grbl.reset().await?;
+        match self.wait_for_rest().await?.state {
+            State::Idle | State::Alarm | State::Moving => Ok(restarted),
+            State::Held => self.reset().await.map(|()| restarted),
+            State::Dormant => self.reset().await.map(|()| true),
+            State::Door => Err(Fault::Held(DOOR)),
         }
-        grbl.link.discard_input(POLL).await?;
-        let info = grbl.command("$I", 0.0).await?;
-        let version = info
-            .iter()
-            .find_map(|line| line.strip_prefix("[VER:"))
-            .unwrap_or_default()
-            .trim_end_matches([']', ':']);
-        let family =
-            ["grblHAL", "FluidNC"].into_iter().find(|name| info.iter().any(|line| line.contains(name)));
-        grbl.facts.identity = format!("{} {version}", family.unwrap_or("GRBL"));
-        for line in grbl.command("$$", 0.0).await? {
-            let setting = line.strip_prefix('$').and_then(|line| line.split_once('='));
-            if let Some((Ok(number), Ok(value))) =
-                setting.map(|(number, value)| (number.parse(), value.parse()))
-            {
-                grbl.settings.insert(number, value);
+    }
+
+    async fn fluidnc_item(&mut self, letter: char, item: &str) -> Result<Option<String>> {
+        match self.command(&format!("$/axes/{letter}/{item}"), 0.0).await {
+            Ok(printed) => {
+                let value = printed.iter().find_map(|line| line.strip_prefix("$/")?.split_once('='));
+                Ok(value.map(|(_, value)| value.trim().to_lowercase()))
             }
-        }
-        grbl.learn_from_settings();
-        Ok(grbl)
-    }
-
-    fn learn_from_settings(&mut self) {
-        let positive = |number: u32| self.settings.get(&number).copied().filter(|value| *value > 0.0);
-        let slower = |x: u32| Some(positive(x)?.min(positive(x + 1)?));
-        self.facts.motor_step_m = slower(100).map(|steps_per_mm| MM / steps_per_mm);
-        self.facts.top_speed_m_s = slower(110).map(|mm_per_min| mm_per_min * MM / 60.0);
-        self.facts.acceleration_m_s2 = slower(120).map(|mm_per_s2| mm_per_s2 * MM);
-        if let [Some(x), Some(y), Some(z)] = [130, 131, 132].map(positive) {
-            self.facts.travel = Some(Travel { min: Position::mm(-x, -y, -z), max: Position::default() });
+            Err(Fault::Refused { .. }) => Ok(None),
+            Err(fault) => Err(fault),
         }
     }
 
-    /// `$13` puts reports in inches, with nothing in them to show it.
-    fn metres_per_unit(&self) -> f64 {
-        if self.settings.get(&13).is_some_and(|inches| *inches != 0.0) { 0.0254 } else { MM }
+    async fn read_fluidnc_axis(&mut self, letter: char, axis: &mut AxisHoming) -> Result<()> {
+        let number = |text: Option<String>| text?.parse().ok().filter(|value: &f64| value.is_finite());
+        let travel_mm = number(self.fluidnc_item(letter, "max_travel_mm").await?);
+        let cycle = number(self.fluidnc_item(letter, "homing/cycle").await?);
+        let direction = self.fluidnc_item(letter, "homing/positive_direction").await?;
+        // If it answers for the axis but not for its homing, the axis has none.
+        if cycle.is_some() || (travel_mm.is_some() && direction.is_none()) {
+            axis.pass = cycle.filter(|cycle| *cycle >= 1.0).map(|cycle| cycle as u32);
+        }
+        axis.travel_mm = travel_mm.or(axis.travel_mm);
+        axis.is_toward_positive = direction.map(|word| word == "true").or(axis.is_toward_positive);
+        axis.end_mm = number(self.fluidnc_item(letter, "homing/mpos_mm").await?);
+        Ok(())
+    }
+
+    fn position(&self, axes: Axes) -> Position {
+        grbl_status::position(axes, self.settings.metres_per_unit())
     }
 
     /// Fails on a line that means the queue and the position are gone.
     fn screen(&mut self, line: &str) -> Result<()> {
         if is_banner(line) {
-            return Err(Fault::PositionLost("the controller restarted".into()));
+            return Err(Fault::Restarted);
         }
         if let Some(code) = line.strip_prefix("ALARM:") {
             self.alarmed = true;
@@ -109,67 +142,120 @@ impl Grbl {
         Ok(())
     }
 
-    /// Sends a line and returns what the controller printed before its `ok`.
-    async fn command(&mut self, line: &str, work_s: f64) -> Result<Vec<String>> {
+    async fn send(&mut self, line: &str) -> Result<()> {
         for waiting in self.link.take_waiting_lines()? {
             self.screen(&waiting)?;
         }
-        self.link.send_line(line).await?;
-        let (deadline, mut printed) = (self.link.deadline(work_s), Vec::new());
+        self.link.send_line(line).await
+    }
+
+    /// Whether a reply is the `ok` for `line`. An error in its place fails.
+    async fn is_acknowledged(&mut self, line: &str, reply: &str) -> Result<bool> {
+        self.screen(reply)?;
+        let Some(code) = reply.strip_prefix("error:") else { return Ok(reply == "ok") };
+        // grblHAL repeats an error for every later line until it gets an empty one.
+        self.link.send_line("").await?;
+        let deadline = self.link.deadline(0.0);
+        loop {
+            let next = self.link.read_line(deadline).await?;
+            self.screen(&next)?;
+            if next == "ok" || next.starts_with("error:") {
+                let meaning = grbl_status::error_meaning(code);
+                return Err(self.link.refused(format!("'{line}' gave error {code} ({meaning})")));
+            }
+        }
+    }
+
+    /// Sends a line and returns what the controller printed before its `ok`.
+    async fn command(&mut self, line: &str, work_s: f64) -> Result<Vec<String>> {
+        self.send(line).await?;
+        let deadline = self.link.deadline(work_s);
+        let mut printed = Vec::new();
         loop {
             let reply = self.link.read_line(deadline).await?;
-            self.screen(&reply)?;
-            if reply == "ok" {
+            if self.is_acknowledged(line, &reply).await? {
                 return Ok(printed);
-            }
-            if let Some(code) = reply.strip_prefix("error:") {
-                // grblHAL repeats an error for every later line until it gets an empty one.
-                self.link.send_line("").await?;
-                self.link.discard_input(POLL).await?;
-                return Err(self
-                    .link
-                    .refused(format!("'{line}' gave error {code} ({})", grbl_status::error_meaning(code))));
             }
             printed.push(reply);
         }
     }
 
-    async fn report(&mut self, deadline: Instant) -> Result<Report> {
+    /// As [`Self::command`], for a line whose `ok` waits on a move. It waits for as long as the axes keep
+    /// moving, however slowly, and it notices a hold, in which no `ok` would ever come.
+    async fn command_in_motion(&mut self, line: &str, work_s: f64) -> Result<Vec<String>> {
+        self.send(line).await?;
+        let mut give_up = self.link.deadline(work_s);
+        let mut answer_by = self.link.deadline(STATUS_INTERVAL.as_secs_f64());
+        let mut last_seen = None;
+        let mut printed = Vec::new();
+        loop {
+            let Ok(reply) = timeout(STATUS_INTERVAL, self.link.read_line(give_up.min(answer_by))).await
+            else {
+                self.link.send(b"?").await?;
+                continue;
+            };
+            let reply = reply?;
+            if self.is_acknowledged(line, &reply).await? {
+                return Ok(printed);
+            }
+            let Some(report) = Report::parse(&reply) else {
+                printed.push(reply);
+                continue;
+            };
+            answer_by = self.link.deadline(STATUS_INTERVAL.as_secs_f64());
+            match report.state {
+                State::Held => return Err(Fault::Held("its own feed hold")),
+                State::Door => return Err(Fault::Held(DOOR)),
+                _ if report.machine.or(report.work) != last_seen => give_up = give_up.max(answer_by),
+                _ => {}
+            }
+            last_seen = report.machine.or(report.work);
+        }
+    }
+
+    async fn report(&mut self) -> Result<Report> {
         self.link.send(b"?").await?;
+        let deadline = self.link.deadline(0.0);
         loop {
             let line = self.link.read_line(deadline).await?;
             self.screen(&line)?;
+            if grbl_status::is_old_report(&line) {
+                return Err(Fault::invalid(
+                    "this controller runs GRBL 0.9 or older, whose reports do not tell when a stop has ended. \
+                     Flash GRBL 1.1, which runs on the same board",
+                ));
+            }
             if line.starts_with('<') {
                 let report = Report::parse(&line).ok_or_else(|| self.link.malformed(format!("'{line}'")))?;
                 self.work_offset = report.work_offset.or(self.work_offset);
+                self.homed_axes = report.homed_axes.or(self.homed_axes);
                 return Ok(report);
             }
         }
     }
 
     async fn wait_for_rest(&mut self) -> Result<Report> {
-        let give_up = self.link.deadline(60.0);
+        let give_up = self.link.deadline(COMING_TO_REST_S);
         loop {
-            let report = self.report(self.link.deadline(0.0)).await?;
+            let report = self.report().await?;
             if report.state != State::Moving {
                 return Ok(report);
             }
-            if Instant::now() > give_up {
+            if self.link.deadline(0.0) > give_up {
                 return Err(self.link.timed_out());
             }
-            sleep(POLL).await;
+            sleep_s(QUIET.as_secs_f64()).await;
         }
     }
 
-    /// The machine coordinates at rest, or `None` unless the controller is idle.
-    async fn idle_axes(&mut self) -> Result<Option<Axes>> {
-        // The work offset comes with one report in thirty at worst.
-        for _ in 0..40 {
-            match (self.wait_for_rest().await?, self.work_offset) {
-                (report, _) if report.state != State::Idle => return Ok(None),
-                (Report { machine: Some(machine), .. }, _) => return Ok(Some(machine)),
-                (Report { work: Some(work), .. }, Some(offset)) => {
-                    return Ok(Some(std::array::from_fn(|i| work[i] + offset[i])));
+    /// The state and the machine coordinates at rest.
+    async fn resting_axes(&mut self) -> Result<(State, Axes)> {
+        for _ in 0..REPORTS_FOR_AN_OFFSET {
+            let report = self.wait_for_rest().await?;
+            match (report.machine, report.work, self.work_offset) {
+                (Some(machine), ..) => return Ok((report.state, machine)),
+                (_, Some(work), Some(offset)) => {
+                    return Ok((report.state, std::array::from_fn(|axis| work[axis] + offset[axis])));
                 }
                 _ => {}
             }
@@ -179,23 +265,24 @@ impl Grbl {
 
     /// `ok` after a move only means queued, and a dwell's `ok` can be false, so the position decides.
     async fn run(&mut self, line: &str, work_s: f64) -> Result<Axes> {
-        self.command(line, 0.0).await?;
-        self.command("G4 P0", work_s).await?;
-        self.idle_axes().await?.ok_or_else(|| Fault::PositionLost("the controller is locked or held".into()))
+        self.command_in_motion(line, 0.0).await?;
+        self.command_in_motion("G4 P0", work_s).await?;
+        match self.resting_axes().await? {
+            (State::Idle, axes) => Ok(axes),
+            (State::Held, _) => Err(Fault::Held("its own feed hold")),
+            (State::Door, _) => Err(Fault::Held(DOOR)),
+            _ => Err(Fault::PositionLost("the controller is locked".into())),
+        }
     }
 
     async fn reset(&mut self) -> Result<()> {
         self.link.send(RESET).await?;
         let deadline = self.link.deadline(0.0);
         while !is_banner(&self.link.read_line(deadline).await?) {}
-        (self.alarmed, self.homing, self.work_offset) = (false, false, None);
-        self.link.discard_input(POLL).await
-    }
-
-    /// Clears what an alarm or a restart left behind.
-    async fn start_afresh(&mut self) -> Result<()> {
-        self.link.discard_input(POLL).await?;
-        if self.alarmed { self.reset().await } else { Ok(()) }
+        self.alarmed = false;
+        self.homing = false;
+        self.work_offset = None;
+        self.link.discard_input(QUIET).await
     }
 }
 
@@ -205,51 +292,60 @@ impl Gantry for Grbl {
         &self.facts
     }
 
-    async fn locate(&mut self) -> Result<Option<Position>> {
-        Ok(self.idle_axes().await?.map(|axes| grbl_status::position(axes, self.metres_per_unit())))
-    }
-
-    fn check_homing(&self) -> Result<()> {
-        const Z_HOMES_DOWN: u32 = 0b100;
-        match self.settings.get(&23).map(|mask| *mask as u32 & Z_HOMES_DOWN == 0) {
-            Some(true) => Ok(()),
-            _ if self.setup.z_homes_up => Ok(()),
-            _ => Err(Fault::invalid(
-                "this controller may home Z down into the board ($23). If Z really homes upward, say so in the \
-                 gantry's settings; otherwise trust the position instead of homing",
-            )),
+    async fn locate(&mut self) -> Result<Location> {
+        for waiting in self.link.take_waiting_lines()? {
+            self.screen(&waiting)?;
         }
+        let (state, axes) = self.resting_axes().await?;
+        match state {
+            State::Door => return Err(Fault::Held(DOOR)),
+            // Its own button was pressed. The next line would wait for ever, and run on the next press.
+            State::Held => self.reset().await?,
+            State::Dormant => {
+                return Err(Fault::PositionLost("the controller is asleep or in check mode".into()));
+            }
+            State::Idle | State::Alarm | State::Moving => {}
+        }
+        Ok(Location { position: self.position(axes), is_locked: state == State::Alarm })
     }
 
-    async fn home(&mut self, _lift_m: f64) -> Result<Trust> {
-        self.start_afresh().await?;
+    async fn home(&mut self) -> Result<HomedAxes> {
+        const X_AND_Y: u32 = 0b011;
+        const Z: u32 = 0b100;
+        let before = self.locate().await?.position;
+        self.homed_axes = None;
         self.homing = true;
-        self.command("$H", super::HOMING_S).await?;
+        self.command("$H", HOMING_S).await?;
         self.homing = false;
-        Ok(Trust::Known)
+        let after = self.locate().await?.position;
+        let is_far = |z_m: f64| (after.z_m - z_m).abs() > self.facts.tolerance_m();
+        let z_stood_still = !is_far(before.z_m) && self.settings.homed_z_m().is_some_and(is_far);
+        let has = |axes: u32| self.homed_axes.is_none_or(|homed| homed & axes == axes);
+        Ok(HomedAxes {
+            xy: has(X_AND_Y),
+            z: self.facts.homing == Homing::AllAxes && has(Z) && !z_stood_still,
+        })
     }
 
     async fn unlock(&mut self) -> Result<()> {
-        self.start_afresh().await?;
+        if self.alarmed {
+            self.reset().await?;
+        }
         self.command("$X", 0.0).await.map(drop)
-    }
-
-    async fn declare_z(&mut self, _z_m: f64) -> Result<()> {
-        Err(Fault::invalid("GRBL keeps its own Z; set the board's origin instead"))
     }
 
     async fn travel(&mut self, from: Position, to: Position) -> Result<()> {
         let line = format!("G21 G90 G53 G1 {} {}", axis_words(to), feed_word(self.setup.speed_m_s));
-        let reached =
-            self.run(&line, super::patience_s(&self.setup, &self.facts, from.distance_m(to))).await?;
-        self.facts.confirm(to, grbl_status::position(reached, self.metres_per_unit()))
+        let reached = self.run(&line, patience_s(&self.setup, &self.facts, from, to)).await?;
+        self.facts.confirm(to, self.position(reached))
     }
 
     async fn rotate(&mut self, degrees: f64) -> Result<()> {
-        let [.., reached] =
-            self.run(&format!("G21 G90 G53 G1 A{degrees:.1} F{}", super::TURN_SPEED_DEG_MIN), 30.0).await?;
+        let line = format!("G21 G90 G53 G1 A{degrees:.1} F{TURN_SPEED_DEG_MIN}");
+        let [.., reached] = self.run(&line, TURN_S).await?;
         // Some builds scale a rotary axis like the others when they report inches.
-        if [1.0, self.metres_per_unit() / MM].iter().any(|scale| (reached * scale - degrees).abs() < 0.5) {
+        let scales = [1.0, self.settings.metres_per_unit() / MM];
+        if scales.iter().any(|scale| (reached * scale - degrees).abs() < TURN_TOLERANCE_DEG) {
             return Ok(());
         }
         Err(Fault::PositionLost(format!("axis A is at {reached}°, not {degrees}°")))
@@ -258,23 +354,30 @@ impl Gantry for Grbl {
     async fn touch(&mut self, from: Position, lowest_z_m: f64) -> Result<f64> {
         let drop_m = from.z_m - lowest_z_m;
         // G38.3 reports a miss without an alarm.
-        let line = format!("G21 G91 G38.3 Z{:.3} {}", -drop_m / MM, feed_word(super::TOUCH_SPEED_M_S));
-        let printed = self.command(&line, 2.0 * drop_m / super::TOUCH_SPEED_M_S).await?;
+        let line = format!("G21 G91 G38.3 Z{:.3} {}", -drop_m / MM, feed_word(TOUCH_SPEED_M_S));
+        let printed = self.command_in_motion(&line, 2.0 * drop_m / TOUCH_SPEED_M_S).await?;
         let contact = printed
             .iter()
             .find_map(|line| grbl_status::axes(line.strip_prefix("[PRB:")?.strip_suffix(":1]")?));
         let contact =
             contact.ok_or_else(|| self.link.refused("the touch probe met nothing; check its wiring"))?;
-        Ok(grbl_status::position(contact, self.metres_per_unit()).z_m)
+        Ok(self.position(contact).z_m)
     }
 
     async fn set_outputs(&mut self, [flood, mist]: [bool; 2]) -> Result<()> {
-        for (line, wanted) in [("M9", true), ("M8", flood), ("M7", mist)] {
-            if wanted {
-                self.command(line, 0.0).await?;
-            }
+        self.command("M9", 0.0).await?;
+        if flood {
+            self.command("M8", 0.0).await?;
         }
-        Ok(())
+        if !mist {
+            return Ok(());
+        }
+        match self.command("M7", 0.0).await {
+            Err(Fault::Refused { .. }) => Err(self.link.refused(
+                "it has no M7 for the second RF switch. Build GRBL with ENABLE_M7, or rewire by hand between passes",
+            )),
+            other => other.map(drop),
+        }
     }
 
     /// Brakes under control and only then resets, which empties the queue but keeps the position.
@@ -282,10 +385,11 @@ impl Gantry for Grbl {
         if self.homing || self.alarmed {
             return self.reset().await.map(|()| None);
         }
-        self.link.send(b"!").await?;
+        self.link.send(FEED_HOLD).await?;
         // A report that the interrupted exchange asked for may still arrive, so two are awaited.
         let braked = self.wait_for_rest().await.is_ok() && self.wait_for_rest().await.is_ok();
         self.reset().await?;
-        Ok(self.locate().await?.filter(|_| braked))
+        let (state, axes) = self.resting_axes().await?;
+        Ok((braked && matches!(state, State::Idle | State::Door)).then(|| self.position(axes)))
     }
 }

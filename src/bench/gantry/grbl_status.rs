@@ -9,8 +9,10 @@ pub enum State {
     Moving,
     Held,
     Alarm,
-    /// Door, check mode or sleep.
-    Blocked,
+    /// The safety door is open, or has been.
+    Door,
+    /// Asleep, or in check mode, in which it answers but does not move. A reset ends both.
+    Dormant,
 }
 
 /// X, Y, Z and A, in the units of the report.
@@ -22,6 +24,8 @@ pub struct Report {
     pub machine: Option<Axes>,
     pub work: Option<Axes>,
     pub work_offset: Option<Axes>,
+    /// grblHAL's mask of homed axes, which it sends when that changes.
+    pub homed_axes: Option<u32>,
 }
 
 pub fn axes(list: &str) -> Option<Axes> {
@@ -40,15 +44,26 @@ impl Report {
         let state = match body.split('|').next()? {
             "Idle" => State::Idle,
             "Hold:0" => State::Held,
-            "Run" | "Jog" | "Home" | "Hold:1" => State::Moving,
+            "Run" | "Jog" | "Home" | "Hold:1" | "Door:2" | "Door:3" => State::Moving,
             other if other.starts_with("Alarm") => State::Alarm,
-            _ => State::Blocked,
+            other if other.starts_with("Door") => State::Door,
+            _ => State::Dormant,
         };
-        let field = |name: &str| body.split('|').find_map(|field| field.strip_prefix(name)).and_then(axes);
-        let report =
-            Self { state, machine: field("MPos:"), work: field("WPos:"), work_offset: field("WCO:") };
+        let field = |name: &str| body.split('|').find_map(|field| field.strip_prefix(name));
+        let report = Self {
+            state,
+            machine: field("MPos:").and_then(axes),
+            work: field("WPos:").and_then(axes),
+            work_offset: field("WCO:").and_then(axes),
+            homed_axes: field("H:").and_then(|homed| homed.split_once(',')?.1.parse().ok()),
+        };
         report.machine.or(report.work).map(|_| report)
     }
+}
+
+/// Before 1.1, commas parted the fields.
+pub fn is_old_report(line: &str) -> bool {
+    line.contains(",MPos:") || line.contains(",WPos:")
 }
 
 pub fn alarm_meaning(code: &str) -> &'static str {
@@ -65,9 +80,9 @@ pub fn alarm_meaning(code: &str) -> &'static str {
 
 pub fn error_meaning(code: &str) -> &'static str {
     match code {
-        "5" => "homing is not enabled; trust the position instead",
+        "5" => "homing is not enabled",
         "8" => "it is not idle",
-        "9" => "it is locked by an alarm; home it",
+        "9" => "it is locked by an alarm",
         "20" => "it does not support this command",
         _ => "see the controller's manual",
     }

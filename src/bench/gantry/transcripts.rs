@@ -28,7 +28,8 @@ async fn replay(firmware: Firmware, script: Script) -> (Box<dyn Gantry>, JoinHan
         assert_eq!(theirs.read(&mut [0; 64]).await.unwrap(), 0, "the driver sent more");
     });
     let link = Link::over(Box::new(ours), Device::Gantry, Duration::from_secs(2), Traffic::default());
-    (over(link, &GantrySetup { firmware, ..GantrySetup::default() }).await.unwrap(), device)
+    let setup = GantrySetup { firmware, ..GantrySetup::default() };
+    (over(link, &setup, RunningMove::LetItEnd).await.unwrap(), device)
 }
 
 async fn finish(gantry: Box<dyn Gantry>, device: JoinHandle<()>) {
@@ -59,7 +60,7 @@ async fn grbl_confirms_a_move_by_dwell_and_position() {
     let (mut gantry, device) = grbl(SETTINGS, script).await;
     assert_eq!(gantry.facts().identity, "GRBL 1.1h.20190830");
     gantry.travel(Position::default(), Position::mm(-10.0, 0.0, 0.0)).await.unwrap();
-    assert!(gantry.check_homing().is_err(), "nothing says which way Z homes");
+    assert_eq!((gantry.facts().homing, gantry.facts().travel), (Homing::NoSwitches, None), "$22=0");
     finish(gantry, device).await;
 }
 
@@ -67,7 +68,7 @@ async fn grbl_confirms_a_move_by_dwell_and_position() {
 async fn grbl_reports_in_inches_are_converted() {
     let report = "<Idle|MPos:-0.3937,0.0000,0.0000|FS:0.0,0|WCO:-0.3937,0.0000,0.0000>";
     let (mut gantry, device) = grbl("$13=1 / ok", vec![("?", report)]).await;
-    assert!((gantry.locate().await.unwrap().unwrap().x_m + 0.010).abs() < 1e-6);
+    assert!((gantry.locate().await.unwrap().position.x_m + 0.010).abs() < 1e-6);
     finish(gantry, device).await;
 }
 
@@ -129,6 +130,8 @@ async fn marlin_waits_through_busy_lines_and_reports_a_halt() {
     // The replies to M115, M211 and M503 follow the firmware's source, not a recording.
     let script = vec![
         ("M115\n", "echo:start"),
+        ("M115\n", "FIRMWARE_NAME:Marlin 2.0.7.2 SOURCE_CODE_URL:x / ok"),
+        ("M114\n", "X:0.000000 Y:-13.000000 Z:0.000000 E:0.000000 Count X:0 Y:-1040 Z:0 / ok"),
         ("M115\n", "FIRMWARE_NAME:Marlin 2.0.7.2 SOURCE_CODE_URL:x / Cap:EMERGENCY_PARSER:1 / ok"),
         ("G21\n", "ok"),
         ("G90\n", "ok"),
@@ -141,8 +144,8 @@ async fn marlin_waits_through_busy_lines_and_reports_a_halt() {
         ("M400\n", "echo:busy: processing / Error:Printer halted. kill() called!"),
     ];
     let (mut gantry, device) = replay(Firmware::Marlin, script).await;
-    assert_eq!(gantry.facts().travel.unwrap().max, Position::mm(220.0, 220.0, 250.0));
-    assert_eq!(gantry.locate().await.unwrap(), Some(Position::mm(30.0, -13.0, 0.0)));
+    assert_eq!(gantry.facts().travel.unwrap().max, Position::mm(220.0, 220.0, f64::INFINITY));
+    assert_eq!(gantry.locate().await.unwrap().position, Position::mm(30.0, -13.0, 0.0));
     assert!(gantry.locate().await.unwrap_err().to_string().contains("halted"));
     finish(gantry, device).await;
 }
