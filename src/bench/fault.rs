@@ -1,6 +1,7 @@
 //! What can go wrong on the bench.
 
 use crate::model::Error;
+use crate::model::remedy::Remedy;
 use std::fmt;
 
 pub type Result<T> = std::result::Result<T, Fault>;
@@ -32,14 +33,33 @@ pub enum Fault {
     Malformed { device: Device, command: String, problem: String },
     #[error("the {device} refused: {cause}")]
     Refused { device: Device, cause: String },
-    #[error("{0}. The gantry's position is unknown: home it")]
+    #[error("{0}, so the gantry's position is unknown")]
     PositionLost(String),
+    #[error("the controller restarted, so the gantry's position is unknown")]
+    Restarted,
+    #[error("the gantry was held by {0}")]
+    Held(&'static str),
+    /// Nothing may move until one of the remedies is taken.
+    #[error("{cause}")]
+    InDoubt { cause: String, remedies: Vec<Remedy> },
     #[error("the receiver keeps returning its previous sweep. Check its trigger")]
     StaleSweep,
     #[error("the receiver is overloaded. Add attenuation or lower the gain")]
     Overload,
     #[error(transparent)]
     Other(#[from] Error),
+}
+
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::InDoubt { cause, remedies } => {
+                remedies.into_iter().rfold(Error::invalid(cause), Error::cured_by)
+            }
+            Fault::Other(error) => error,
+            other => Error::invalid(other),
+        }
+    }
 }
 
 impl Fault {
@@ -52,6 +72,11 @@ impl Fault {
             | Self::Malformed { device, .. } => Some(*device),
             _ => None,
         }
+    }
+
+    /// Whether it came of a check, with the devices in good order.
+    pub fn is_refusal_to_move(&self) -> bool {
+        matches!(self, Self::Other(_))
     }
 
     pub fn invalid(cause: impl ToString) -> Self {

@@ -1,5 +1,6 @@
 //! Where the probe may be, and how it gets from one place to another without touching anything.
 
+use super::frame::{Frame, Origin};
 use crate::model::error::require;
 use crate::model::units::{MM, format_mm, in_mm};
 use crate::model::{Area, Error, Position, Result, Xy};
@@ -14,6 +15,19 @@ const SLACK_M: f64 = 1e-8;
 pub struct Travel {
     pub min: Position,
     pub max: Position,
+}
+
+impl Travel {
+    /// Without a limit along those of X, Y and Z that are not chosen.
+    pub fn only_along(self, chosen: [bool; 3]) -> Self {
+        let corner = |limits: Position, unlimited: f64| {
+            let limits = limits.to_array();
+            Position::from_array(std::array::from_fn(
+                |axis| if chosen[axis] { limits[axis] } else { unlimited },
+            ))
+        };
+        Self { min: corner(self.min, f64::NEG_INFINITY), max: corner(self.max, f64::INFINITY) }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -62,6 +76,9 @@ pub struct Workspace {
     pub travel: Option<Travel>,
     /// The stage position at which the probe's tip would touch the board's origin.
     pub board_origin: Option<Position>,
+    /// The frame that the origin was set in. A plan written by hand has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub origin_frame: Option<Frame>,
     #[serde(rename = "clearance_mm", with = "in_mm")]
     pub clearance_m: f64,
     #[serde(rename = "probe_radius_mm", with = "in_mm")]
@@ -75,6 +92,7 @@ impl Default for Workspace {
         Self {
             travel: None,
             board_origin: None,
+            origin_frame: None,
             clearance_m: 1.0 * MM,
             probe_radius_m: 2.0 * MM,
             keep_outs: Vec::new(),
@@ -102,7 +120,8 @@ impl Obstacle<'_> {
                 return None;
             }
             if start != end {
-                let (a, b) = ((low - start) / (end - start), (high - start) / (end - start));
+                let a = (low - start) / (end - start);
+                let b = (high - start) / (end - start);
                 inside = [inside[0].max(a.min(b)), inside[1].min(a.max(b))];
             }
         }
@@ -128,6 +147,67 @@ impl Workspace {
             "the height map's pitch must be above zero"
         );
         Ok(())
+    }
+
+    pub fn set_origin(&mut self, origin: Origin) {
+        self.board_origin = Some(origin.position);
+        self.origin_frame = Some(origin.frame);
+    }
+
+    /// Takes on whatever of another workspace is stricter.
+    pub fn also_obey(&mut self, other: &Self) {
+        self.clearance_m = self.clearance_m.max(other.clearance_m);
+        self.probe_radius_m = self.probe_radius_m.max(other.probe_radius_m);
+        for keep_out in &other.keep_outs {
+            if !self.keep_outs.contains(keep_out) {
+                self.keep_outs.push(keep_out.clone());
+            }
+        }
+    }
+
+    pub fn has_same_origin(&self, other: &Self) -> bool {
+        self.board_origin == other.board_origin && self.origin_frame == other.origin_frame
+    }
+
+    pub fn take_origin_of(&mut self, other: &Self) {
+        self.board_origin = other.board_origin;
+        self.origin_frame.clone_from(&other.origin_frame);
+    }
+
+    pub fn keep_outs_missing_from(&self, other: &Self) -> Vec<&KeepOut> {
+        let covers = |wider: &KeepOut, own: &KeepOut| {
+            wider.height_m >= own.height_m
+                && wider.area.contains(own.area.min)
+                && wider.area.contains(own.area.max)
+        };
+        self.keep_outs.iter().filter(|own| !other.keep_outs.iter().any(|wider| covers(wider, own))).collect()
+    }
+
+    /// What this guards the probe with and `other` does not.
+    pub fn guards_missing_from(&self, other: &Self) -> Vec<String> {
+        let mut guards: Vec<String> = self
+            .keep_outs_missing_from(other)
+            .into_iter()
+            .map(|keep_out| {
+                format!("the keep-out '{}', {} high", keep_out.name, format_mm(keep_out.height_m))
+            })
+            .collect();
+        if self.board_origin.is_some() && self.board_origin != other.board_origin {
+            guards.push("the board's origin".into());
+        }
+        if other.clearance_m < self.clearance_m {
+            guards.push(format!("the clearance of {}", format_mm(self.clearance_m)));
+        }
+        if other.probe_radius_m < self.probe_radius_m {
+            guards.push(format!("the probe radius of {}", format_mm(self.probe_radius_m)));
+        }
+        if self.height_map.is_some() && self.height_map != other.height_map {
+            guards.push("the height map".into());
+        }
+        if self.travel.is_some() && self.travel != other.travel {
+            guards.push("the travel limits".into());
+        }
+        guards
     }
 
     /// Until the board's origin is set, the two frames are the same.
@@ -179,11 +259,17 @@ impl Workspace {
         self.board_origin.is_none() || position.z_m + SLACK_M >= self.top_m(position.xy()) + self.clearance_m
     }
 
-    fn check_travel(&self, position: Position) -> Result<()> {
-        let travel = self.travel.ok_or_else(|| Error::invalid("set the gantry's travel limits first"))?;
+    /// Whether it is a keep-out, and not the board itself, that the probe would come too near.
+    pub fn is_kept_out(&self, position: Position) -> bool {
+        !self.is_clear(position) && Self { keep_outs: Vec::new(), ..self.clone() }.is_clear(position)
+    }
+
+    pub fn check_travel(&self, position: Position) -> Result<()> {
+        let Some(travel) = self.travel else { return Ok(()) };
         let stage = self.stage_from_board(position).to_array();
         for (axis, name) in ["x", "y", "z"].into_iter().enumerate() {
-            let (low, high) = (travel.min.to_array()[axis], travel.max.to_array()[axis]);
+            let low = travel.min.to_array()[axis];
+            let high = travel.max.to_array()[axis];
             require!(
                 (low - SLACK_M..=high + SLACK_M).contains(&stage[axis]),
                 "{position} is beyond the gantry's travel: stage {name} would be {}, outside {} to {}",
@@ -261,7 +347,8 @@ mod tests {
     #[test]
     fn a_route_climbs_over_a_part_and_refuses_to_end_in_one() {
         let workspace = workspace(vec![tower(0.0, 0.0, 10.0, 12.0)]);
-        let (from, to) = (Position::mm(-20.0, 5.0, 3.0), Position::mm(30.0, 5.0, 3.0));
+        let from = Position::mm(-20.0, 5.0, 3.0);
+        let to = Position::mm(30.0, 5.0, 3.0);
         let heights: Vec<f64> =
             workspace.route(from, to).unwrap().iter().map(|p| (p.z_m / MM).round()).collect();
         assert_eq!(heights, [13.0, 13.0, 3.0]);

@@ -43,6 +43,14 @@ impl Error {
         }
     }
 
+    /// Each remedy, where there is a choice of them, the best first.
+    pub fn remedies(&self) -> Vec<Remedy> {
+        match self {
+            Self::Curable { cause, remedy } => [vec![*remedy], cause.remedies()].concat(),
+            Self::File { .. } | Self::Line { .. } | Self::Invalid(_) | Self::Cancelled => Vec::new(),
+        }
+    }
+
     /// What went wrong, without the file's name.
     pub fn cause(&self) -> String {
         match self {

@@ -15,6 +15,15 @@ pub enum Remedy {
     SetGroundPlane,
     ResumeScan,
     SaveElsewhere,
+    Home,
+    /// For a printer that moves nothing until Z is homed.
+    HomeOnEmptyBed,
+    /// Say that the probe is where it was when the controller restarted.
+    ProbeHasNotMoved,
+    GiveTipHeight,
+    SetOrigin,
+    /// Say that a plan's origin is right in the gantry's present coordinates.
+    TrustOrigin,
 }
 
 /// Something that a file may leave unsaid about itself.

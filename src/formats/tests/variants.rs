@@ -1,6 +1,7 @@
 //! Every stored field and variant, in `tests/data/variants`. Renaming one fails here, and so does
 //! adding one without giving it a value there.
 
+use crate::bench::position_record::PositionRecord;
 use crate::bench::setup::Setup;
 use crate::formats::json::{self, Versioned};
 use crate::jobs::document::Board;
@@ -37,8 +38,9 @@ struct Kind {
     elsewhere: &'static [&'static str],
 }
 
-const KINDS: [Kind; 13] = [
+const KINDS: [Kind; 14] = [
     Kind { file: "plans", round_trip: versioned::<Setup>, elsewhere: &[] },
+    Kind { file: "positions", round_trip: versioned::<PositionRecord>, elsewhere: &[] },
     Kind { file: "probes", round_trip: versioned::<Probe>, elsewhere: &[] },
     Kind { file: "models", round_trip: versioned::<DipoleModel>, elsewhere: &["plane_currents"] },
     Kind { file: "traces", round_trip: versioned::<Layout>, elsewhere: &[] },
