@@ -1,288 +1,228 @@
-//! The one task that owns the devices, and the handle through which it is driven.
+//! The one task that owns the devices. However a task ends, it leaves them still and quiet.
 
 use super::fault::{Device, Fault, Result};
-use super::messages::{Event, Outcome, Reporter, Spectra, Status, Task};
+use super::messages::{Event, Reporter, Spectra, Task, TaskEnd};
 use super::meter::Meter;
 use super::plan::Frequencies;
 use super::receiver::{self, Receiver, dialect::Dialect};
 use super::run;
-use super::setup::{Method, ReceiverSetup, Setup};
+use super::setup::{ReceiverSetup, Setup};
 use super::stage::Stage;
+use super::status::Status;
 use super::traffic::Traffic;
-use crate::model::geometry::Lattice;
-use crate::model::{Error, Phasor};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use tokio::sync::{mpsc, watch};
 
-const QUEUED_TASKS: usize = 16;
-
-struct Request {
-    setup: Setup,
-    task: Task,
+pub struct Request {
+    pub setup: Setup,
+    pub task: Task,
     /// How many stops there had been when the task was asked for. A later one voids it.
-    stops: u64,
+    pub stops: u64,
 }
 
-/// Dropping the handle stops the bench and ends the actor.
-pub struct Bench {
-    requests: Option<mpsc::Sender<Request>>,
-    stops: watch::Sender<u64>,
-    pause: Arc<AtomicBool>,
-    thread: Option<std::thread::JoinHandle<()>>,
-    pub traffic: Traffic,
-}
-
-impl Bench {
-    /// `dialect_folder` holds the user's own SCPI dialects.
-    pub fn start(
-        dialect_folder: Option<PathBuf>,
-        report: impl Fn(Event) + Send + Sync + 'static,
-    ) -> crate::model::Result<Self> {
-        let (requests, queue) = mpsc::channel(QUEUED_TASKS);
-        let (stops, stop_signal) = watch::channel(0);
-        let (reporter, traffic) = (Reporter(Arc::new(report)), Traffic::default());
-        let actor = Actor {
-            stage: Stage::new(reporter.clone(), traffic.clone()),
-            receiver: None,
-            receiver_setup: None,
-            dialect_folder,
-            reporter,
-            traffic: traffic.clone(),
-            pause: Arc::default(),
-        };
-        let pause = actor.pause.clone();
-        let failed = |cause| Error::invalid(format!("cannot start the bench: {cause}"));
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
-        let thread = std::thread::Builder::new()
-            .name("bench".into())
-            .spawn(move || runtime.block_on(actor.serve(queue, stop_signal)))
-            .map_err(failed)?;
-        Ok(Self { requests: Some(requests), stops, pause, thread: Some(thread), traffic })
-    }
-
-    pub fn request(&self, setup: Setup, task: Task) -> crate::model::Result<()> {
-        let request = Request { setup, task, stops: self.stops() };
-        let sent = self.requests.as_ref().and_then(|requests| requests.try_send(request).ok());
-        sent.ok_or_else(|| Error::invalid("the bench is busy; wait, or press Stop"))
-    }
-
-    /// How many times it has been stopped.
-    pub fn stops(&self) -> u64 {
-        *self.stops.borrow()
-    }
-
-    /// Ends the running scan after its current point.
-    pub fn pause(&self) {
-        self.pause.store(true, Ordering::Relaxed);
-    }
-
-    /// Interrupts whatever is running, halts the gantry and turns the source off. It never queues.
-    pub fn stop(&self) {
-        self.stops.send_modify(|count| *count += 1);
-    }
-
-    /// Makes Ctrl-C at the terminal a Stop, since a killed program would leave the gantry moving.
-    pub fn stop_on_interrupt(&self) {
-        let stops = self.stops.clone();
-        std::thread::spawn(move || {
-            let Ok(runtime) = tokio::runtime::Builder::new_current_thread().enable_all().build() else {
-                return;
-            };
-            if runtime.block_on(tokio::signal::ctrl_c()).is_ok() {
-                stops.send_modify(|count| *count += 1);
-            }
-            if runtime.block_on(tokio::signal::ctrl_c()).is_ok() {
-                std::process::exit(130);
-            }
-        });
-    }
-}
-
-impl Drop for Bench {
-    fn drop(&mut self) {
-        self.stop();
-        self.requests = None;
-        if let Some(thread) = self.thread.take() {
-            let _ = thread.join();
-        }
-    }
-}
-
-struct Actor {
-    stage: Stage,
+/// The receiver, and what it takes to reach it again.
+struct ReceiverLink {
     receiver: Option<Receiver>,
-    /// What `receiver` was connected with.
-    receiver_setup: Option<ReceiverSetup>,
+    setup: Option<ReceiverSetup>,
+    /// From when it is set up to measure until it has confirmed that its source is off.
+    may_be_sending: bool,
     dialect_folder: Option<PathBuf>,
-    reporter: Reporter,
     traffic: Traffic,
+}
+
+impl ReceiverLink {
+    async fn connect(&mut self, setup: &ReceiverSetup) -> Result<&mut Receiver> {
+        let is_same =
+            |known: &ReceiverSetup| known.address == setup.address && known.protocol == setup.protocol;
+        let kept = self.receiver.take().filter(|_| self.setup.as_ref().is_some_and(is_same));
+        let receiver = match kept {
+            Some(receiver) => receiver,
+            None => {
+                let dialects = Dialect::all(self.dialect_folder.as_deref())?;
+                receiver::connect(setup, &dialects, self.traffic.clone()).await?
+            }
+        };
+        self.setup = Some(setup.clone());
+        Ok(self.receiver.insert(receiver))
+    }
+
+    async fn for_measuring(&mut self, setup: &ReceiverSetup) -> Result<&mut Receiver> {
+        self.may_be_sending = true;
+        self.connect(setup).await
+    }
+
+    /// Turns the source off, over a new link if the old one fails or has an exchange left unfinished.
+    async fn silence(&mut self, is_link_spoilt: bool) -> Result<()> {
+        if is_link_spoilt {
+            self.receiver = None;
+        }
+        if let Some(receiver) = &mut self.receiver {
+            match receiver.silence().await {
+                Ok(()) => self.may_be_sending = false,
+                Err(_) => self.receiver = None,
+            }
+        }
+        if let Some(setup) = self.setup.clone().filter(|_| self.may_be_sending) {
+            let silenced = self.connect(&setup).await?.silence().await;
+            silenced.inspect_err(|_| self.receiver = None)?;
+            self.may_be_sending = false;
+        }
+        Ok(())
+    }
+}
+
+pub struct Actor {
+    stage: Stage,
+    receiver: ReceiverLink,
+    reporter: Reporter,
     pause: Arc<AtomicBool>,
 }
 
 impl Actor {
-    async fn serve(mut self, mut queue: mpsc::Receiver<Request>, mut stops: watch::Receiver<u64>) {
+    pub fn new(
+        stage: Stage,
+        dialect_folder: Option<PathBuf>,
+        reporter: Reporter,
+        traffic: Traffic,
+        pause: Arc<AtomicBool>,
+    ) -> Self {
+        let receiver =
+            ReceiverLink { receiver: None, setup: None, may_be_sending: false, dialect_folder, traffic };
+        Self { stage, receiver, reporter, pause }
+    }
+
+    pub async fn serve(mut self, mut queue: mpsc::Receiver<Request>, mut stops: watch::Receiver<u64>) {
         loop {
             let request = tokio::select! {
                 biased;
                 Ok(()) = stops.changed() => {
-                    if let Some(receiver) = &mut self.receiver && receiver.silence().await.is_err() {
-                        self.receiver = None;
-                    }
+                    // No task is running to report a failure of: the receiver shows as disconnected.
+                    let _ = self.receiver.silence(false).await;
+                    self.reporter.send(Event::Status(Box::new(self.status())));
                     continue;
                 }
                 request = queue.recv() => request,
             };
-            let Some(Request { setup, task, stops: stops_before }) = request else { return };
+            let Some(request) = request else { return };
             self.pause.store(false, Ordering::Relaxed);
-            let finished = if stops_before < *stops.borrow() {
-                Some(Ok(Outcome::Stopped))
+            let end = if request.stops < *stops.borrow() {
+                TaskEnd::Stopped
             } else {
-                tokio::select! {
-                    biased;
-                    _ = stops.changed() => None,
-                    result = self.perform(&setup, task) => Some(result),
-                }
+                self.see_through(request, &mut stops).await
             };
-            let outcome = match finished {
-                Some(Ok(outcome)) => outcome,
-                Some(Err(fault)) => self.recover(fault).await,
-                None => self.halt().await,
-            };
-            self.reporter.send(Event::Status(self.status()));
-            self.reporter.send(Event::Ended(outcome));
+            self.reporter.send(Event::Status(Box::new(self.status())));
+            self.reporter.send(Event::Ended(end));
         }
     }
 
     fn status(&self) -> Status {
-        Status { receiver: self.receiver.as_ref().map(|r| r.identity().to_owned()), ..self.stage.status() }
+        let receiver = self.receiver.receiver.as_ref().map(|receiver| receiver.identity().to_owned());
+        Status { receiver, ..self.stage.status() }
     }
 
-    async fn halt(&mut self) -> Outcome {
-        let Self { stage, receiver, receiver_setup, dialect_folder, traffic, .. } = self;
-        // The interrupted exchange may still be answered, so the source is turned off over a new link.
-        let silence = async {
-            if let (Some(_), Some(setup)) = (receiver.take(), receiver_setup) {
-                let dialects = Dialect::all(dialect_folder.as_deref())?;
-                let mut fresh = receiver::connect(setup, &dialects, traffic.clone()).await?;
-                fresh.silence().await?;
-                *receiver = Some(fresh);
-            }
-            Ok(())
+    /// The one way out of every task.
+    async fn see_through(&mut self, request: Request, stops: &mut watch::Receiver<u64>) -> TaskEnd {
+        let fault = tokio::select! {
+            biased;
+            _ = stops.changed() => None,
+            result = self.perform(&request.setup, request.task) => match result {
+                Ok(end) => {
+                    self.receiver.may_be_sending &= !end.has_silenced_the_source();
+                    return end;
+                }
+                Err(fault) => Some(fault),
+            },
         };
-        match tokio::join!(stage.halt(), silence) {
-            (Ok(()), Ok(())) => Outcome::Stopped,
-            (Err(fault), _) | (_, Err(fault)) => {
-                Outcome::Failed(Fault::invalid(format!("Stop could not be confirmed: {fault}")))
+        let hold = async {
+            match &fault {
+                Some(fault) => self.stage.recover(fault).await,
+                None => self.stage.halt().await,
+            }
+        };
+        let is_link_spoilt = match &fault {
+            Some(fault) => fault.broken_link() == Some(Device::Receiver),
+            // An interrupted exchange may still be answered.
+            None => self.receiver.may_be_sending,
+        };
+        let (held, silenced) = tokio::join!(hold, self.receiver.silence(is_link_spoilt));
+        let mut hazards = Vec::new();
+        if let Err(cause) = held {
+            hazards.push(format!("The gantry may still be moving: {cause}"));
+        }
+        if let Err(cause) = silenced {
+            hazards.push(format!("The source may still be on: {cause}"));
+        }
+        match fault {
+            None if hazards.is_empty() => TaskEnd::Stopped,
+            Some(fault) if hazards.is_empty() => TaskEnd::Failed(fault),
+            _ => {
+                let cause = fault.map_or("Stop could not be confirmed".into(), |fault| fault.to_string());
+                TaskEnd::Failed(Fault::invalid(format!("{cause}. {}", hazards.join(". "))))
             }
         }
     }
 
-    /// Leaves the bench still and quiet after a failure, as far as it can be reached.
-    async fn recover(&mut self, fault: Fault) -> Outcome {
-        self.stage.note(&fault).await;
-        if fault.broken_link() == Some(Device::Receiver) {
-            self.receiver = None;
-        }
-        if let Some(receiver) = &mut self.receiver
-            && receiver.silence().await.is_err()
-        {
-            self.receiver = None;
-        }
-        Outcome::Failed(fault)
-    }
-
-    async fn connect_receiver(&mut self, setup: &ReceiverSetup) -> Result<()> {
-        let same = |known: &ReceiverSetup| known.address == setup.address && known.protocol == setup.protocol;
-        if self.receiver.is_none() || !self.receiver_setup.as_ref().is_some_and(same) {
-            self.receiver = None;
-            let dialects = Dialect::all(self.dialect_folder.as_deref())?;
-            self.receiver = Some(receiver::connect(setup, &dialects, self.traffic.clone()).await?);
-            self.receiver_setup = Some(setup.clone());
-        }
-        Ok(())
-    }
-
-    async fn perform(&mut self, setup: &Setup, task: Task) -> Result<Outcome> {
+    async fn perform(&mut self, setup: &Setup, task: Task) -> Result<TaskEnd> {
         if let Task::Disconnect = task {
             self.stage.disconnect();
-            self.receiver = None;
-            return Ok(Outcome::Done);
+            self.receiver.receiver = None;
+            return Ok(TaskEnd::Done);
         }
         setup.validate_links()?;
         if !matches!(task, Task::Read { axis: None, .. }) {
-            self.stage.connect(&setup.gantry).await?;
+            self.stage.begin(&setup.gantry, &setup.workspace).await?;
         }
         if matches!(task, Task::Connect | Task::Scan(_) | Task::Read { .. } | Task::PreScan(_)) {
-            self.connect_receiver(&setup.receiver).await?;
+            self.receiver.connect(&setup.receiver).await?;
         }
-        self.reporter.send(Event::Status(self.status()));
-        let mut limited = setup.clone();
-        limited.workspace.travel = setup.workspace.travel.or(self.stage.status().travel);
-        let (stage, setup, workspace) = (&mut self.stage, &limited, &limited.workspace);
-        match (task, &mut self.receiver) {
-            (Task::Home, _) => stage.home(workspace).await?,
-            (Task::TrustPosition, _) => stage.trust_position().await?,
-            (Task::DeclareHeight { height_m }, _) => stage.declare_height(workspace, height_m).await?,
-            (Task::Jog(offset), _) => {
-                stage.move_to(workspace, stage.board_position(workspace)? + offset).await?
+        if let Task::Connect = task {
+            // A run that was killed could not turn the source off.
+            self.receiver.may_be_sending = true;
+            self.receiver.silence(false).await?;
+        }
+        self.reporter.send(Event::Status(Box::new(self.status())));
+        let stage = &mut self.stage;
+        let done = |()| TaskEnd::Done;
+        match task {
+            Task::Connect | Task::Disconnect => Ok(TaskEnd::Done),
+            Task::Home => stage.home().await.map(done),
+            Task::HomeOnEmptyBed => stage.home_on_empty_bed().await.map(done),
+            Task::SetOriginHere { height_m } => stage.set_origin_here(height_m).await.map(TaskEnd::Origin),
+            Task::SetTipHeight { height_m } => stage.set_tip_height(height_m).await.map(TaskEnd::Origin),
+            Task::RestoreFrame => stage.restore_frame().await.map(done),
+            Task::TrustOrigin => stage.trust_origin().await.map(TaskEnd::Origin),
+            Task::TrustNewOrigin => stage.trust_new_origin().await.map(done),
+            Task::ConfirmOrigin => stage.confirm_origin().map(TaskEnd::Origin),
+            Task::Jog(offset) => stage.jog(offset).await.map(done),
+            Task::MoveTo(position) => stage.move_to(position).await.map(done),
+            Task::TouchSurface { pitch_m } => {
+                stage.touch_surface(setup.scan.area, pitch_m).await.map(TaskEnd::Surface)
             }
-            (Task::MoveTo(position), _) => stage.move_to(workspace, position).await?,
-            (Task::TouchSurface { pitch_m }, _) => {
-                return Ok(Outcome::Surface(stage.touch_surface(workspace, setup.scan.area, pitch_m).await?));
+            Task::Scan(job) => {
+                let receiver = self.receiver.for_measuring(&setup.receiver).await?;
+                run::scan(stage, receiver, setup, job, &self.reporter, &self.pause).await
             }
-            (Task::Scan(job), Some(receiver)) => {
-                return run::scan(stage, receiver, setup, job, &self.reporter, &self.pause).await;
+            Task::PreScan(band) => {
+                let receiver = self.receiver.for_measuring(&setup.receiver).await?;
+                run::pre_scan(stage, receiver, setup, &band).await.map(TaskEnd::Spectra)
             }
-            (Task::Read { frequencies, axis }, Some(receiver)) => {
+            Task::Read { frequencies, axis } => {
                 if let Some(axis) = axis {
                     stage.orient(axis).await?;
                 }
-                let mut meter = Meter::prepare(receiver, &setup.receiver, &frequencies).await?;
-                let (inputs, freqs_hz) = (meter.measure().await?, meter.freqs_hz().to_vec());
-                receiver.silence().await?;
-
-                return Ok(Outcome::Spectra(Spectra { freqs_hz, inputs }));
+                let receiver = self.receiver.for_measuring(&setup.receiver).await?;
+                read(receiver, &setup.receiver, &frequencies).await.map(TaskEnd::Spectra)
             }
-            (Task::PreScan(frequencies), Some(receiver)) => {
-                return Ok(Outcome::Spectra(pre_scan(stage, receiver, setup, &frequencies).await?));
-            }
-            _ => {}
         }
-        Ok(Outcome::Done)
     }
 }
 
-/// The highest level at each frequency over a sparse grid of the scan area.
-async fn pre_scan(
-    stage: &mut Stage,
-    receiver: &mut Receiver,
-    setup: &Setup,
-    band: &Frequencies,
-) -> Result<Spectra> {
-    const PLACES: f64 = 60.0;
-    let (plan, workspace) = (&setup.scan, &setup.workspace);
-    plan.validate()?;
-    let step_m = plan.step_m * (plan.lattice().len() as f64 / PLACES).sqrt().ceil();
-    let coarse = super::plan::ScanPlan { step_m, heights_m: vec![plan.lowest_height_m()], ..plan.clone() };
-    let nodes: Vec<usize> = (0..Lattice::filling(plan.area, step_m).len()).collect();
-    let positions = coarse.positions(&nodes, workspace);
-    stage.check_tour(workspace, &positions)?;
-    let mut sweeping = setup.receiver.clone();
-    if let Method::ThreeReadings { .. } = sweeping.method {
-        stage.wire(crate::model::scan::Role::ProbeAlone, sweeping.method).await?;
-        sweeping.method = Method::MagnitudeOnly;
-    }
-    let mut meter = Meter::prepare_survey(receiver, &sweeping, band).await?;
-    let mut highest = vec![Phasor::default(); meter.freqs_hz().len()];
-    for position in positions {
-        stage.move_to(workspace, position).await?;
-        for input in meter.measure().await? {
-            highest.iter_mut().zip(input).for_each(|(peak, value)| peak.re = peak.re.max(value.norm()));
-        }
-    }
+async fn read(receiver: &mut Receiver, setup: &ReceiverSetup, frequencies: &Frequencies) -> Result<Spectra> {
+    let mut meter = Meter::prepare(receiver, setup, frequencies).await?;
+    let inputs = meter.measure().await?;
     let freqs_hz = meter.freqs_hz().to_vec();
     receiver.silence().await?;
-    Ok(Spectra { freqs_hz, inputs: vec![highest] })
+    Ok(Spectra { freqs_hz, inputs })
 }

@@ -1,8 +1,9 @@
 //! What the actor is asked to do, and what it reports.
 
-use super::estimate::Timing;
+use super::frame::Origin;
 use super::plan::Frequencies;
-use super::workspace::{HeightMap, Travel};
+use super::status::Status;
+use super::workspace::HeightMap;
 use crate::formats::project::Lock;
 use crate::model::corrections::Corrections;
 use crate::model::scan::ScanId;
@@ -18,12 +19,24 @@ pub enum Task {
     Connect,
     Disconnect,
     Home,
-    /// Takes the controller's coordinates as right, for a gantry without homing switches.
-    TrustPosition,
-    /// States how far the tip is above the board, where Z cannot be homed.
-    DeclareHeight {
+    /// Homes a printer's Z on the bed, once the user has taken the probe and the board off.
+    HomeOnEmptyBed,
+    /// The board's origin lies straight under the tip, this far.
+    SetOriginHere {
         height_m: f64,
     },
+    /// The tip is this far above the board now, where Z cannot be homed.
+    SetTipHeight {
+        height_m: f64,
+    },
+    /// The probe has not moved since the controller restarted.
+    RestoreFrame,
+    /// The origin's numbers are right in the gantry's present coordinates.
+    TrustOrigin,
+    /// The same, but only for an origin that was written by hand and never used.
+    TrustNewOrigin,
+    /// Fails unless the origin is good.
+    ConfirmOrigin,
     Jog(Position),
     /// Moves to a position in board coordinates.
     MoveTo(Position),
@@ -59,41 +72,25 @@ pub enum Target {
     Repeat(ScanId, Area),
 }
 
-/// How far the gantry's coordinates can be believed.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Trust {
-    #[default]
-    Unknown,
-    /// X and Y are homed; Z was not, since it would have moved toward the board.
-    HeightUnknown,
-    Known,
-}
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Status {
-    /// What each device identified as, while it is connected.
-    pub gantry: Option<String>,
-    pub receiver: Option<String>,
-    pub trust: Trust,
-    pub stage_position: Option<Position>,
-    /// The limits that the controller reports.
-    pub travel: Option<Travel>,
-    pub timing: Option<Timing>,
-}
-
 /// Something that only the user can do.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Chore {
+pub enum ManualStep {
     Place(Position),
     Orient(Axis),
     Wire(Role),
+    EmptyTheBed,
+    FitProbeAndBoard,
 }
 
-impl fmt::Display for Chore {
+impl fmt::Display for ManualStep {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Place(position) => write!(f, "Hold the probe at {position}"),
             Self::Orient(axis) => write!(f, "Turn the probe so that it senses the {} component", axis.name()),
+            Self::EmptyTheBed => {
+                f.write_str("Take the probe and the board off the printer, since Z will go down to the bed")
+            }
+            Self::FitProbeAndBoard => f.write_str("Fit the probe, and put the board under it"),
             Self::Wire(Role::ReferenceAlone) => {
                 f.write_str("Feed the combiner with the reference only; terminate its probe input")
             }
@@ -110,7 +107,7 @@ impl fmt::Display for Chore {
 
 #[derive(Debug)]
 pub struct Prompt {
-    pub chore: Chore,
+    pub step: ManualStep,
     pub(super) done: oneshot::Sender<()>,
 }
 
@@ -132,6 +129,8 @@ pub struct ScanProgress {
 pub struct ScanSummary {
     /// The positions that this run measured.
     pub points: usize,
+    /// The positions that it left out, since a keep-out has come to cover them.
+    pub kept_out: usize,
     pub seconds: f64,
     pub estimated_s: f64,
     /// The estimate for every point of the plan, travel included.
@@ -152,6 +151,9 @@ impl ScanSummary {
 impl fmt::Display for ScanSummary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} points in {}", format_count(self.points), format_duration(self.seconds))?;
+        if self.kept_out > 0 {
+            write!(f, "; {} more lie in a keep-out, and were left out", format_count(self.kept_out))?;
+        }
         self.saved_s().map_or(Ok(()), |saved_s| {
             write!(
                 f,
@@ -183,19 +185,27 @@ pub struct Spectra {
 }
 
 #[derive(Debug)]
-pub enum Outcome {
+pub enum TaskEnd {
     Done,
     Scanned(ScanSummary),
     Spectra(Spectra),
     Surface(HeightMap),
+    Origin(Origin),
     Paused,
     Stopped,
     Failed(super::Fault),
 }
 
+impl TaskEnd {
+    /// A task that measures turns the source off before it ends well.
+    pub(super) fn has_silenced_the_source(&self) -> bool {
+        matches!(self, Self::Scanned(_) | Self::Paused | Self::Spectra(_))
+    }
+}
+
 #[derive(Debug)]
 pub enum Event {
-    Status(Status),
+    Status(Box<Status>),
     Prompt(Prompt),
     /// The scan as it stands in the project when a run begins.
     ScanOpened {
@@ -210,7 +220,7 @@ pub enum Event {
         progress: ScanProgress,
     },
     /// Every task ends with exactly one of these.
-    Ended(Outcome),
+    Ended(TaskEnd),
 }
 
 /// The actor's line to whoever started it.
@@ -222,10 +232,10 @@ impl Reporter {
         (self.0)(event);
     }
 
-    /// Waits until the user has done the chore.
-    pub async fn ask(&self, chore: Chore) -> super::fault::Result<()> {
+    /// Waits until the user has done the step.
+    pub async fn ask(&self, step: ManualStep) -> super::fault::Result<()> {
         let (done, confirmed) = oneshot::channel();
-        self.send(Event::Prompt(Prompt { chore, done }));
-        confirmed.await.map_err(|_| super::Fault::invalid(format!("nobody confirmed: {chore}")))
+        self.send(Event::Prompt(Prompt { step, done }));
+        confirmed.await.map_err(|_| super::Fault::invalid(format!("nobody confirmed: {step}")))
     }
 }

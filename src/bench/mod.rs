@@ -1,20 +1,28 @@
 //! The bench: its set-up, the safety rules, the drivers, and the actor that owns the devices.
 
-pub mod actor;
+mod actor;
+mod clock;
 pub mod estimate;
 mod fault;
+pub mod frame;
 mod gantry;
+pub mod handle;
 mod link;
 pub mod messages;
 mod meter;
 pub mod plan;
+mod position_memory;
+pub mod position_record;
 pub mod receiver;
 mod run;
 mod schedule;
 pub mod setup;
+mod signals;
 mod stage;
+pub mod status;
 pub mod traffic;
 pub mod workspace;
 
 pub use fault::{Device, Fault};
 pub use link::serial_ports;
+pub use stage::switch_outputs;

@@ -162,6 +162,11 @@ impl ScanPlan {
         }
     }
 
+    pub fn all_positions(&self, workspace: &Workspace) -> Vec<Position> {
+        let nodes: Vec<usize> = (0..self.lattice().len()).collect();
+        self.positions(&nodes, workspace)
+    }
+
     /// The positions over some nodes: row by row, back and forth, highest plane first.
     pub fn positions(&self, nodes: &[usize], workspace: &Workspace) -> Vec<Position> {
         let lattice = self.lattice();

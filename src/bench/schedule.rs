@@ -20,6 +20,11 @@ impl Step {
         axes.iter().map(|&axis| Channel::of(Quantity::Voltage, axis)).collect()
     }
 
+    /// The reference reads the same wherever the probe is.
+    pub fn needs_its_position(&self) -> bool {
+        self.role != Role::ReferenceAlone
+    }
+
     /// Whether this reading completes a point of the scan.
     pub fn yields_point(&self) -> bool {
         matches!(self.role, Role::Point | Role::ShiftedSum)

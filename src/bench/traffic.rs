@@ -2,7 +2,7 @@
 
 use super::Device;
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 const KEPT_LINES: usize = 2000;
 const KEPT_BYTES_PER_LINE: usize = 160;
@@ -27,12 +27,20 @@ impl std::fmt::Display for Line {
     }
 }
 
+type Listener = Box<dyn Fn(&Line) + Send + Sync>;
+
 #[derive(Clone, Default)]
 pub struct Traffic {
     lines: Arc<Mutex<VecDeque<Line>>>,
+    listener: Arc<OnceLock<Listener>>,
 }
 
 impl Traffic {
+    /// Passes on each line as it happens, also while a device hangs. Only the first listener is heard.
+    pub fn listen(&self, listener: impl Fn(&Line) + Send + Sync + 'static) {
+        self.listener.get_or_init(|| Box::new(listener));
+    }
+
     pub fn record(&self, device: Device, direction: Direction, bytes: &[u8]) {
         for line in bytes.split(|byte| *byte == b'\n').filter(|line| !line.is_empty()) {
             self.record_line(device, direction, line);
@@ -54,18 +62,18 @@ impl Traffic {
         if bytes.len() > KEPT_BYTES_PER_LINE {
             text += &format!("… ({} bytes)", bytes.len());
         }
+        let line = Line { device, direction, text };
+        if let Some(listener) = self.listener.get() {
+            listener(&line);
+        }
         let mut lines = self.lines.lock().unwrap_or_else(PoisonError::into_inner);
         if lines.len() == KEPT_LINES {
             lines.pop_front();
         }
-        lines.push_back(Line { device, direction, text });
+        lines.push_back(line);
     }
 
     pub fn lines(&self) -> Vec<Line> {
         self.lines.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
-    }
-
-    pub fn take(&self) -> Vec<Line> {
-        self.lines.lock().unwrap_or_else(PoisonError::into_inner).drain(..).collect()
     }
 }
