@@ -18,20 +18,35 @@ fn advice(remedy: Remedy) -> &'static str {
         Remedy::SetGroundPlane => "give its height with --ground-z",
         Remedy::ResumeScan => "continue it with `nearscan scan --resume`",
         Remedy::SaveElsewhere => "wait for it, or give another file to write",
+        Remedy::Home => "home the gantry, by leaving out --no-home",
+        Remedy::HomeOnEmptyBed => {
+            "add --home-on-bed, which asks you to take the probe and the board off first"
+        }
+        Remedy::ProbeHasNotMoved => {
+            "if nobody has moved the probe or the board since the last run, add --not-moved"
+        }
+        Remedy::GiveTipHeight => {
+            "measure the tip's height above the board now, and give it with --tip-height"
+        }
+        Remedy::SetOrigin => "put the tip over the board's origin, and give its height with --origin-here",
+        Remedy::TrustOrigin => {
+            "if the plan's origin is right in the coordinates that the controller has now, add --trust-origin"
+        }
     }
 }
 
-fn worded(text: &str, remedy: Option<Remedy>) -> String {
-    match remedy {
-        Some(remedy) => format!("{}; {}.", text.trim_end_matches('.'), advice(remedy)),
-        None => text.to_owned(),
+fn worded(text: &str, remedies: &[Remedy]) -> String {
+    if remedies.is_empty() {
+        return text.to_owned();
     }
+    let choices: Vec<&str> = remedies.iter().copied().map(advice).collect();
+    format!("{}; {}.", text.trim_end_matches('.'), choices.join("; or "))
 }
 
 pub fn error_text(error: &Error) -> String {
-    worded(&error.to_string(), error.remedy())
+    worded(&error.to_string(), &error.remedies())
 }
 
 pub fn warning_text(warning: &Warning) -> String {
-    worded(&warning.text, warning.remedy)
+    worded(&warning.text, warning.remedy.as_slice())
 }

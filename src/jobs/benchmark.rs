@@ -108,7 +108,7 @@ fn scanning() -> Result<Value> {
     let project = Lock::take(&folder.path().join("benchmark.nearscan"), Holder::Command)?;
     let mut setup = demo::setup();
     Document::default().create_in(&project, Existing::Refuse)?;
-    let mut rig = Rig::start(None, Arc::new(|| {}))?;
+    let mut rig = Rig::start(Default::default(), Arc::new(|| {}))?;
     rig.world()?.subject =
         crate::sim::subject::Subject::TemCell { field: crate::model::Field::H, axis: crate::model::Axis::X };
     let timed = |rig: &mut Rig, setup: &crate::bench::setup::Setup| {
@@ -118,7 +118,7 @@ fn scanning() -> Result<Value> {
             setup,
             rig.scan_into(&project, Target::New { name: "benchmark".into(), corrections: Box::default() }),
         )? {
-            messages::Outcome::Scanned(summary) => Ok((summary, foreseen_s)),
+            messages::TaskEnd::Scanned(summary) => Ok((summary, foreseen_s)),
             _ => Err(Error::invalid("the scan did not finish")),
         }
     };

@@ -4,7 +4,7 @@ use super::document::{Board, Document};
 use super::rig::Rig;
 use crate::analysis::plane::Plane;
 use crate::bench::plan::{Frequencies, ScanPlan, Span};
-use crate::bench::setup::{Address, GantrySetup, Method, ReceiverSetup, Setup};
+use crate::bench::setup::{Address, Firmware, GantrySetup, Method, ReceiverSetup, Setup};
 use crate::bench::workspace::{Travel, Workspace};
 use crate::formats::photo;
 use crate::model::corrections::Corrections;
@@ -47,6 +47,18 @@ pub fn setup() -> Setup {
             ..ScanPlan::default()
         },
     }
+}
+
+/// Gives the virtual bench the origin and travel of the machine that its firmware stands for.
+pub fn suit_firmware(own: &mut Setup) {
+    let mut machine = setup();
+    if own.gantry.firmware.is_printer() {
+        machine.workspace.board_origin = Some(Position::mm(300.0, 300.0, 20.0));
+        machine.workspace.travel = None;
+    }
+    own.gantry.rotation_axis = own.gantry.firmware != Firmware::Klipper;
+    own.workspace.take_origin_of(&machine.workspace);
+    own.workspace.travel = machine.workspace.travel;
 }
 
 /// The simulated probe's true factor, as its maker would supply it.

@@ -97,11 +97,33 @@ impl History {
         if self.present.is_as_in(document) {
             return false;
         }
+        if self.carry_measured_origin(&document.setup) && self.present.is_as_in(document) {
+            return true;
+        }
         self.past.push(std::mem::replace(&mut self.present, Edits::of(document)));
         if self.past.len() > UNDO_STEPS {
             self.past.remove(0);
         }
         self.future.clear();
+        true
+    }
+
+    /// An origin that was set on the gantry is a measurement and not an edit, so no undo takes it back.
+    /// Returns whether that is what has changed.
+    fn carry_measured_origin(&mut self, setup: &Setup) -> bool {
+        let before = self.present.setup.clone();
+        let mut measured = before.clone();
+        measured.workspace.take_origin_of(&setup.workspace);
+        if setup.workspace.origin_frame.is_none() || measured != *setup {
+            return false;
+        }
+        for edits in self.past.iter_mut().chain([&mut self.present]).chain(&mut self.future) {
+            let Setup { gantry, workspace, .. } = &mut edits.setup;
+            let is_same_bench = gantry.address.is_virtual() == before.gantry.address.is_virtual();
+            if is_same_bench && workspace.has_same_origin(&before.workspace) {
+                workspace.take_origin_of(&setup.workspace);
+            }
+        }
         true
     }
 

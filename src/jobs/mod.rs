@@ -6,6 +6,7 @@ pub mod disk;
 pub mod document;
 pub mod edits;
 pub mod handover;
+pub mod launch;
 pub mod recipe;
 pub mod record;
 pub mod rig;
@@ -16,4 +17,4 @@ pub mod store;
 pub mod studies;
 
 #[cfg(test)]
-mod tests;
+pub mod tests;

@@ -1,17 +1,23 @@
 //! The bench as both faces drive it: real devices, or virtual ones that start when first needed.
 
+use super::launch::{Consent, Preparation};
 use super::slot::Waker;
-use crate::bench::actor::Bench;
-use crate::bench::messages::{Chore, Event, Outcome, Prompt, ScanJob, Status, Target, Task, Trust};
+use crate::bench::handle::{Bench, Folders};
+use crate::bench::messages::{Event, ManualStep, Prompt, ScanJob, Target, Task, TaskEnd};
 use crate::bench::setup::{Address, Firmware, InstrumentKind, Method, Protocol, Setup};
+use crate::bench::status::Status;
+use crate::bench::switch_outputs;
 use crate::formats::project::Lock;
-use crate::model::scan::Role;
+use crate::model::Position;
+use crate::model::units::MM;
 use crate::model::{Axis, Error, Result};
-use crate::sim::board::Board;
+use crate::sim::board::DemoBoard;
 use crate::sim::subject::Subject;
 use crate::sim::world::World;
-use crate::sim::{GrblOptions, Model, ScopeModel, ShellModel, SweptModel, VirtualBench};
-use std::path::PathBuf;
+use crate::sim::{
+    GrblOptions, KlipperOptions, MarlinOptions, Model, ScopeModel, ShellModel, SweptModel, Switches,
+    VirtualBench,
+};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, channel};
 use std::sync::{Arc, MutexGuard};
@@ -27,14 +33,22 @@ pub struct Rig {
 }
 
 pub fn demo_board() -> Subject {
-    Subject::Board(Arc::new(Board::new()))
+    Subject::Board(Arc::new(DemoBoard::new()))
 }
 
 /// The virtual devices that suit a set-up: its gantry and its receiver.
 fn models(setup: &Setup) -> [Model; 2] {
     let gantry = match setup.gantry.firmware {
-        Firmware::Marlin => Model::Marlin { emergency_parser: true },
-        _ => Model::Grbl(GrblOptions::default()),
+        Firmware::Marlin => {
+            Model::Marlin(MarlinOptions { resets_on_connect: true, ..MarlinOptions::default() })
+        }
+        Firmware::Klipper => Model::Klipper(KlipperOptions::default()),
+        Firmware::Grbl if setup.gantry.no_switches => Model::Grbl(GrblOptions {
+            switches: Switches::None,
+            resets_on_connect: true,
+            ..GrblOptions::default()
+        }),
+        Firmware::Grbl | Firmware::ByHand => Model::Grbl(GrblOptions::default()),
     };
     let receiver = match (setup.receiver.protocol, setup.receiver.method.instrument()) {
         (Protocol::Shell, InstrumentKind::Vna) => Model::Shell(ShellModel::NanoVna),
@@ -47,9 +61,9 @@ fn models(setup: &Setup) -> [Model; 2] {
 }
 
 impl Rig {
-    pub fn start(dialect_folder: Option<PathBuf>, waker: Waker) -> Result<Self> {
+    pub fn start(folders: Folders, waker: Waker) -> Result<Self> {
         let (sender, events) = channel();
-        let bench = Bench::start(dialect_folder, move |event| {
+        let bench = Bench::start(folders, move |event| {
             // The rig may be closing.
             let _ = sender.send(event);
             waker();
@@ -74,6 +88,11 @@ impl Rig {
         Ok(self.simulator()?.world())
     }
 
+    /// Where the virtual bench's tip really is, if that is running.
+    pub fn simulated_tip(&self) -> Option<Position> {
+        Some(self.simulator.as_ref()?.world().carriage.position())
+    }
+
     /// The address of a virtual device, which is started if it is not running.
     pub fn serve(&mut self, model: Model) -> Result<Address> {
         if let Some(&(_, port)) = self.served.iter().find(|(served, _)| *served == model) {
@@ -96,8 +115,8 @@ impl Rig {
 
         if setup.is_virtual() {
             let mut world = self.world()?;
-            (world.probe.field, world.probe.three_axis) =
-                (setup.receiver.probe_field, setup.receiver.three_axis);
+            world.probe.field = setup.receiver.probe_field;
+            world.probe.three_axis = setup.receiver.three_axis;
             match setup.receiver.method {
                 Method::Oscilloscope { lo_hz, .. } => world.mixer_lo_hz = lo_hz,
                 Method::ThreeReadings { shifter, .. } => {
@@ -123,26 +142,22 @@ impl Rig {
         self.full_disk.store(true, Ordering::Relaxed);
     }
 
-    /// Says that the chore is done. On the virtual bench, this also does it.
+    /// Says that the step is done. On the virtual bench, this also does it.
     pub fn confirm(&mut self, prompt: Prompt, setup: &Setup) {
         if let Some(mut world) =
             self.simulator.as_ref().filter(|_| setup.is_virtual()).map(VirtualBench::world)
         {
             let [x, y, z, turn] = world.carriage.target();
-            match prompt.chore {
-                Chore::Place(at) => world.carriage.put([at.x_m * 1e3, at.y_m * 1e3, at.z_m * 1e3, turn]),
-                Chore::Orient(axis) => {
+            match prompt.step {
+                ManualStep::Place(at) => world.carriage.put([at.x_m / MM, at.y_m / MM, at.z_m / MM, turn]),
+                ManualStep::Orient(axis) => {
                     world.probe.upright = axis == Axis::Z;
                     if !setup.gantry.rotation_axis || setup.gantry.firmware == Firmware::ByHand {
                         world.carriage.put([x, y, z, if axis == Axis::Y { 90.0 } else { 0.0 }]);
                     }
                 }
-                Chore::Wire(role) => {
-                    world.outputs = [
-                        matches!(role, Role::Sum | Role::ShiftedSum),
-                        matches!(role, Role::ShiftedSum | Role::ReferenceAlone),
-                    ]
-                }
+                ManualStep::Wire(role) => world.outputs = switch_outputs(role),
+                ManualStep::EmptyTheBed | ManualStep::FitProbeAndBoard => {}
             }
         }
         prompt.confirm();
@@ -150,7 +165,7 @@ impl Rig {
 
     fn noted(&mut self, event: Event) -> Event {
         if let Event::Status(status) = &event {
-            self.status = status.clone();
+            self.status.clone_from(status);
         }
         event
     }
@@ -165,7 +180,7 @@ impl Rig {
         setup: &Setup,
         task: Task,
         mut watch: impl FnMut(&Event) -> bool,
-    ) -> Result<Outcome> {
+    ) -> Result<TaskEnd> {
         self.request(setup, task)?;
         loop {
             let event =
@@ -173,27 +188,42 @@ impl Rig {
             let is_done = watch(&event);
             match self.noted(event) {
                 Event::Prompt(prompt) if is_done => self.confirm(prompt, setup),
-                Event::Ended(outcome) => return Ok(outcome),
+                Event::Ended(end) => return Ok(end),
                 _ => {}
             }
         }
     }
 
-    /// As [`Self::run`] with nobody watching, for a task that must simply succeed.
-    pub fn complete(&mut self, setup: &Setup, task: Task) -> Result<Outcome> {
-        match self.run(setup, task, |_| setup.is_virtual())? {
-            Outcome::Failed(fault) => Err(Error::invalid(fault)),
-            Outcome::Stopped => Err(Error::invalid("stopped")),
-            outcome => Ok(outcome),
+    /// As [`Self::run`], for a task that must simply succeed.
+    pub fn succeed(
+        &mut self,
+        setup: &Setup,
+        task: Task,
+        watch: impl FnMut(&Event) -> bool,
+    ) -> Result<TaskEnd> {
+        match self.run(setup, task, watch)? {
+            TaskEnd::Failed(fault) => Err(fault.into()),
+            TaskEnd::Stopped => Err(Error::invalid("stopped")),
+            end => Ok(end),
         }
     }
 
-    /// Connects, and homes if the position is not known.
-    pub fn prepare(&mut self, setup: &Setup) -> Result<()> {
-        self.complete(setup, Task::Connect)?;
-        if self.status.trust == Trust::Unknown {
-            self.complete(setup, Task::Home)?;
+    /// The same with nobody watching.
+    pub fn complete(&mut self, setup: &Setup, task: Task) -> Result<TaskEnd> {
+        self.succeed(setup, task, |_| setup.is_virtual())
+    }
+
+    /// Takes every step that is left of a preparation.
+    pub fn see_through(&mut self, preparation: &mut Preparation) -> Result<()> {
+        while let Some(task) = preparation.next_task(&self.status)? {
+            let end = self.complete(&preparation.setup, task)?;
+            preparation.note(&end);
         }
         Ok(())
+    }
+
+    /// Connects, and homes if the origin needs that.
+    pub fn prepare(&mut self, setup: &Setup) -> Result<()> {
+        self.see_through(&mut Preparation::new(setup.clone(), Consent::to_home_if_needed()))
     }
 }

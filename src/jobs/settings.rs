@@ -1,5 +1,6 @@
 //! The user's own folder, and the settings kept in it.
 
+use crate::bench::handle::Folders;
 use crate::bench::setup::Setup;
 use crate::formats::TableHints;
 use crate::formats::json::{self, Versioned};
@@ -36,8 +37,8 @@ impl Home {
         self.0.join("probes")
     }
 
-    pub fn dialects(&self) -> PathBuf {
-        self.0.join("dialects")
+    pub fn bench_folders(&self) -> Folders {
+        Folders { dialects: Some(self.0.join("dialects")), gantries: Some(self.0.join("gantries")) }
     }
 
     pub fn read_settings(&self) -> Result<Settings> {

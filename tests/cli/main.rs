@@ -2,6 +2,8 @@
 
 mod fields;
 mod projects;
+#[cfg(unix)]
+mod signals;
 
 use serde_json::Value;
 use std::path::{Path, PathBuf};
