@@ -90,7 +90,8 @@ pub fn open(file: Option<PathBuf>, hints: TableHints) -> Result<()> {
 }
 
 impl App {
-    fn new(context: &egui::Context, home: Home, native_dialogs: bool) -> Self {
+    /// `on_desktop` lets it use the desktop's file dialogs and take over the process's signals.
+    fn new(context: &egui::Context, home: Home, on_desktop: bool) -> Self {
         theme::install(context);
         let waker = |delay: Duration| -> Waker {
             let context = context.clone();
@@ -99,8 +100,11 @@ impl App {
         // A scan can store hundreds of points a second; twenty frames show that well enough.
         let (at_once, soon) = (waker(Duration::ZERO), waker(Duration::from_millis(50)));
         let settings = home.read_settings().unwrap_or_default();
-        let mut desk =
-            Desk::new(settings.clone(), bench::BenchState::new(home.dialects(), soon), at_once.clone());
+        let mut desk = Desk::new(
+            settings.clone(),
+            bench::BenchState::new(home.bench_folders(), soon, on_desktop),
+            at_once.clone(),
+        );
         let mut saved_settings = Some(settings);
         if let Err(problem) = home.check_settings() {
             desk.warn(format!("{problem}. What cannot be read is skipped, and that file is left as it is"));
@@ -120,7 +124,7 @@ impl App {
             title: String::new(),
             desk,
             home,
-            native_dialogs,
+            native_dialogs: on_desktop,
         };
         app.reload_library();
         app
@@ -180,6 +184,9 @@ impl App {
             self.save_settings();
         }
         self.retry_saving(context);
+        if self.desk.bench.is_quitting() {
+            context.send_viewport_cmd(egui::ViewportCommand::Close);
+        }
         self.desk.update_viewer();
         self.reconstruct.poll(&mut self.desk);
         self.calibrate.poll();
@@ -198,6 +205,8 @@ impl App {
             Tab::Reconstruct => self.reconstruct.show(ui, &mut self.desk),
         }
         self.show_dialogs(ui.ctx());
+        // A keep-out that was just drawn does not wait for the next frame.
+        self.desk.bench.follow(&self.desk.document.setup.workspace);
         if !self.desk.commands.is_empty() {
             ui.ctx().request_repaint();
         }

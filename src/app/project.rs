@@ -5,6 +5,7 @@ use super::desk::Tab;
 use crate::formats::project::{Editor, ResultId, StoredResult};
 use crate::formats::{Imported, PlacedPhoto, library};
 use crate::jobs::document::{Document, Entry};
+use crate::jobs::edits::History;
 use crate::jobs::record::Record;
 use crate::model::error::require;
 use crate::model::probe::Probe;
@@ -31,14 +32,8 @@ impl App {
     pub(super) fn project_command(&mut self, command: ProjectCommand) -> Result<()> {
         match command {
             ProjectCommand::New => self.new_project()?,
-            ProjectCommand::Undo => {
-                self.history.undo(&mut self.desk.document);
-                self.store_edits();
-            }
-            ProjectCommand::Redo => {
-                self.history.redo(&mut self.desk.document);
-                self.store_edits();
-            }
+            ProjectCommand::Undo => self.step_through_history("undo", History::undo),
+            ProjectCommand::Redo => self.step_through_history("redo", History::redo),
             ProjectCommand::AddScan(imported) => self.add_scan(*imported),
             ProjectCommand::SetPhoto(placed) => self.set_photo(placed),
             ProjectCommand::Rename(id, name) => self.rename_scan(id, name),
@@ -49,6 +44,17 @@ impl App {
             ProjectCommand::AddProbe(probe) => self.add_probe(*probe),
         }
         Ok(())
+    }
+
+    /// A step that leaves the probe less guarded is announced, since its keys work on any page.
+    fn step_through_history(&mut self, name: &str, step: fn(&mut History, &mut Document)) {
+        let before = self.desk.document.setup.workspace.clone();
+        step(&mut self.history, &mut self.desk.document);
+        self.store_edits();
+        let guards = before.guards_missing_from(&self.desk.document.setup.workspace);
+        if !guards.is_empty() {
+            self.desk.warn(format!("{name} took away {}", guards.join(", and ")));
+        }
     }
 
     fn new_project(&mut self) -> Result<()> {

@@ -1,10 +1,12 @@
 //! Offers each remedy as a button, and does what it says.
 
 use super::App;
+use super::bench::BenchCommand;
 use super::desk::{Command, Desk, Tab, sentence};
 use super::files::{FileRequest, Want};
 use super::widgets;
 use crate::app::opening::{FileCommand, Placement};
+use crate::bench::messages::Task;
 use crate::model::{Error, Remedy, Warning};
 use eframe::egui::Ui;
 use lucide_icons::Icon;
@@ -21,6 +23,12 @@ fn label(desk: &Desk, remedy: Remedy) -> Option<&'static str> {
         Remedy::SetGroundPlane => Some("Put a ground plane at z = 0"),
         Remedy::ResumeScan => Some("Go to the scan"),
         Remedy::SaveElsewhere => Some("Save a copy…"),
+        Remedy::Home => Some("Home the gantry"),
+        Remedy::HomeOnEmptyBed => Some("Home on the empty bed"),
+        // The user's word is given beside the steps that say what it means.
+        Remedy::ProbeHasNotMoved | Remedy::GiveTipHeight | Remedy::SetOrigin | Remedy::TrustOrigin => {
+            Some("Find the board…")
+        }
     }
 }
 
@@ -83,6 +91,12 @@ impl App {
             Remedy::FitModel => self.reconstruct.start_fit(),
             Remedy::SetGroundPlane => self.reconstruct.add_ground_plane(),
             Remedy::SaveElsewhere => desk.ask(FileRequest::save_as(desk)),
+            Remedy::Home => desk.drive(BenchCommand::Do(Task::Home)),
+            Remedy::HomeOnEmptyBed => desk.drive(BenchCommand::Do(Task::HomeOnEmptyBed)),
+            Remedy::ProbeHasNotMoved | Remedy::GiveTipHeight | Remedy::SetOrigin | Remedy::TrustOrigin => {
+                desk.tab = Tab::Setup;
+                self.setup.show_board_page();
+            }
         }
     }
 }

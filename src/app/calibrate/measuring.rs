@@ -206,9 +206,7 @@ impl CalibrateView {
             }
         } else {
             let setup = self.setup(desk);
-            let needs_bench = desk.bench.is_busy() || !setup.is_virtual();
-            let hindrance = if needs_bench { desk.bench.hindrance() } else { None };
-            if primary(ui, Icon::Play, "Scan now", hindrance) {
+            if primary(ui, Icon::Play, "Scan now", desk.bench.launch_hindrance(&setup)) {
                 let (name, fixture) = if is_loop {
                     (
                         format!("Loop along {}", Axis::ALL[index].name()),
@@ -218,12 +216,7 @@ impl CalibrateView {
                     ("Line".into(), Subject::Wire)
                 };
                 let target = Target::New { name, corrections: Box::default() };
-                desk.drive(BenchCommand::Scan(Box::new(Launch {
-                    may_home: setup.is_virtual(),
-                    setup,
-                    target,
-                    fixture: Some(fixture),
-                })));
+                desk.drive(BenchCommand::Launch(Launch::of_fixture(setup, target, fixture)));
             }
             if let Some(reason) = &desk.bench.interruption {
                 widgets::failure(ui, &format!("{reason} Resume it in Scan."));

@@ -129,13 +129,13 @@ impl App {
 
     pub(super) fn show_dialogs(&mut self, context: &egui::Context) {
         let frame = egui::Frame::popup(&context.global_style()).inner_margin(16);
-        if let Some(chore) = self.desk.bench.prompt.as_ref().map(|prompt| prompt.chore) {
+        if let Some(step) = self.desk.bench.prompt.as_ref().map(|prompt| prompt.step) {
             Modal::new(Id::unique("prompt"))
                 .frame(frame)
                 .backdrop_color(egui::Color32::from_black_alpha(40))
                 .show(context, |ui| {
                     ui.set_width(380.0);
-                    ui.heading(format!("{chore}."));
+                    ui.heading(format!("{step}."));
                     hint(ui, "Then press Enter.");
                     ui.horizontal(|ui| {
                         if primary(ui, Icon::Check, "Done", None)

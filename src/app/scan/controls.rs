@@ -1,35 +1,65 @@
 //! Start, pause, resume and measure again.
 
-use crate::app::bench::BenchCommand;
+use crate::app::bench::{AT_WORK, BenchCommand, SimulatedFault};
 use crate::app::desk::Desk;
+use crate::app::remedies;
 use crate::app::setup::{start_hindrance, start_scan};
-use crate::app::widgets::{self, button, hint, primary};
-use crate::bench::messages::Trust;
+use crate::app::widgets::{button, hint, primary};
+use crate::bench::status::{Homing, OriginState};
 use crate::jobs::document::Entry;
+use crate::jobs::launch::Consent;
+use crate::model::{Remedy, Warning};
 use crate::sim::world::Injection;
 use eframe::egui::Ui;
 use lucide_icons::Icon;
 
-const FAULTS: [(Option<Injection>, &str); 10] = [
-    (Some(Injection::UnplugGantry), "Unplug the gantry"),
-    (Some(Injection::ControllerReset), "Reset the controller"),
-    (Some(Injection::Alarm), "Raise an alarm"),
-    (Some(Injection::FalseOk), "Acknowledge a move falsely"),
-    (Some(Injection::UnplugReceiver), "Unplug the receiver"),
-    (Some(Injection::LateReply), "Reply late"),
-    (Some(Injection::TruncatedReply), "Cut a reply short"),
-    (Some(Injection::StaleSweep), "Return a stale sweep"),
-    (Some(Injection::Overload), "Overload the receiver"),
-    (None, "Fill the disk"),
+const FAULTS: [(Injection, &str); 9] = [
+    (Injection::UnplugGantry, "Unplug the gantry"),
+    (Injection::ControllerReset, "Reset the controller"),
+    (Injection::Alarm, "Raise an alarm"),
+    (Injection::FalseOk, "Acknowledge a move falsely"),
+    (Injection::UnplugReceiver, "Unplug the receiver"),
+    (Injection::LateReply, "Reply late"),
+    (Injection::TruncatedReply, "Cut a reply short"),
+    (Injection::StaleSweep, "Return a stale sweep"),
+    (Injection::Overload, "Overload the receiver"),
 ];
+
+fn simulated_faults(ui: &mut Ui, desk: &mut Desk) {
+    let of_devices = FAULTS.map(|(injection, name)| (SimulatedFault::OfDevice(injection), name));
+    for (fault, name) in of_devices.into_iter().chain([(SimulatedFault::FullDisk, "Fill the disk")]) {
+        if ui.button(name).clicked() {
+            desk.drive(BenchCommand::Simulate(fault));
+        }
+    }
+}
+
+/// The gantry is homed only by a button that says so.
+fn resume(ui: &mut Ui, desk: &mut Desk, entry: &Entry) {
+    let status = desk.bench.status();
+    let state = status.origin_state(&desk.document.setup.workspace);
+    let is_busy = desk.bench.is_busy().then_some(AT_WORK);
+    if state == OriginState::NeedsHoming && status.homing == Homing::AllAxes {
+        if primary(ui, Icon::Play, "Home and resume", is_busy) {
+            desk.drive(BenchCommand::Resume(entry.id, Consent::to_home_if_needed()));
+        }
+        return;
+    }
+    if primary(ui, Icon::Play, "Resume", is_busy) {
+        desk.drive(BenchCommand::Resume(entry.id, Consent::default()));
+    }
+    if state != OriginState::Good && status.record.is_some() && is_busy.is_none() {
+        remedies::button(ui, desk, Some(Remedy::SetOrigin));
+    }
+}
 
 pub fn show(ui: &mut Ui, desk: &mut Desk, entry: &Entry, picks_region: &mut bool) {
     if entry.setup.is_none() {
         return;
     }
-    let is_busy = desk.bench.is_busy().then_some("The bench is at work.");
-    if let Some(reason) = desk.bench.interruption.as_ref().filter(|_| !entry.finished) {
-        widgets::failure(ui, &format!("The scan is paused. {reason} No point is lost."));
+    if let Some(reason) = desk.bench.interruption.clone().filter(|_| !entry.finished) {
+        let text = format!("The scan is paused. {} No point is lost.", reason.text);
+        remedies::failure(ui, desk, &Warning { text, ..reason });
     }
     ui.horizontal(|ui| {
         if desk.bench.recording() == Some(entry.id) {
@@ -37,19 +67,10 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, entry: &Entry, picks_region: &mut bool
                 desk.drive(BenchCommand::Pause);
             }
             if entry.raw.provenance.simulated {
-                ui.menu_button("Simulate a fault", |ui| {
-                    for (fault, name) in FAULTS {
-                        if ui.button(name).clicked() {
-                            desk.drive(BenchCommand::Inject(fault));
-                        }
-                    }
-                });
+                ui.menu_button("Simulate a fault", |ui| simulated_faults(ui, desk));
             }
         } else if !entry.finished {
-            let is_lost = desk.bench.status().trust == Trust::Unknown;
-            if primary(ui, Icon::Play, if is_lost { "Home and resume" } else { "Resume" }, is_busy) {
-                desk.drive(BenchCommand::Resume { id: entry.id, may_home: is_lost });
-            }
+            resume(ui, desk, entry);
         } else {
             if button(ui, Icon::Play, "New scan", start_hindrance(desk))
                 .on_hover_text("With the plan in Setup.")

@@ -4,7 +4,7 @@ mod controls;
 mod map_options;
 mod spectrum;
 
-use super::bench::{BenchCommand, Launch};
+use super::bench::{BenchCommand, Goal, Launch};
 use super::desk::{Desk, Tab, sentence};
 use super::files::{FileRequest, Want};
 use super::widgets::map::{self, Scene};
@@ -90,8 +90,7 @@ impl ScanView {
         {
             let setup = desk.document.setup.clone();
             let target = Target::Repeat(entry.id, area);
-            let launch = Launch { may_home: setup.is_virtual(), setup, target, fixture: None };
-            desk.drive(BenchCommand::Scan(Box::new(launch)));
+            desk.drive(BenchCommand::Launch(Launch::new(setup, Goal::Scan(target))));
             self.picks_region = false;
         }
     }
@@ -141,8 +140,11 @@ fn hot_spots(ui: &mut Ui, desk: &mut Desk) {
         (picture.spots.clone(), hot_spot_table(&picture.spots, picture.unit, &desk.document.board.layout));
     sheet::table_header(ui, desk, &table, desk.is_simulated());
     let is_own = desk.entry().is_some_and(|entry| entry.setup.is_some());
-    let hindrance =
-        if is_own { desk.bench.hindrance() } else { Some("This scan was not made on this bench.") };
+    let hindrance = if is_own {
+        desk.bench.hindrance(&desk.document.setup)
+    } else {
+        Some("This scan was not made on this bench.")
+    };
     ui.scope(|ui| {
         ui.set_max_height(175.0);
         sheet::rows(ui, &table, |ui, index| {

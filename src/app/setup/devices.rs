@@ -24,6 +24,8 @@ pub struct DevicesForm {
     ports: Option<Slot<(), Vec<String>>>,
 }
 
+const MOONRAKER_PORT: u16 = 7125;
+
 const METHODS: [Method; 5] = [
     Method::MagnitudeOnly,
     Method::ThreeReadings { shifter: Shifter::LagDeg(90.0), switched: false },
@@ -69,7 +71,7 @@ impl DevicesForm {
                 if is_virtual { demo::setup() } else { desk.settings.bench.clone().unwrap_or_default() };
             setup.gantry = other.gantry;
             setup.receiver = other.receiver;
-            setup.workspace.board_origin = other.workspace.board_origin;
+            setup.workspace.take_origin_of(&other.workspace);
             setup.workspace.travel = other.workspace.travel;
         }
         ui.horizontal(|ui| {
@@ -88,7 +90,11 @@ impl DevicesForm {
         let setup = &mut desk.document.setup;
         section(ui, "Gantry", true, |ui| {
             status.gantry.iter().for_each(|identity| widgets::success(ui, identity));
+            let firmware = setup.gantry.firmware;
             gantry(ui, &mut setup.gantry, is_virtual, ports);
+            if is_virtual && setup.gantry.firmware != firmware {
+                demo::suit_firmware(setup);
+            }
         });
         section(ui, "Receiver", true, |ui| {
             status.receiver.iter().for_each(|identity| widgets::success(ui, identity));
@@ -155,22 +161,35 @@ fn address(ui: &mut Ui, address: &mut Address, usual_port: u16, ports: &mut Slot
 fn gantry(ui: &mut Ui, gantry: &mut GantrySetup, is_virtual: bool, ports: &mut Slot<(), Vec<String>>) {
     let firmwares = [
         (Firmware::Grbl, "GRBL, grblHAL or FluidNC"),
-        (Firmware::Marlin, "Marlin (3D printer)"),
+        (Firmware::Marlin, "Marlin (3-D printer)"),
+        (Firmware::Klipper, "Klipper, through Moonraker"),
         (Firmware::ByHand, "None: by hand"),
     ];
-    form::choice(
-        ui,
-        "Controller",
-        "",
-        &mut gantry.firmware,
-        firmwares.into_iter().filter(|(firmware, _)| !is_virtual || *firmware != Firmware::Marlin),
-    );
+    let was_klipper = gantry.firmware == Firmware::Klipper;
+    form::choice(ui, "Controller", "", &mut gantry.firmware, firmwares);
+    let is_klipper = gantry.firmware == Firmware::Klipper;
+    if !is_virtual && is_klipper && !was_klipper {
+        gantry.address = Address::Tcp { host: String::new(), port: MOONRAKER_PORT };
+    }
     if gantry.firmware == Firmware::ByHand {
         return hint(ui, "The scan asks you to hold the probe at each position.");
     }
-    if !is_virtual {
-        address(ui, &mut gantry.address, 23, ports);
+    match &mut gantry.address {
+        _ if is_virtual => {}
+        Address::Tcp { host, port } if is_klipper => {
+            form::text(ui, "Host", "The printer's name or IP address.", host);
+            form::count(ui, "TCP port", "Moonraker's, which is usually 7125.", port, 1..=65_535);
+            let tip = "Only if Moonraker does not trust this computer. It is stored in the project.";
+            form::text(ui, "API key", tip, &mut gantry.api_key);
+        }
+        other => address(ui, other, 23, ports),
     }
+    form::toggle(
+        ui,
+        "It has no homing switches",
+        "It is then never homed, whatever its firmware believes. GRBL with homing turned off needs no tick.",
+        &mut gantry.no_switches,
+    );
     form::row(ui, "Speed", "", |ui| form::scaled(ui, &mut gantry.speed_m_s, MM, "mm/s", POSITIVE));
     widgets::expert(ui, |ui| {
         form::toggle(

@@ -5,7 +5,7 @@ mod motion;
 mod plan;
 mod safety;
 
-use super::bench::{BenchCommand, Launch};
+use super::bench::{BenchCommand, Goal, Launch};
 use super::desk::{Desk, sentence};
 use super::files::FileRequest;
 use super::widgets::map::{self, Scene};
@@ -58,22 +58,21 @@ pub fn start_scan(desk: &mut Desk) {
         name: document.next_scan_name(),
         corrections: Box::new(document.board.calibration.clone()),
     };
-    desk.drive(BenchCommand::Scan(Box::new(Launch {
-        may_home: document.setup.is_virtual(),
-        setup: document.setup.clone(),
-        target,
-        fixture: None,
-    })));
+    desk.drive(BenchCommand::Launch(Launch::new(document.setup.clone(), Goal::Scan(target))));
 }
 
-/// The virtual bench connects and homes by itself.
 pub fn start_hindrance(desk: &Desk) -> Option<&'static str> {
-    desk.bench.hindrance().filter(|_| desk.bench.is_busy() || !desk.document.setup.is_virtual())
+    desk.bench.launch_hindrance(&desk.document.setup)
 }
 
 impl SetupView {
     pub fn register_photo(&mut self) {
-        (self.page, self.tool) = (Page::Board, Tool::Landmark);
+        self.page = Page::Board;
+        self.tool = Tool::Landmark;
+    }
+
+    pub fn show_board_page(&mut self) {
+        self.page = Page::Board;
     }
 
     pub fn offer_peaks(&mut self, spectra: Spectra) {
@@ -103,7 +102,7 @@ impl SetupView {
             widgets::scrolling(ui, ["", "bench", "board", "plan"][page as usize], |ui| match page {
                 Page::Bench => self.devices.show(ui, desk),
                 Page::Board => {
-                    section(ui, "Home and jog", true, |ui| self.motion.show(ui, desk));
+                    section(ui, "Find the board", true, |ui| self.motion.show(ui, desk));
                     section(ui, "Photo", true, |ui| self.photo(ui, desk));
                     section(ui, "Safety", true, |ui| safety::show(ui, desk));
                 }
@@ -121,10 +120,10 @@ impl SetupView {
     }
 
     fn summary(&mut self, ui: &mut Ui, desk: &mut Desk) {
-        let (status, slot) =
-            (desk.bench.status(), self.preview.get_or_insert_with(|| Slot::new(&desk.waker)));
+        let status = desk.bench.status();
+        let slot = self.preview.get_or_insert_with(|| Slot::new(&desk.waker));
         let mut setup = desk.document.setup.clone();
-        setup.workspace.travel = setup.workspace.travel.or(status.travel);
+        setup.workspace.travel = setup.workspace.travel.or(status.limits(&setup.workspace));
         slot.poll();
         let key = (setup, status.timing);
         if !slot.wants(&key) {
@@ -169,7 +168,8 @@ impl SetupView {
                 self.tool = Tool::Landmark;
             }
         });
-        let (probe, hindrance) = (desk.bench.probe_position(&desk.document.setup), desk.bench.hindrance());
+        let probe = desk.bench.probe_position(&desk.document.setup);
+        let hindrance = desk.bench.hindrance(&desk.document.setup);
         let landmarks = &mut desk.document.board.landmarks;
         form::removable(ui, "point", landmarks, |ui, index, landmark| {
             ui.label(format!("{} is at", index + 1));
@@ -218,7 +218,9 @@ impl SetupView {
                 ui.toggle_value(&mut self.shows_console, "Console")
             });
         });
-        let (setup, backdrop) = (&desk.document.setup, desk.document.backdrop());
+        let setup = &desk.document.setup;
+        let backdrop = desk.document.backdrop();
+        let hindrance = desk.bench.hindrance(setup);
         let mut overlays = vec![Mark::outline(setup.scan.area, "Scan area")];
         overlays.extend(setup.workspace.keep_outs.iter().map(|keep_out| {
             Mark::outline(keep_out.area, format!("{}, {} high", keep_out.name, format_mm(keep_out.height_m)))
@@ -244,9 +246,7 @@ impl SetupView {
             Tool::KeepOut => "Drag over a tall part; give its height under Board",
             Tool::Landmark if backdrop.is_none() => "Load a photo first, under Board",
             Tool::Landmark => "Click a feature whose position you know",
-            Tool::MoveProbe => {
-                desk.bench.hindrance().unwrap_or("Click where the probe should go, at its present height")
-            }
+            Tool::MoveProbe => hindrance.unwrap_or("Click where the probe should go, at its present height"),
             Tool::Pan => "Drag to pan, and scroll to zoom",
         };
         let probe = desk.bench.probe_position(setup);
@@ -260,7 +260,7 @@ impl SetupView {
         };
         let answer = map::show(ui, desk, scene);
         let setup = &mut desk.document.setup;
-        match (self.tool, answer.area, answer.clicked, probe.filter(|_| desk.bench.hindrance().is_none())) {
+        match (self.tool, answer.area, answer.clicked, probe.filter(|_| hindrance.is_none())) {
             (Tool::ScanArea, Some(area), ..) => setup.scan.area = area,
             (Tool::KeepOut, Some(area), ..) => {
                 setup.workspace.keep_outs.push(KeepOut {

@@ -2,12 +2,12 @@
 
 use crate::analysis::adequacy::{largest_step_m, round_step_m};
 use crate::app::App;
-use crate::app::bench::BenchCommand;
+use crate::app::bench::{BenchCommand, Goal, Launch};
 use crate::app::desk::Desk;
 use crate::app::files::FileRequest;
 use crate::app::widgets::form::{self, POSITIVE};
 use crate::app::widgets::{self, button, chart, corrections, primary, section};
-use crate::bench::messages::{Spectra, Task};
+use crate::bench::messages::Spectra;
 use crate::bench::plan::{DriftCheck, Frequencies, ScanPlan, Span, Surface};
 use crate::bench::setup::Setup;
 use crate::formats::json;
@@ -143,10 +143,8 @@ fn frequencies(ui: &mut Ui, desk: &mut Desk) {
                 .on_hover_text("Sweeps about sixty places, and offers the peaks as a list.")
                 .clicked()
             {
-                if desk.bench.hindrance().is_some() {
-                    desk.drive(BenchCommand::Do(Task::Home));
-                }
-                desk.drive(BenchCommand::Do(Task::PreScan(band)));
+                let launch = Launch::new(desk.document.setup.clone(), Goal::PreScan(band));
+                desk.drive(BenchCommand::Launch(launch));
             }
         }
     }

@@ -17,7 +17,8 @@ use lucide_icons::Icon;
 const TOUCH_PITCH_M: f64 = 10.0 * MM;
 
 pub fn show(ui: &mut Ui, desk: &mut Desk) {
-    let (reported, workspace) = (desk.bench.status().travel, &mut desk.document.setup.workspace);
+    let reported = desk.bench.status().travel;
+    let workspace = &mut desk.document.setup.workspace;
     form::length(
         ui,
         "Clearance",
@@ -40,8 +41,13 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
     if workspace.keep_outs.is_empty() {
         hint(ui, "Mark tall parts with the Keep-out tool, above the photo.");
     }
-    let usual =
-        reported.unwrap_or(Travel { min: Position::default(), max: Position::mm(200.0, 200.0, 100.0) });
+    let mut usual = Travel { min: Position::default(), max: Position::mm(200.0, 200.0, 100.0) };
+    if let Some(Travel { min, max }) = reported {
+        // An axis that is not homed has no limit to start from.
+        let finite_or = |limit_m: f64, usual_m: f64| if limit_m.is_finite() { limit_m } else { usual_m };
+        usual.min = min.xy().at_height(finite_or(min.z_m, -usual.max.z_m));
+        usual.max = max.xy().at_height(finite_or(max.z_m, usual.max.z_m));
+    }
     let unset = if reported.is_some() { "from the controller" } else { "none known" };
     form::optional(
         ui,
@@ -64,7 +70,7 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
             }
             return;
         }
-        if button(ui, Icon::ChevronsDown, "Touch", desk.bench.hindrance())
+        if button(ui, Icon::ChevronsDown, "Touch", desk.bench.hindrance(&desk.document.setup))
             .on_hover_text("With a touch probe fitted, measures the scan area every 10 mm.")
             .clicked()
         {

@@ -166,10 +166,7 @@ impl App {
     }
 
     pub(in crate::app) fn shortcuts(&mut self, context: &egui::Context) {
-        if self.desk.bench.is_busy()
-            && context.input(|input| input.key_pressed(Key::Escape))
-            && self.dialog.is_none()
-        {
+        if self.desk.bench.is_busy() && context.input(|input| input.key_pressed(Key::Escape)) {
             self.desk.bench.stop();
         }
         for path in context.input(|input| {

@@ -1,6 +1,7 @@
 //! The real window, driven by its labels as a user would.
 
 mod files;
+mod gantry;
 mod projects;
 mod reconstructing;
 mod scanning;

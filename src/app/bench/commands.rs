@@ -1,0 +1,128 @@
+//! What the views ask of the bench.
+
+use super::{Goal, Launch, Purpose};
+use crate::app::App;
+use crate::bench::messages::{Target, Task};
+use crate::bench::plan::Frequencies;
+use crate::bench::setup::Setup;
+use crate::formats::project::Lock;
+use crate::jobs::demo;
+use crate::jobs::launch::{Consent, Preparation};
+use crate::model::Result;
+use crate::model::error::require;
+use crate::model::scan::ScanId;
+use crate::sim::subject::Subject;
+use crate::sim::world::Injection;
+
+#[derive(Clone, Copy)]
+pub enum SimulatedFault {
+    OfDevice(Injection),
+    FullDisk,
+}
+
+pub enum BenchCommand {
+    Demo,
+    /// With the project's set-up.
+    Do(Task),
+    Launch(Box<Launch>),
+    Resume(ScanId, Consent),
+    /// One reading for a calibration wizard.
+    Read {
+        setup: Box<Setup>,
+        frequencies: Frequencies,
+        fixture: Subject,
+    },
+    Pause,
+    Simulate(SimulatedFault),
+}
+
+impl App {
+    pub(in crate::app) fn bench_command(&mut self, command: BenchCommand) -> Result<()> {
+        let bench = &mut self.desk.bench;
+        bench.follow(&self.desk.document.setup.workspace);
+        match command {
+            BenchCommand::Demo => self.open_demo(),
+            BenchCommand::Do(task) => {
+                self.desk.notice = None;
+                bench.request(&self.desk.document.setup, task, Purpose::Plain, None)?;
+            }
+            BenchCommand::Launch(launch) => self.launch(launch)?,
+            BenchCommand::Resume(id, consent) => self.resume(id, consent)?,
+            BenchCommand::Read { setup, frequencies, fixture } => {
+                let task = Task::Read { frequencies, axis: None };
+                bench.request(&setup, task, Purpose::WizardReading, Some(fixture))?;
+            }
+            BenchCommand::Pause => bench.rig()?.bench.pause(),
+            BenchCommand::Simulate(SimulatedFault::OfDevice(injection)) => {
+                bench.rig()?.world()?.inject(injection, 0);
+            }
+            BenchCommand::Simulate(SimulatedFault::FullDisk) => bench.rig()?.fill_disk(),
+        }
+        Ok(())
+    }
+
+    fn open_demo(&mut self) {
+        self.on_disk(demo::document, |app, document| match app.start_document(document) {
+            Ok(()) => app.desk.drive(BenchCommand::Do(Task::Connect)),
+            Err(problem) => app.desk.fail(&problem),
+        });
+    }
+
+    fn resume(&mut self, id: ScanId, consent: Consent) -> Result<()> {
+        let mut setup = self.desk.document.setup.clone();
+        let mut fixture = None;
+        if let Some((_, begun)) = self.desk.bench.fixture_scan.as_ref().filter(|(own, _)| *own == id) {
+            fixture = begun.fixture.clone();
+            // A fixture on the user's own bench lies in the project's workspace, as that is now.
+            if begun.preparation.setup.is_virtual() {
+                setup = begun.preparation.setup.clone();
+            }
+        }
+        let preparation = Preparation::new(setup, consent);
+        self.launch(Box::new(Launch { preparation, goal: Goal::Scan(Target::Resume(id)), fixture }))
+    }
+
+    fn launch(&mut self, launch: Box<Launch>) -> Result<()> {
+        let bench = &mut self.desk.bench;
+        let is_free = bench.pending.iter().all(|purpose| matches!(purpose, Purpose::Plain));
+        require!(is_free && bench.waiting_for_project.is_none(), "the bench is at work");
+        bench.interruption = None;
+        self.desk.notice = None;
+        self.proceed(launch)
+    }
+
+    /// Takes the next step toward a launch's goal.
+    pub(super) fn proceed(&mut self, mut launch: Box<Launch>) -> Result<()> {
+        let bench = &mut self.desk.bench;
+        let setup = launch.preparation.setup.clone();
+        if let Some(task) = launch.preparation.next_task(&bench.status())? {
+            return bench.request(&setup, task, Purpose::Preparing(launch), None);
+        }
+        if let Goal::PreScan(band) = &launch.goal {
+            return bench.request(&setup, Task::PreScan(band.clone()), Purpose::Goal(launch), None);
+        }
+        // The bench stays busy meanwhile, so Esc still stops it, and no other project can be opened.
+        bench.waiting_for_project = Some(launch);
+        self.in_project(
+            |editor| Ok(editor.lock().clone()),
+            |app, lock| {
+                if let Err(problem) = app.start_waiting_scan(&lock) {
+                    app.desk.fail(&problem);
+                }
+            },
+        );
+        // If the project could not be had, that has been said by then.
+        self.on_disk(|| Ok(()), |app, ()| app.desk.bench.waiting_for_project = None);
+        Ok(())
+    }
+
+    fn start_waiting_scan(&mut self, project: &Lock) -> Result<()> {
+        let bench = &mut self.desk.bench;
+        let Some(launch) = bench.waiting_for_project.take() else { return Ok(()) };
+        let Goal::Scan(target) = &launch.goal else { return Ok(()) };
+        let task = bench.rig()?.scan_into(project, target.clone());
+        let setup = launch.preparation.setup.clone();
+        let fixture = launch.fixture.clone();
+        bench.request(&setup, task, Purpose::Goal(launch), fixture)
+    }
+}
