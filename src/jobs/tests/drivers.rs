@@ -1,10 +1,10 @@
 use super::*;
-use crate::bench::messages::{Task, Trust};
+use crate::bench::messages::Task;
 use crate::bench::plan::Span;
 use crate::bench::setup::{Address, Combine, Firmware, Method, Protocol};
 use crate::model::Position;
 use crate::model::units::db;
-use crate::sim::{Flavour, GrblOptions, Model, ScopeModel, ShellModel, SweptModel};
+use crate::sim::{Flavour, GrblOptions, MarlinOptions, Model, ScopeModel, ShellModel, SweptModel};
 
 const SCOPE: Method = Method::Oscilloscope { lo_hz: None, fundamental_hz: None };
 
@@ -79,13 +79,12 @@ fn marlin(lab: &mut Lab) {
         min: Position::default(),
         max: Position::mm(600.0, 600.0, 120.0),
     });
-    lab.rig.prepare(&lab.setup).unwrap();
-    assert_eq!(lab.rig.status.trust, Trust::HeightUnknown);
+    lab.rig.complete(&lab.setup, Task::Home).unwrap();
     assert!(
-        matches!(lab.attempt(Lab::new_scan()), Outcome::Failed(fault) if fault.to_string().contains("Z was not homed"))
+        matches!(lab.attempt(Lab::new_scan()), TaskEnd::Failed(fault) if fault.to_string().contains("Z was not homed"))
     );
     let height_m = lab.rig.world().unwrap().carriage.position().z_m;
-    lab.rig.complete(&lab.setup, Task::DeclareHeight { height_m }).unwrap();
+    lab.rig.complete(&lab.setup, Task::SetTipHeight { height_m }).unwrap();
 }
 
 #[test]
@@ -110,7 +109,7 @@ fn a_z_that_homes_downward_is_refused() {
 fn serial_devices_work_over_a_pseudo_terminal() {
     let cases = [
         (Model::Grbl(GrblOptions::default()), ShellModel::NanoVna, Method::S21),
-        (Model::Marlin { emergency_parser: false }, ShellModel::TinySa, Method::MagnitudeOnly),
+        (Model::Marlin(MarlinOptions::default()), ShellModel::TinySa, Method::MagnitudeOnly),
     ];
     for (gantry, receiver, method) in cases {
         let mut lab = Lab::new();
@@ -121,7 +120,7 @@ fn serial_devices_work_over_a_pseudo_terminal() {
         (lab.setup.gantry.address, lab.setup.receiver.address) = (gantry_port, receiver_port);
         (lab.setup.receiver.protocol, lab.setup.receiver.method) = (Protocol::Shell, method);
         lab.setup.receiver.bandwidth_hz = if method == Method::S21 { 1e3 } else { 3e5 };
-        if let Model::Marlin { .. } = gantry {
+        if let Model::Marlin(_) = gantry {
             marlin(&mut lab);
             let [x, y, z, _] = lab.rig.world().unwrap().carriage.target();
             lab.rig.world().unwrap().carriage.put([x, y, z, 90.0]);
@@ -147,7 +146,11 @@ fn a_user_s_dialect_is_chosen_by_the_instrument_s_identity() {
         1,
     );
     std::fs::write(folder.path().join("mine.json"), own).unwrap();
-    lab.rig = Rig::start(Some(folder.path().into()), Arc::new(|| {})).unwrap();
+    lab.rig = Rig::start(
+        crate::bench::handle::Folders { dialects: Some(folder.path().into()), gantries: None },
+        Arc::new(|| {}),
+    )
+    .unwrap();
     reads_the_board(&mut lab, "own dialect");
     assert!(lab.rig.bench.traffic.lines().iter().any(|line| line.text.contains("*cls")));
 }
@@ -160,6 +163,6 @@ fn nothing_connects_without_an_address_and_the_wrong_kind_is_named() {
     lab.setup.receiver.address = lab.rig.serve(Model::Swept(SweptModel::Fsv)).unwrap();
     lab.rig.prepare(&lab.setup).unwrap();
     assert!(
-        matches!(lab.attempt(Lab::new_scan()), Outcome::Failed(fault) if fault.to_string().contains("is a spectrum analyser"))
+        matches!(lab.attempt(Lab::new_scan()), TaskEnd::Failed(fault) if fault.to_string().contains("is a spectrum analyser"))
     );
 }

@@ -1,5 +1,5 @@
 use super::*;
-use crate::bench::messages::{Event, Task, Trust};
+use crate::bench::messages::{Event, Task};
 use crate::sim::world::Injection::{self, *};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -39,8 +39,8 @@ fn faulty_scan(seed: u64, fault: Option<Injection>) -> Vec<String> {
     let mut reasons = Vec::new();
     loop {
         match lab.resume() {
-            Outcome::Scanned(_) => break,
-            Outcome::Failed(fault) => reasons.push(fault.to_string()),
+            TaskEnd::Scanned(_) => break,
+            TaskEnd::Failed(fault) => reasons.push(fault.to_string()),
             other => panic!("{other:?}"),
         }
         assert!(reasons.len() < 8, "{seed} {fault:?}: {reasons:?}");
@@ -100,10 +100,10 @@ fn stop_halts_a_move_that_would_take_an_hour() {
     lab.rig.bench.stop();
     assert!(matches!(
         next(&mut lab, |event| matches!(event, Event::Ended(_))),
-        Event::Ended(Outcome::Stopped)
+        Event::Ended(TaskEnd::Stopped)
     ));
     assert!(lab.rig.world().unwrap().carriage.arrival().is_none());
-    assert_eq!(lab.rig.status.trust, Trust::Known);
+    assert_eq!(lab.rig.status.origin_state(&lab.setup.workspace), crate::bench::status::OriginState::Good);
 }
 
 #[test]
@@ -119,7 +119,7 @@ fn stop_ends_a_long_sweep_and_turns_the_source_off() {
     lab.rig.bench.stop();
     assert!(matches!(
         next(&mut lab, |event| matches!(event, Event::Ended(_))),
-        Event::Ended(Outcome::Stopped)
+        Event::Ended(TaskEnd::Stopped)
     ));
     assert!(!lab.rig.world().unwrap().source_on);
 }
@@ -134,15 +134,15 @@ fn a_paused_scan_resumes_and_a_region_is_measured_again() {
     lab.rig.bench.pause();
     assert!(matches!(
         next(&mut lab, |event| matches!(event, Event::Ended(_))),
-        Event::Ended(Outcome::Paused)
+        Event::Ended(TaskEnd::Paused)
     ));
     let so_far = lab.stored().positions().len();
     assert!(
-        matches!(lab.resume(), Outcome::Scanned(summary) if summary.points + so_far == 9 && summary.points > 0)
+        matches!(lab.resume(), TaskEnd::Scanned(summary) if summary.points + so_far == 9 && summary.points > 0)
     );
     let before = lab.stored();
     assert!(
-        matches!(lab.attempt(Target::Repeat(lab.newest(), Area::between(REGULATOR, REGULATOR))), Outcome::Scanned(summary) if summary.points == 1)
+        matches!(lab.attempt(Target::Repeat(lab.newest(), Area::between(REGULATOR, REGULATOR))), TaskEnd::Scanned(summary) if summary.points == 1)
     );
     assert_eq!(before.readings().zip(lab.stored().readings()).filter(|(old, new)| old != new).count(), 1);
 }

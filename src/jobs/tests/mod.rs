@@ -1,14 +1,18 @@
 //! The whole bench at work: actor, drivers, sockets, virtual devices and project store.
 
 mod drivers;
+mod exits;
 mod faults;
+mod frames;
+mod histories;
 mod phase;
 mod scanning;
+pub mod workshop;
 
 use super::demo;
 use super::document::Document;
 use super::rig::Rig;
-use crate::bench::messages::{Outcome, Target};
+use crate::bench::messages::{Target, TaskEnd};
 use crate::bench::plan::Frequencies;
 use crate::bench::setup::Setup;
 use crate::model::scan::ScanId;
@@ -33,14 +37,14 @@ impl Lab {
         setup.scan.area = Area::between(REGULATOR, REGULATOR).grown(2e-3);
         (setup.scan.step_m, setup.scan.orientations, setup.scan.frequencies) =
             (2e-3, vec![Axis::Y], Frequencies::ListHz(vec![2e8]));
-        Self { rig: Rig::start(None, Arc::new(|| {})).unwrap(), setup, path, _folder: folder }
+        Self { rig: Rig::start(Default::default(), Arc::new(|| {})).unwrap(), setup, path, _folder: folder }
     }
 
     fn new_scan() -> Target {
         Target::New { name: "test".into(), corrections: Box::default() }
     }
 
-    fn attempt(&mut self, target: Target) -> Outcome {
+    fn attempt(&mut self, target: Target) -> TaskEnd {
         self.rig.run(&self.setup, self.rig.scan_task(&self.path, target), |_| true).unwrap()
     }
 
@@ -48,7 +52,7 @@ impl Lab {
     fn scan(&mut self) -> Arc<Scan> {
         self.rig.prepare(&self.setup).unwrap();
         let outcome = self.attempt(Self::new_scan());
-        assert!(matches!(outcome, Outcome::Scanned(_)), "{outcome:?}");
+        assert!(matches!(outcome, TaskEnd::Scanned(_)), "{outcome:?}");
         self.stored()
     }
 
@@ -60,7 +64,7 @@ impl Lab {
         self.document().scans.pop().unwrap().raw
     }
 
-    fn resume(&mut self) -> Outcome {
+    fn resume(&mut self) -> TaskEnd {
         let target = self.document().scans.last().map_or(Self::new_scan(), |entry| Target::Resume(entry.id));
         self.attempt(target)
     }

@@ -22,7 +22,7 @@ fn adapts(mut lab: Lab, name: &str) -> Arc<Scan> {
     let [full, adaptive] = [false, true].map(|adaptive| {
         lab.setup.scan.adaptive = adaptive;
         lab.rig.prepare(&lab.setup).unwrap();
-        let Outcome::Scanned(summary) = lab.attempt(Target::New {
+        let TaskEnd::Scanned(summary) = lab.attempt(Target::New {
             name: name.into(),
             corrections: Box::new(demo::document().unwrap().board.calibration),
         }) else {
@@ -85,7 +85,7 @@ fn a_pre_scan_finds_the_board_s_peaks() {
     let mut lab = Lab::new();
     lab.setup = demo::setup();
     lab.rig.prepare(&lab.setup).unwrap();
-    let Outcome::Spectra(found) =
+    let TaskEnd::Spectra(found) =
         lab.rig.complete(&lab.setup, Task::PreScan(lab.setup.scan.frequencies.clone())).unwrap()
     else {
         panic!()
@@ -108,7 +108,7 @@ fn an_unsafe_plan_or_jog_is_refused_before_anything_moves() {
         height_m: 8e-3,
     });
     assert!(
-        matches!(lab.attempt(Lab::new_scan()), Outcome::Failed(fault) if fault.to_string().contains("coil"))
+        matches!(lab.attempt(Lab::new_scan()), TaskEnd::Failed(fault) if fault.to_string().contains("coil"))
     );
     for offset in [Position::mm(0.0, 0.0, -99.5), Position::mm(20.0, 0.0, 0.0)] {
         assert!(lab.rig.complete(&lab.setup, Task::Jog(offset)).is_err());
@@ -122,7 +122,7 @@ fn a_touched_surface_is_followed_at_two_heights() {
     let mut lab = Lab::new();
     lab.rig.prepare(&lab.setup).unwrap();
     lab.rig.complete(&lab.setup, Task::MoveTo(REGULATOR.at_height(1.5e-3))).unwrap();
-    let Outcome::Surface(map) = lab.rig.complete(&lab.setup, Task::TouchSurface { pitch_m: 4e-3 }).unwrap()
+    let TaskEnd::Surface(map) = lab.rig.complete(&lab.setup, Task::TouchSurface { pitch_m: 4e-3 }).unwrap()
     else {
         panic!()
     };
