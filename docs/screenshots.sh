@@ -33,3 +33,26 @@ for _ in facing turned; do
 done
 click 1055 670 2   # Next
 shoot calibration
+
+# The steps that find the board, each after a restart of the virtual controller.
+enter_height() { click 1085 "$1" 1; xdotool key ctrl+a type "$2"; xdotool key Return sleep 1; }
+reconnect() { click 985 56 1; click 1090 128 2; click 990 128 3; click 1070 56 2; }
+click 217 19 1     # Setup
+click 985 56 1     # Bench
+click 956 243 1    # It has no homing switches
+reconnect
+enter_height 340 11
+click 1005 369 2   # Origin is here
+reconnect
+shoot switchless
+click 985 56 1
+click 956 243 1
+click 1160 216 1   # Controller
+click 1140 272 1   # Marlin
+reconnect
+click 990 180 3    # Home
+enter_height 370 11
+click 1005 398 2   # Set the height
+reconnect
+click 990 180 3    # Home
+shoot printer

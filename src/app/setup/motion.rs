@@ -14,12 +14,13 @@ use lucide_icons::Icon;
 
 pub struct MotionForm {
     jog_m: f64,
+    /// Zero until it is entered, and again once it is used: an old height would send the tip into the board.
     tip_height_m: f64,
 }
 
 impl Default for MotionForm {
     fn default() -> Self {
-        Self { jog_m: MM, tip_height_m: 5.0 * MM }
+        Self { jog_m: MM, tip_height_m: 0.0 }
     }
 }
 
@@ -76,6 +77,9 @@ impl MotionForm {
         } else {
             hint(ui, "This frame has no switches: it forgets its place whenever its controller restarts.");
         }
+        if status.homing == Homing::AllAxes && state == OriginState::NeedsHoming {
+            hint(ui, "That finds the origin again. Take the next steps only if the board has moved.");
+        }
         // Homing is surer than the user's word, where it finds Z too.
         let homing_suffices = status.homing == Homing::AllAxes && state == OriginState::NeedsHoming;
         if status.can_restore(&desk.document.setup.workspace) && !homing_suffices {
@@ -124,15 +128,21 @@ impl MotionForm {
             NOT_NEGATIVE,
         );
         let height_m = self.tip_height_m;
+        let hindrance = unavailable.or((height_m == 0.0).then_some("Enter the tip's height first."));
         let needs_only_height = state == OriginState::HeightUnknown;
+        let mut task = None;
         ui.horizontal(|ui| {
-            if needs_only_height && step_button(ui, Icon::Ruler, "Set the height", is_next, unavailable) {
-                desk.drive(BenchCommand::Do(Task::SetTipHeight { height_m }));
+            if needs_only_height && step_button(ui, Icon::Ruler, "Set the height", is_next, hindrance) {
+                task = Some(Task::SetTipHeight { height_m });
             }
-            if step_button(ui, Icon::MapPin, "Origin is here", is_next && !needs_only_height, unavailable) {
-                desk.drive(BenchCommand::Do(Task::SetOriginHere { height_m }));
+            if step_button(ui, Icon::MapPin, "Origin is here", is_next && !needs_only_height, hindrance) {
+                task = Some(Task::SetOriginHere { height_m });
             }
         });
+        if let Some(task) = task {
+            desk.drive(BenchCommand::Do(task));
+            self.tip_height_m = 0.0;
+        }
         let setup = &desk.document.setup;
         match desk.bench.simulated_tip().filter(|_| setup.is_virtual() && state != OriginState::Good) {
             Some(tip) => {
@@ -144,16 +154,22 @@ impl MotionForm {
                 "From high up, give a little less than you measure. Then jog down, and set it again.",
             ),
         }
-        if state == OriginState::Lost && setup.workspace.origin_frame.is_none() {
-            let tip = "The plan's origin was written by hand. Press this only if its numbers are right in \
-                       the coordinates that the controller has now.";
-            if button(ui, Icon::FileCheck, "The plan's origin is right", unavailable)
-                .on_hover_text(tip)
-                .clicked()
-            {
-                desk.drive(BenchCommand::Do(Task::TrustOrigin));
-            }
+        // An origin that a scan has used was right in an earlier frame, and so is wrong in this one.
+        let is_newly_written = setup.workspace.origin_frame.is_none() && desk.document.is_new_origin(setup);
+        if state == OriginState::Lost && is_newly_written {
+            widgets::expert(ui, |ui| written_origin(ui, desk));
         }
+    }
+}
+
+fn written_origin(ui: &mut Ui, desk: &mut Desk) {
+    hint(
+        ui,
+        "Only if you wrote the plan's origin for the coordinates that the controller has now. If it is wrong, \
+         the probe hits the board.",
+    );
+    if button(ui, Icon::FileCheck, "The plan's origin is right", desk.bench.unavailable()).clicked() {
+        desk.drive(BenchCommand::Do(Task::TrustOrigin));
     }
 }
 
@@ -169,7 +185,7 @@ fn summary(ui: &mut Ui, desk: &Desk, state: OriginState) {
         OriginState::NotSet => widgets::warning(ui, "The board's origin is not set yet."),
         OriginState::NeedsHoming => widgets::warning(ui, "The gantry has not been homed since it started."),
         OriginState::HeightUnknown => widgets::warning(ui, "The tip's height is unknown."),
-        OriginState::Lost => widgets::warning(ui, "The gantry has lost count since the origin was set."),
+        OriginState::Lost => widgets::warning(ui, "The gantry does not know where the board is."),
     }
 }
 
