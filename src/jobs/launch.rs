@@ -112,6 +112,10 @@ impl Preparation {
         if status.is_by_hand {
             return Ok(Vec::new());
         }
+        if self.setup.workspace.travel.or(status.travel).is_none() {
+            self.warnings
+                .push("The gantry's travel is unknown, so the scan was not checked against it.".into());
+        }
         if let Some(height_m) = consent.origin_here_m {
             return Ok(vec![Task::SetOriginHere { height_m }]);
         }
@@ -136,6 +140,10 @@ impl Preparation {
         }
         if homes {
             tasks.push(Task::Home);
+        }
+        // Stock GRBL shows only by homing that it leaves Z out.
+        if consent.probe_has_not_moved && homes_z {
+            tasks.push(Task::RestoreFrame);
         }
         tasks.extend(tip_height);
         tasks.push(if consent.trusts_origin { Task::TrustOrigin } else { Task::ConfirmOrigin });
@@ -188,7 +196,11 @@ impl Document {
 
     /// A plan without an origin takes the project's, which is of the same board.
     pub fn lend_origin(&self, plan: &mut Setup) {
-        if plan.workspace.board_origin.is_none() && self.setup.workspace.origin_frame.is_some() {
+        let is_same_bench = plan.is_virtual() == self.setup.is_virtual();
+        if is_same_bench
+            && plan.workspace.board_origin.is_none()
+            && self.setup.workspace.origin_frame.is_some()
+        {
             plan.workspace.take_origin_of(&self.setup.workspace);
         }
     }
