@@ -98,7 +98,8 @@ impl App {
             Arc::new(move || context.request_repaint_after(delay))
         };
         // A scan can store hundreds of points a second; twenty frames show that well enough.
-        let (at_once, soon) = (waker(Duration::ZERO), waker(Duration::from_millis(50)));
+        let at_once = waker(Duration::ZERO);
+        let soon = waker(Duration::from_millis(50));
         let settings = home.read_settings().unwrap_or_default();
         let mut desk = Desk::new(
             settings.clone(),
@@ -159,7 +160,8 @@ impl App {
     fn save_settings(&mut self) {
         if let Some(saved) = self.saved_settings.as_mut().filter(|saved| **saved != self.desk.settings) {
             saved.clone_from(&self.desk.settings);
-            let (home, settings) = (self.home.clone(), saved.clone());
+            let home = self.home.clone();
+            let settings = saved.clone();
             self.on_disk(move || home.write_settings(&settings), |_, ()| {});
         }
     }

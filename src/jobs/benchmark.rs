@@ -63,7 +63,8 @@ pub fn run(job: Job, file: Option<&Path>, time_frames: fn() -> Result<Value>) ->
             json!({"seconds": median_s(101, |run| microscope.image(run as f64 * 0.1 * MM)), "peak": crate::analysis::levels::highest(&image.magnitudes), "pixels": image.magnitudes.len()})
         }
         Job::Compensate => {
-            let (scan, probe) = (scan()?, json::read(&file()?.with_file_name("probe.json"))?);
+            let scan = scan()?;
+            let probe = json::read(&file()?.with_file_name("probe.json"))?;
             let compensate = || {
                 crate::analysis::compensate::compensate(
                     &scan,

@@ -98,13 +98,14 @@ pub fn document() -> Result<Document> {
 pub fn playback(scan: Scan, rig: &mut Rig) -> Result<Document> {
     let plane = Plane::of(&scan, 0, Some(Quantity::Field(Field::H)))?;
     let mut setup = setup();
-    (setup.scan.area, setup.scan.step_m, setup.scan.heights_m) =
-        (plane.lattice.area(), plane.lattice.coarser_step_m(), vec![plane.z_m]);
+    setup.scan.area = plane.lattice.area();
+    setup.scan.step_m = plane.lattice.coarser_step_m();
+    setup.scan.heights_m = vec![plane.z_m];
     setup.scan.frequencies = Frequencies::ListHz(scan.freqs_hz().to_vec());
     let mut world = rig.world()?;
     // The recording has its own noise.
-    (world.subject, world.noise_v) =
-        (Subject::Recorded(Arc::new(Recording::new(scan, plane.lattice))), 1e-10);
+    world.subject = Subject::Recorded(Arc::new(Recording::new(scan, plane.lattice)));
+    world.noise_v = 1e-10;
     Ok(Document {
         setup,
         board: Board { calibration: document()?.board.calibration, ..Board::default() },

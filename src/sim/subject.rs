@@ -68,7 +68,8 @@ impl Subject {
     }
 
     pub fn fields(&self, at: Position, freq_hz: f64) -> Fields {
-        let (k, drive_v) = (wavenumber(freq_hz), (1e-3 * SYSTEM_OHM).sqrt());
+        let k = wavenumber(freq_hz);
+        let drive_v = (1e-3 * SYSTEM_OHM).sqrt();
         let current_a = Phasor::from(drive_v / SYSTEM_OHM);
         match self {
             Self::Board(board) => board.fields(at, freq_hz),
@@ -101,10 +102,12 @@ impl Subject {
             Self::Wire => {
                 // Each conductor's field circles it; a TEM wave's E is then η·H × ŷ.
                 let circling = |height_m: f64| {
-                    let (dx, dz) = (at.x_m, at.z_m - height_m);
+                    let dx = at.x_m;
+                    let dz = at.z_m - height_m;
                     [dz, -dx].map(|part| part / (std::f64::consts::TAU * (dx * dx + dz * dz)))
                 };
-                let (wire, image) = (circling(WIRE_HEIGHT_M), circling(-WIRE_HEIGHT_M));
+                let wire = circling(WIRE_HEIGHT_M);
+                let image = circling(-WIRE_HEIGHT_M);
                 let [hx, hz] = [0, 1].map(|i| current_a * Phasor::cis(-k * at.y_m) * (wire[i] - image[i]));
                 Fields {
                     e: [-hz * ETA0_OHM, Phasor::default(), hx * ETA0_OHM],

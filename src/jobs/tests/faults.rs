@@ -19,11 +19,16 @@ const FAULTS: [Option<Injection>; 10] = [
 
 /// Returns what the bench said each time that the scan paused. `None` is a full disk.
 fn faulty_scan(seed: u64, fault: Option<Injection>) -> Vec<String> {
-    let (mut lab, mut rng) = (Lab::new(), Xoshiro256PlusPlus::seed_from_u64(seed));
+    let mut lab = Lab::new();
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
     // Off the source's middle, no two points read alike, so a misplaced one shows.
     lab.setup.scan.area =
         Area::between(crate::model::Xy::mm(-32.0, -17.0), crate::model::Xy::mm(-29.0, -15.5));
-    (lab.setup.scan.step_m, lab.setup.gantry.timeout_s, lab.setup.receiver.timeout_s) = (0.75e-3, 0.4, 0.4);
+    lab.setup.scan.step_m = 0.75e-3;
+    // Only these two end in a time-out. Elsewhere a busy machine must not pass for one.
+    if matches!(fault, Some(LateReply | TruncatedReply)) {
+        lab.setup.receiver.timeout_s = 0.4;
+    }
     if fault.is_none() {
         // A full disk strikes only when the file has to grow.
         lab.setup.scan.frequencies =
@@ -46,7 +51,8 @@ fn faulty_scan(seed: u64, fault: Option<Injection>) -> Vec<String> {
         assert!(reasons.len() < 8, "{seed} {fault:?}: {reasons:?}");
         reasons.extend(lab.rig.prepare(&lab.setup).err().map(|cause| cause.to_string()));
     }
-    let (scan, database) = (lab.stored(), rusqlite::Connection::open(&lab.path).unwrap());
+    let scan = lab.stored();
+    let database = rusqlite::Connection::open(&lab.path).unwrap();
     assert_eq!(
         (scan.positions().len(), database.query_row("SELECT count(*) FROM readings", [], |row| row.get(0))),
         (15, Ok(15)),
@@ -110,8 +116,9 @@ fn stop_halts_a_move_that_would_take_an_hour() {
 fn stop_ends_a_long_sweep_and_turns_the_source_off() {
     let mut lab = Lab::new();
     lab.rig.prepare(&lab.setup).unwrap();
-    (lab.setup.receiver.bandwidth_hz, lab.setup.scan.frequencies) =
-        (1.0, Frequencies::Sweep(crate::bench::plan::Span { start_hz: 1e8, stop_hz: 1e9, points: 3001 }));
+    lab.setup.receiver.bandwidth_hz = 1.0;
+    lab.setup.scan.frequencies =
+        Frequencies::Sweep(crate::bench::plan::Span { start_hz: 1e8, stop_hz: 1e9, points: 3001 });
     lab.rig.request(&lab.setup, lab.rig.scan_task(&lab.path, Lab::new_scan())).unwrap();
     while !lab.rig.world().unwrap().source_on {
         std::thread::yield_now();

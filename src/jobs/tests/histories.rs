@@ -22,7 +22,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 const HISTORIES: u64 = 504;
 const ACTIONS: usize = 7;
 /// Most of a history is waiting, so many run at once.
-const THREADS: usize = 28;
+const THREADS: usize = 18;
 /// A stop without braking slips by up to 0.6 mm, which the clearance around a keep-out is there to take.
 const SLIP_M: f64 = 0.65 * MM;
 const ROUNDING_M: f64 = 0.03 * MM;

@@ -126,8 +126,9 @@ fn a_touched_surface_is_followed_at_two_heights() {
     else {
         panic!()
     };
-    (lab.setup.workspace.height_map, lab.setup.scan.surface, lab.setup.scan.heights_m) =
-        (Some(map), Surface::Follow, vec![3e-3, 6e-3]);
+    lab.setup.workspace.height_map = Some(map);
+    lab.setup.scan.surface = Surface::Follow;
+    lab.setup.scan.heights_m = vec![3e-3, 6e-3];
     let scan = lab.scan();
     let world = lab.rig.world().unwrap();
     for (layer, height_mm) in scan.layers().iter().zip([3.0, 6.0]) {
