@@ -15,6 +15,8 @@ use lucide_icons::Icon;
 fn label(desk: &Desk, remedy: Remedy) -> Option<&'static str> {
     match remedy {
         Remedy::State(_) => desk.import_of_selected().map(|_| "Change what was assumed…"),
+        // The dialog for a layout opens by itself, and stays open.
+        Remedy::TakeOtherSide | Remedy::UseAsLayout => None,
         Remedy::ChooseFrequency => Some("Use the model's frequency"),
         Remedy::ChooseProbe => Some("Choose a probe"),
         Remedy::ChooseBaseline if desk.document.scans.len() > 1 => Some("Compare with the previous scan"),
@@ -84,6 +86,7 @@ impl App {
                     desk.file(FileCommand::Reconsider(import));
                 }
             }
+            Remedy::TakeOtherSide | Remedy::UseAsLayout => {}
             Remedy::ChooseFrequency => self.reconstruct.show_model_frequency(desk),
             Remedy::ChooseProbe if desk.library.probes.is_empty() => desk.tab = Tab::Calibrate,
             Remedy::ChooseProbe | Remedy::ResumeScan => desk.tab = Tab::Scan,

@@ -10,6 +10,11 @@ const MAX_ENTRIES: usize = 10_000;
 /// Real data never packs this well, unless it is tiny.
 const MAX_PACKING: u64 = 400;
 
+/// The most that packed data of this size may unpack to.
+pub fn unpacking_limit(packed_bytes: u64) -> u64 {
+    (packed_bytes * MAX_PACKING).clamp(64 << 20, MAX_FILE_BYTES)
+}
+
 pub enum Bundle {
     Folder(PathBuf),
     Zip { path: PathBuf, archive: ZipArchive<Cursor<Vec<u8>>>, names: Vec<String> },
@@ -29,7 +34,7 @@ impl Bundle {
     pub fn zip(path: &Path) -> Result<Self> {
         let damaged = |cause| Error::file(path, format!("not a readable zip archive ({cause})"));
         let bytes = text::read_bytes(path)?;
-        let allowed = (bytes.len() as u64 * MAX_PACKING).clamp(64 << 20, MAX_FILE_BYTES);
+        let allowed = unpacking_limit(bytes.len() as u64);
         let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
         if archive.len() > MAX_ENTRIES {
             return Err(Error::file(path, "the archive has more than the limit of 10,000 entries"));
@@ -64,6 +69,17 @@ impl Bundle {
             Self::Folder(_) => &[],
             Self::Zip { names, .. } => names,
         }
+    }
+
+    /// An archive's entries, or the files directly in a folder, by name.
+    pub fn list(&self) -> Result<Vec<String>> {
+        let Self::Folder(folder) = self else { return Ok(self.names().to_vec()) };
+        let entries = std::fs::read_dir(folder).map_err(|cause| Error::file(folder, cause))?;
+        let files = entries.flatten().filter(|entry| entry.path().is_file());
+        let mut names: Vec<String> =
+            files.map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
+        names.sort();
+        Ok(names)
     }
 
     /// How a member is named in messages.

@@ -1,6 +1,6 @@
 //! What a column's name says about its contents.
 
-use crate::model::units::{LevelUnit, hertz_per, metres_per};
+use crate::model::units::{LevelUnit, MU0_H_M, hertz_per, metres_per};
 use crate::model::{Axis, Channel, Field, Quantity};
 
 /// How a column of magnitudes turns into SI.
@@ -28,14 +28,28 @@ pub struct Unit {
 }
 
 impl Unit {
+    pub const VOLT: Self = Self { quantity: Quantity::Voltage, scale: Scale::SI };
+    pub const DBUV: Self =
+        Self { quantity: Quantity::Voltage, scale: Scale::Decibel { si_at_zero_db: 1e-6 } };
+
+    pub fn dbm() -> Self {
+        Self { scale: Scale::Decibel { si_at_zero_db: LevelUnit::Dbm.magnitude_si(0.0) }, ..Self::VOLT }
+    }
+
+    /// A linear S21, as the volts that a drive of 0 dBm gives.
+    pub fn s21() -> Self {
+        Self { scale: Scale::Linear { si_per_unit: LevelUnit::Dbm.magnitude_si(0.0) }, ..Self::VOLT }
+    }
+
     /// Reads a unit from its [`words`], joined: `dbuam`, `vm`, `mv`.
     pub fn named(name: &str) -> Option<Self> {
         if name == "dbm" {
-            let scale = Scale::Decibel { si_at_zero_db: LevelUnit::Dbm.magnitude_si(0.0) };
-            return Some(Self { quantity: Quantity::Voltage, scale });
+            return Some(Self::dbm());
         }
         let linear = name.strip_prefix("db").unwrap_or(name);
-        let (size, base) = match linear.split_at_checked(1)? {
+        let (mut size, base) = match linear.split_at_checked(1)? {
+            ("p", "t") => (1e-12, "t"),
+            ("n", "t") => (1e-9, "t"),
             ("u", base) => (1e-6, base),
             ("m", base) => (1e-3, base),
             _ => (1.0, linear),
@@ -44,6 +58,11 @@ impl Unit {
             "v" => Quantity::Voltage,
             "vm" => Quantity::Field(Field::E),
             "am" => Quantity::Field(Field::H),
+            // A lone T is more often a time or a temperature.
+            "t" if name != "t" => {
+                size /= MU0_H_M;
+                Quantity::Field(Field::H)
+            }
             _ => return None,
         };
         let scale = if linear == name {
@@ -94,11 +113,30 @@ pub fn is_frequency_word(word: &str) -> bool {
     matches!(word, "f" | "freq" | "frequency" | "frequencies")
 }
 
+const PLACE_WORDS: [&str; 5] = ["pos", "position", "coord", "coordinate", "axis"];
+
+/// `xpos` is x, and `Bx` in teslas is Hx.
+fn usual_name(word: &str, heading: &str) -> String {
+    let bare = PLACE_WORDS.iter().find_map(|place| word.strip_prefix(place).or(word.strip_suffix(place)));
+    if let Some(axis @ ("x" | "y" | "z")) = bare {
+        return axis.to_owned();
+    }
+    let is_in_teslas =
+        words(heading).last().is_some_and(|unit| unit.ends_with('t') && Unit::named(unit).is_some());
+    match word.strip_prefix('b') {
+        Some(axis @ ("" | "x" | "y" | "z")) if is_in_teslas => format!("h{axis}"),
+        _ => word.to_owned(),
+    }
+}
+
 impl Column {
     /// Fails on a name that is recognised but whose unit is not, since skipping it would lose data.
     pub fn named(name: &str) -> Result<Self, String> {
         let mut words = words(name);
-        words.retain(|word| !matches!(word.as_str(), "pos" | "position"));
+        words.retain(|word| !PLACE_WORDS.contains(&word.as_str()));
+        if let Some(first) = words.first_mut() {
+            *first = usual_name(first, name);
+        }
         let Some(first) = words.first().cloned() else { return Ok(Self::Skipped) };
         let rest = words[1..].concat();
         let unit = |read: fn(&str) -> Option<f64>| match rest.as_str() {
@@ -132,7 +170,10 @@ impl Column {
             words.swap(0, 1);
         }
         match Channel::named(&words[0]) {
-            Some(channel) => Ok(Self::Value { channel, part: part(name, channel, &words[1..])? }),
+            Some(channel) => {
+                words.retain(|word| !matches!(word.as_str(), "field" | "level" | "amplitude"));
+                Ok(Self::Value { channel, part: part(name, channel, &words[1..])? })
+            }
             None => Ok(Self::Unknown),
         }
     }

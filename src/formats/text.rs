@@ -33,6 +33,15 @@ pub fn read_start(path: &Path) -> Result<Option<Start>> {
         .filter(|start| start.text.lines().count() == ends.len()))
 }
 
+/// Refuses a large file before any of it is read. `kind` says what the limit is for.
+pub fn refuse_over(path: &Path, most_bytes: u64, kind: &str) -> Result<()> {
+    if std::fs::metadata(path).is_ok_and(|metadata| metadata.len() > most_bytes) {
+        let most = most_bytes >> 20;
+        return Err(Error::file(path, format!("the file is larger than the limit of {most} MiB for {kind}")));
+    }
+    Ok(())
+}
+
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     read_up_to(path, MAX_FILE_BYTES)
 }

@@ -1,9 +1,11 @@
 //! Plain data: units, geometry, scans, probes and photos.
 
+pub mod artwork;
 pub mod channel;
 pub mod corrections;
 pub mod curve;
 pub mod dipole_model;
+pub mod drawing;
 pub mod error;
 pub mod geometry;
 mod layers;
@@ -13,6 +15,7 @@ pub mod memory;
 pub mod photo;
 pub mod probe;
 pub mod progress;
+pub mod receiver;
 pub mod remedy;
 pub mod scan;
 pub mod sweeps;

@@ -15,6 +15,10 @@ pub enum Remedy {
     SetGroundPlane,
     ResumeScan,
     SaveElsewhere,
+    /// A net lies on the side of the board that faces away.
+    TakeOtherSide,
+    /// The file is a board's design, and was given as a scan.
+    UseAsLayout,
     Home,
     /// For a printer that moves nothing until Z is homed.
     HomeOnEmptyBed,
@@ -35,6 +39,14 @@ pub enum Unstated {
     Frequency,
     Height,
     LengthUnit,
+    FrequencyUnit,
+    /// Which of several traces or level columns is meant.
+    Trace,
+    Sheet,
+    /// Where a folder's files were measured.
+    Positions,
+    /// Which of a point's values counts.
+    Repeats,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

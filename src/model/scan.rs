@@ -68,6 +68,8 @@ pub struct Provenance {
     /// The grid that the plan laid out. The points may be any part of it.
     pub lattice: Option<Lattice>,
     pub adaptive: bool,
+    /// What an imported trace says of its receiver.
+    pub receiver: super::receiver::ReceiverSettings,
     /// Set where the samples are the harmonics of a transient record that began at this time.
     pub record_start_s: Option<f64>,
     pub warnings: Vec<Warning>,

@@ -37,6 +37,8 @@ pub enum LevelUnit {
     Dbm,
     Volt,
     DbuaM,
+    /// Of the flux density in air.
+    Dbpt,
     AmperePerMetre,
     DbuvM,
     VoltPerMetre,
@@ -47,7 +49,7 @@ impl LevelUnit {
     pub fn all_for(quantity: Quantity) -> &'static [Self] {
         match quantity {
             Quantity::Voltage => &[Self::Dbuv, Self::Dbm, Self::Volt],
-            Quantity::Field(Field::H) => &[Self::DbuaM, Self::AmperePerMetre],
+            Quantity::Field(Field::H) => &[Self::DbuaM, Self::Dbpt, Self::AmperePerMetre],
             Quantity::Field(Field::E) => &[Self::DbuvM, Self::VoltPerMetre],
         }
     }
@@ -62,6 +64,7 @@ impl LevelUnit {
             Self::Dbm => "dBm",
             Self::Volt => "V",
             Self::DbuaM => "dBµA/m",
+            Self::Dbpt => "dBpT",
             Self::AmperePerMetre => "A/m",
             Self::DbuvM => "dBµV/m",
             Self::VoltPerMetre => "V/m",
@@ -72,6 +75,7 @@ impl LevelUnit {
     fn db_reference(self) -> Option<f64> {
         match self {
             Self::Dbuv | Self::DbuaM | Self::DbuvM => Some(1e-6),
+            Self::Dbpt => Some(1e-12 / MU0_H_M),
             Self::Dbm => Some((1e-3 * SYSTEM_OHM).sqrt()),
             Self::Volt | Self::AmperePerMetre | Self::VoltPerMetre => None,
         }
