@@ -1,8 +1,11 @@
 //! Collects samples that come in any order into a scan. Every reader ends here.
 
+use super::assumptions;
+use super::hints::Repeats;
+use super::revisits::{Revisit, Revisits};
 use crate::model::geometry::PositionKey;
 use crate::model::scan::{MISSING, Sample, Track, to_phasor, to_sample};
-use crate::model::units::format_frequency;
+use crate::model::units::scaled_frequency;
 use crate::model::{Error, Phasor, Position, Result, Scan, memory, sweeps};
 use std::collections::HashMap;
 use std::f64::consts::{SQRT_2, TAU};
@@ -10,7 +13,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 /// Far above any real scan: 8 GiB of samples.
-const MAX_SAMPLES: usize = 1 << 30;
+pub const MAX_SAMPLES: usize = 1 << 30;
 /// Rows in random order leave this many gaps before they start to fill them.
 const SPARSE_SLOTS: usize = 1 << 27;
 pub const FROM_PEAK: &str = "A field solver's peak values were converted to RMS.";
@@ -24,13 +27,17 @@ type Sweeps = Vec<Arc<[Sample]>>;
 pub struct Gatherer {
     pub tracks: Vec<Track>,
     pub warnings: Vec<crate::model::Warning>,
-    /// Of two values for one place, the first is kept, where they would otherwise be an error.
-    pub allows_repeats: bool,
+    /// Which of two values for one place is kept. Without a choice, only a few may repeat.
+    pub repeats: Option<Repeats>,
+    /// The line that is being read, for messages.
+    pub line: Option<usize>,
+    /// The keys are frequencies in a unit that the file does not state.
+    pub keys_lack_unit: bool,
     /// By track, then key, then point. Each list reaches as far as its last value.
     samples: Vec<Vec<Vec<Sample>>>,
     slots: usize,
     added: usize,
-    repeats: usize,
+    revisits: Revisits,
     positions: Vec<Position>,
     point_at: HashMap<PositionKey, u32>,
     keys: Vec<f64>,
@@ -122,13 +129,19 @@ impl Gatherer {
             }
             Some(slot) if slot.is_nan() => *slot = sample,
             Some(slot) if *slot == sample => self.added -= 1,
-            Some(_) if self.allows_repeats => (self.added, self.repeats) = (self.added - 1, self.repeats + 1),
-            Some(_) => {
-                return Err(format!(
-                    "a second, different value for {} at {}",
-                    self.positions[point],
-                    format_frequency(self.keys[key])
-                ));
+            Some(slot) => {
+                self.added -= 1;
+                self.revisits.note(Revisit {
+                    position: self.positions[point],
+                    quantity: self.tracks[track].channel.quantity(),
+                    values: [*slot, sample],
+                    line: self.line,
+                });
+                match self.repeats {
+                    Some(Repeats::Last) => *slot = sample,
+                    Some(Repeats::Highest) if sample.norm() > slot.norm() => *slot = sample,
+                    _ => {}
+                }
             }
         }
         Ok(())
@@ -155,6 +168,21 @@ impl Gatherer {
         })
     }
 
+    /// Turns keys that have no unit into hertz: by the user's unit, or by one that is assumed.
+    pub fn settle_frequency_unit(&mut self, hertz_per_unit: Option<f64>) {
+        if !self.keys_lack_unit {
+            return;
+        }
+        let hertz_per_unit = hertz_per_unit.unwrap_or_else(|| {
+            let assumed = assumptions::frequency_unit(self.keys.iter().copied().fold(0.0, f64::max));
+            self.warnings.push(assumed.warning);
+            assumed.value
+        });
+        for key in &mut self.keys {
+            *key = scaled_frequency(*key, hertz_per_unit);
+        }
+    }
+
     /// The keys in rising order, and their samples for each point and track.
     fn laid_out(&mut self, path: &Path) -> Result<(Vec<f64>, Sweeps)> {
         let mut rising: Vec<usize> = (0..self.keys.len()).collect();
@@ -165,15 +193,7 @@ impl Gatherer {
             return Err(Error::file(path, self.too_sparse()));
         }
         memory::reserve((size * size_of::<Sample>()) as f64, "split the file by frequency")?;
-        if self.repeats > 0 {
-            self.warnings.push(
-                format!(
-                    "{} values repeat a position and frequency; the first of each is kept.",
-                    self.repeats
-                )
-                .into(),
-            );
-        }
+        self.warnings.extend(self.revisits.verdict(self.repeats, self.added, path)?);
         match size - self.added {
             missing if missing == size => return Err(Error::file(path, "the file holds no values")),
             0 => {}

@@ -1,12 +1,12 @@
 //! A table that is one map: x across its first row, and y down its first column.
 
-use super::TableHints;
 use super::columns::{Column, Part};
 use super::gather::Gatherer;
 use super::table::Table;
+use super::{TableHints, assumptions};
 use crate::model::scan::Track;
 use crate::model::units::MM;
-use crate::model::{Error, Position, Remedy, Result, Scan, Unstated, Warning};
+use crate::model::{Error, Position, Remedy, Result, Scan, Unstated};
 
 pub fn read(table: &Table, hints: &TableHints) -> Result<Scan> {
     let failed = |cause: &str| Error::file(&table.path, cause);
@@ -20,12 +20,15 @@ pub fn read(table: &Table, hints: &TableHints) -> Result<Scan> {
     let unit_m = hints.metres_per_unit.unwrap_or(MM);
     let mut gatherer = Gatherer::new(vec![Track { channel, has_phase: false }]);
     if hints.z_m.is_none() {
-        gatherer
-            .warnings
-            .push(Warning::assuming("The table gives no height, so z = 0 is assumed.", Unstated::Height));
+        gatherer.warnings.push(assumptions::no_height());
     }
+    if hints.metres_per_unit.is_none() {
+        gatherer.warnings.push(assumptions::millimetres());
+    }
+    gatherer.repeats = hints.repeats;
     let mut xs: Vec<f64> = Vec::new();
-    table.rows(|_, row| {
+    let warnings = table.rows(|line, row| {
+        gatherer.line = Some(line);
         if xs.is_empty() {
             xs = row[1..].to_vec();
             let is_ordered = xs.is_sorted_by(|a, b| a < b) || xs.is_sorted_by(|a, b| a > b);
@@ -45,5 +48,6 @@ pub fn read(table: &Table, hints: &TableHints) -> Result<Scan> {
             ),
         })
     })?;
+    gatherer.warnings.extend(warnings);
     gatherer.finish(&table.path)
 }

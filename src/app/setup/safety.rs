@@ -8,6 +8,7 @@ use crate::app::widgets::form::{self, NOT_NEGATIVE};
 use crate::app::widgets::{self, button, hint};
 use crate::bench::messages::Task;
 use crate::bench::workspace::{HeightMap, Travel};
+use crate::formats::curves::Noted;
 use crate::formats::read_heights;
 use crate::model::Position;
 use crate::model::units::MM;
@@ -81,10 +82,12 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
             .clicked()
         {
             let adopt = |app: &mut App, map| app.desk.document.setup.workspace.height_map = Some(map);
-            desk.ask(FileRequest::read(
+            desk.ask(FileRequest::read_noted(
                 "Import a height map",
-                &[],
-                |path| HeightMap::from_points(read_heights(path)?),
+                |path| {
+                    let Noted { value: points, warnings } = read_heights(path)?;
+                    Ok(Noted { value: HeightMap::from_points(points)?, warnings })
+                },
                 adopt,
             ));
         }

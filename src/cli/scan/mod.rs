@@ -149,10 +149,16 @@ impl Scan {
         let mut setup = setup.unwrap_or_else(|| document.setup.clone());
         document.lend_origin(&mut setup);
         setup.scan.adaptive |= self.adaptive;
+        let mut noticed = self.calibration.apply(&mut document.board.calibration)?;
         if let Some(path) = &self.height_map {
-            setup.workspace.height_map = Some(HeightMap::from_points(formats::read_heights(path)?)?);
+            let heights = formats::read_heights(path)?;
+            setup.workspace.height_map = Some(HeightMap::from_points(heights.value)?);
+            noticed.extend(heights.warnings);
         }
-        self.calibration.apply(&mut document.board.calibration)?;
+        // Said before anything moves.
+        for warning in noticed {
+            say(format!("warning: {warning}"));
+        }
         setup.validate()?;
         Ok((document, setup))
     }

@@ -2,7 +2,9 @@
 
 use super::Table;
 use super::cells::{Separator, is_filler, is_missing, parse_number, shortened};
-use crate::model::{Error, Result};
+use super::commented_rows;
+use super::marks::DecimalMarks;
+use crate::model::{Error, Result, Warning};
 use std::borrow::Cow;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 
@@ -33,6 +35,8 @@ struct Block {
     offsets: Vec<usize>,
     numbers: Vec<f64>,
     marks: DecimalMarks,
+    /// The lines of rows that are marked as comments.
+    commented: Vec<usize>,
     failure: Option<Note>,
 }
 
@@ -81,62 +85,13 @@ struct Note {
     text: String,
 }
 
-/// The first line with each kind of decimal mark.
-#[derive(Default)]
-struct DecimalMarks {
-    point: Option<usize>,
-    comma: Option<usize>,
-    /// The first cell like `1,250`.
-    ambiguous: Option<Note>,
-}
-
-impl DecimalMarks {
-    fn note(&mut self, cell: &str, line: usize) {
-        if cell.contains('.') {
-            self.point.get_or_insert(line);
-        }
-        if let Some((whole, fraction)) = cell.split_once(',') {
-            let whole = whole.trim_start_matches(['-', '+']);
-            if fraction.len() == 3 && (1..=3).contains(&whole.len()) && !whole.starts_with('0') {
-                self.ambiguous.get_or_insert_with(|| Note { line, text: cell.to_owned() });
-            } else {
-                self.comma.get_or_insert(line);
-            }
-        }
-    }
-
-    fn merge(&mut self, later: Self, lines_before: usize) {
-        self.point = self.point.or(later.point.map(|line| line + lines_before));
-        self.comma = self.comma.or(later.comma.map(|line| line + lines_before));
-        self.ambiguous = self
-            .ambiguous
-            .take()
-            .or(later.ambiguous.map(|note| Note { line: note.line + lines_before, ..note }));
-    }
-
-    fn verdict(self) -> Option<Note> {
-        match (self.point, self.comma, self.ambiguous) {
-            (Some(point), Some(comma), _) => Some(Note {
-                line: point.max(comma),
-                text: "the table mixes decimal points and decimal commas".into(),
-            }),
-            (_, None, Some(Note { line, text })) => Some(Note {
-                line,
-                text: format!(
-                    "'{text}' could hold a decimal comma or a thousands separator; save without separators"
-                ),
-            }),
-            _ => None,
-        }
-    }
-}
-
 impl Table {
     /// Visits each row with its line number. An empty cell, and a label, is NaN.
+    /// Returns what there is to say of the table.
     pub fn rows(
         &self,
         mut visit: impl FnMut(usize, &[f64]) -> std::result::Result<(), String> + Send,
-    ) -> Result<()> {
+    ) -> Result<Vec<Warning>> {
         let failed = |cause: std::io::Error| Error::file(&self.path, cause);
         let mut source: Box<dyn BufRead + Send> = match self.streamed {
             Some(offset) => {
@@ -148,7 +103,12 @@ impl Table {
                 self.text.splitn(self.preamble.len() + 1, '\n').last().unwrap_or_default().as_bytes(),
             ),
         };
-        let (mut line, mut marks) = (self.preamble.len(), DecimalMarks::default());
+        let mut line = self.preamble.len();
+        let mut marks = DecimalMarks::default();
+        let under_header = self.header.as_ref().map_or(0, |header| header.line)..line;
+        let is_commented =
+            |index: &usize| commented_rows::is_one(&self.preamble[*index], self.separator, self.width);
+        let mut commented: Vec<usize> = under_header.filter(is_commented).map(|index| index + 1).collect();
         // One batch is visited while the next is read and parsed. Their buffers are reused.
         let [mut ready, mut next] =
             [(); 2].map(|()| (0..BLOCKS_AT_ONCE).map(|_| Block::default()).collect::<Vec<_>>());
@@ -159,6 +119,7 @@ impl Table {
                         visit(line + offset, row)
                             .map_err(|cause| Error::line(&self.path, line + offset, cause))?;
                     }
+                    commented.extend(block.commented.drain(..).map(|offset| line + offset));
                     marks.merge(std::mem::take(&mut block.marks), line);
                     if let Some(Note { line: offset, text }) = block.failure.take() {
                         return Err(Error::line(&self.path, line + offset, text));
@@ -184,13 +145,15 @@ impl Table {
             }
             std::mem::swap(&mut ready, &mut next);
         }
-        marks.verdict().map_or(Ok(()), |Note { line, text }| Err(Error::line(&self.path, line, text)))
+        marks.check(&self.path)?;
+        Ok(self.sheet_warning.clone().into_iter().chain(commented_rows::warning(&commented)).collect())
     }
 
     #[inline(always)]
     fn parse(&self, block: &mut Block) {
         let bytes = std::mem::take(&mut block.bytes);
-        let (mut rest, mut above) = (&bytes[..], vec![ShortCell::NONE; self.width]);
+        let mut rest = &bytes[..];
+        let mut above = vec![ShortCell::NONE; self.width];
         while !rest.is_empty() && block.failure.is_none() {
             block.lines += 1;
             let length = self.parse_plain(rest, &mut above, block).unwrap_or_else(|| {
@@ -202,6 +165,8 @@ impl Table {
                         .parse_cells(&self.separator.cells(line), block)
                         .err()
                         .map(|text| Note { line: block.lines, text });
+                } else if commented_rows::is_one(line, self.separator, self.width) {
+                    block.commented.push(block.lines);
                 }
                 length
             });
@@ -214,7 +179,8 @@ impl Table {
     #[inline(always)]
     fn parse_plain(&self, bytes: &[u8], above: &mut [ShortCell], block: &mut Block) -> Option<usize> {
         let Separator::Byte(separator) = self.separator else { return None };
-        let (before, mut at) = (block.numbers.len(), 0);
+        let before = block.numbers.len();
+        let mut at = 0;
         block.numbers.resize(before + self.width, 0.0);
         for ((column, above), number) in (1..).zip(above).zip(&mut block.numbers[before..]) {
             let start = bytes[at..].first_chunk().map(|start| u128::from_le_bytes(*start));
@@ -244,18 +210,22 @@ impl Table {
 
     fn parse_cells(&self, cells: &[Cow<'_, str>], block: &mut Block) -> std::result::Result<(), String> {
         // Where rows end in a separator, one without it may be a row that lost a cell.
-        let short =
-            cells.len() < self.width || (cells.len() < self.row_cells && cells[cells.len() - 1].is_empty());
-        if short || cells[self.width..].iter().any(|cell| !cell.is_empty()) {
+        let lacks_numbers = (cells.len()..self.width).any(|column| !self.is_text(column));
+        let lacks_end = self.width < self.row_cells
+            && cells.len() < self.row_cells
+            && cells.last().is_some_and(|last| last.is_empty());
+        if lacks_numbers || lacks_end || cells.iter().skip(self.width).any(|cell| !cell.is_empty()) {
             return Err(format!("{} values where the table has {} columns", cells.len(), self.width));
         }
-        for (column, cell) in cells[..self.width].iter().enumerate() {
+        for column in 0..self.width {
+            let cell = cells.get(column).map_or("", |cell| cell);
             block.numbers.push(match parse_number(cell) {
+                number if self.is_text(column) => number.unwrap_or(f64::NAN),
                 Some(value) => {
                     block.marks.note(cell, block.lines);
                     value
                 }
-                None if self.is_text(column) || is_missing(cell) => f64::NAN,
+                None if is_missing(cell) => f64::NAN,
                 None => return Err(format!("column {}: '{}' is not a number", column + 1, shortened(cell))),
             });
         }

@@ -94,7 +94,8 @@ fn tables_against_frequency_keep_their_sign_and_unit() {
     let files = Files::new();
     let gain_db = |text: &str| {
         curves::read_chain_part(&files.with("c.csv", text)).map(|part| {
-            crate::model::units::db(crate::model::probe::chain_gain(&[part], 1e8).unwrap().norm()).round()
+            crate::model::units::db(crate::model::probe::chain_gain(&[part.value], 1e8).unwrap().norm())
+                .round()
         })
     };
     assert_eq!(gain_db("Frequency (MHz);Loss (dB)\n100;3,0\n200;4,5").unwrap(), -3.0);
@@ -103,9 +104,13 @@ fn tables_against_frequency_keep_their_sign_and_unit() {
     let limit = curves::read_limit(&files.with("l.csv", "MHz,dBuV/m\n10,60\n100,40\n100,50\n1000,50\n"), 3.0)
         .unwrap();
     assert!(
-        [(31.62e6, 50.0), (1e8, 40.0), (5e8, 50.0)]
-            .iter()
-            .all(|(f, level)| (limit.dbuv_m(*f, 3.0).unwrap() - level).abs() < 0.1)
+        [(31.62e6, 50.0), (1e8, 40.0), (5e8, 50.0)].iter().all(|(f, level)| (limit
+            .value
+            .dbuv_m(*f, 3.0)
+            .unwrap()
+            - level)
+            .abs()
+            < 0.1)
     );
 }
 
@@ -121,7 +126,9 @@ fn names_stay_text_in_a_spreadsheet() {
 #[test]
 #[ignore = "reads the public factor tables"]
 fn public_factor_tables_read_correctly() {
-    let factor = curves::read(&crate::testing::public("factors/antenna_factor.csv")).unwrap();
+    let factor =
+        curves::read(&crate::testing::public("factors/antenna_factor.csv"), &TableHints::default(), |_| true)
+            .unwrap();
     assert_eq!(
         (factor.curve.points().len(), factor.curve.points()[3].freq_hz, factor.curve.points()[3].db),
         (6, 350e6, 14.2)
@@ -132,7 +139,8 @@ fn public_factor_tables_read_correctly() {
     );
     let cable = curves::read_chain_part(&crate::testing::public("factors/cable_loss.csv")).unwrap();
     assert!(
-        (crate::model::units::db(crate::model::probe::chain_gain(&[cable], 5e8).unwrap().norm()) + 0.44)
+        (crate::model::units::db(crate::model::probe::chain_gain(&[cable.value], 5e8).unwrap().norm())
+            + 0.44)
             .abs()
             < 1e-9
     );
