@@ -116,6 +116,13 @@ impl Desk {
         self.notice = Some(Notice::Failed(sentence(problem).into()));
     }
 
+    /// Says what was assumed of a file that was read all the same.
+    pub fn mention(&mut self, warnings: &[crate::model::Warning]) {
+        if !warnings.is_empty() {
+            self.warn(warnings.iter().map(|warning| warning.text.as_str()).collect::<Vec<_>>().join(" "));
+        }
+    }
+
     /// How the selected scan was read, if that was from a file and since the program started.
     pub fn import_of_selected(&self) -> Option<&LastImport> {
         let entry = self.entry()?;

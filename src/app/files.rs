@@ -3,6 +3,7 @@
 use super::App;
 use super::desk::Desk;
 use super::opening::{FileCommand, Placement};
+use crate::formats::curves::Noted;
 use crate::formats::project::Existing;
 use crate::formats::{self, PROJECT_EXTENSION};
 use crate::jobs::handover;
@@ -60,6 +61,18 @@ impl FileRequest {
     ) -> Self {
         let then = |app: &mut App, chosen: Chosen| app.on_disk(move || read(&chosen.path), then);
         Self { title, want: Want::File, extensions, then: Box::new(then) }
+    }
+
+    /// As `read`, for a reader that says what it assumed.
+    pub fn read_noted<T: Send + 'static>(
+        title: &'static str,
+        read: impl FnOnce(&Path) -> Result<Noted<T>> + Send + 'static,
+        then: impl FnOnce(&mut App, T) + Send + 'static,
+    ) -> Self {
+        Self::read(title, &[], read, |app, noted| {
+            then(app, noted.value);
+            app.desk.mention(&noted.warnings);
+        })
     }
 
     fn new_file(

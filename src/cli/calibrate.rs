@@ -1,6 +1,6 @@
 //! Commands that make probe files.
 
-use super::input::TableArguments;
+use super::input::{TableArguments, TraceArguments};
 use super::output::{check_name, with_progress};
 use super::values;
 use crate::analysis::calibrate::Calibration;
@@ -13,7 +13,7 @@ use crate::jobs::studies::{Outcome, probe_outcome};
 use crate::model::error::require;
 use crate::model::probe::Probe;
 use crate::model::units::{MM, parse_frequency};
-use crate::model::{Axis, Error, Field, Position, Result, Xy};
+use crate::model::{Axis, Error, Field, Position, Result, Warning, Xy};
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
@@ -232,6 +232,8 @@ pub enum ProbeCommand {
         #[arg(long)]
         unit: Option<FactorUnit>,
         #[command(flatten)]
+        choice: TraceArguments,
+        #[command(flatten)]
         saving: Saving,
     },
     /// Describe a probe file
@@ -240,22 +242,33 @@ pub enum ProbeCommand {
 
 impl ProbeCommand {
     pub fn run(self) -> Result<Outcome> {
+        let mut warnings = Vec::new();
+        let mut outcome = self.calibrate(&mut warnings)?;
+        outcome.sheet.warn_all(warnings);
+        Ok(outcome)
+    }
+
+    /// Adds what was assumed of the files to `warnings`.
+    fn calibrate(self, warnings: &mut Vec<Warning>) -> Result<Outcome> {
+        let mut read_volts = |path: &Path, drive_dbm: f64| {
+            let volts = curves::read_volts(path, drive_dbm)?;
+            warnings.extend(volts.warnings);
+            Ok(volts.value)
+        };
         match self {
             Self::Cell { facing, turned, repeat, cell, saving } => {
-                let read = |path: &Path| curves::read_volts(path, cell.drive);
+                let mut read = |path: &Path| read_volts(path, cell.drive);
                 let readings = CellReadings {
                     facing: read(&facing)?,
-                    repeat: repeat.as_deref().map(read).transpose()?,
+                    repeat: repeat.as_deref().map(&mut read).transpose()?,
                     backed_off: None,
-                    turned: turned.as_deref().map(read).transpose()?,
+                    turned: turned.as_deref().map(&mut read).transpose()?,
                 };
                 saving.save(cell.cell().calibrate(&readings)?)
             }
             Self::ThreeAxis { readings, cell, saving } => {
-                let volts = readings
-                    .iter()
-                    .map(|path| curves::read_volts(path, cell.drive))
-                    .collect::<Result<Vec<_>>>()?;
+                let volts =
+                    readings.iter().map(|path| read_volts(path, cell.drive)).collect::<Result<Vec<_>>>()?;
                 saving.save(cell.cell().calibrate_three_axis(&std::array::from_fn(|axis| {
                     std::array::from_fn(|output| volts[3 * axis + output].clone())
                 }))?)
@@ -271,9 +284,15 @@ impl ProbeCommand {
             Self::Antenna { gain, band, saving } => {
                 saving.save(formula::from_gain(gain, Band { from_hz: band.from, to_hz: band.to })?)
             }
-            Self::Vendor { file, unit, saving } => {
-                let table = curves::read(&file)?;
-                let unit = unit.or(FactorUnit::named_in(&table.heading)).ok_or_else(|| {
+            Self::Vendor { file, unit, choice, saving } => {
+                let suits = |heading: &str| {
+                    FactorUnit::named_in(heading).is_some_and(|own| unit.is_none_or(|unit| unit == own))
+                };
+                let table = curves::read(&file, &choice.hints(), suits)?;
+                let stated = FactorUnit::named_in(&table.heading);
+                warnings.extend(table.warnings);
+                warnings.extend(unit.and_then(|unit| unit.contradicts(&table.heading)).map(Warning::from));
+                let unit = unit.or(stated).ok_or_else(|| {
                     Error::file(
                         &file,
                         "its heading does not say which way the factor runs; say so with --unit",

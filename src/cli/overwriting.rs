@@ -6,7 +6,7 @@ use clap::ArgMatches;
 use std::path::{Path, PathBuf};
 
 /// The arguments that name a result. Every other file that is named is read.
-const OUTPUTS: [&str; 3] = ["out", "png", "table"];
+const OUTPUTS: [&str; 4] = ["out", "png", "table", "drawing"];
 /// `--chain` takes a number or a file, so its values are text.
 const FILES_AS_TEXT: [&str; 1] = ["chain"];
 /// A plan may be written back in its full form.
@@ -17,6 +17,8 @@ const EXEMPT: [&str; 1] = ["write_plan"];
 pub struct NamedFiles {
     inputs: Vec<PathBuf>,
     outputs: Vec<PathBuf>,
+    /// Every file in an input folder is read, whatever its name.
+    reads_whole_folders: bool,
 }
 
 impl NamedFiles {
@@ -26,6 +28,7 @@ impl NamedFiles {
         }
         let mut named = Self::default();
         for id in matches.ids().map(clap::Id::as_str) {
+            named.reads_whole_folders |= id == "file_grid";
             let is_path = matches!(matches.try_get_one::<PathBuf>(id), Ok(Some(_)));
             if EXEMPT.contains(&id) || !(is_path || FILES_AS_TEXT.contains(&id)) {
                 continue;
@@ -54,7 +57,8 @@ impl NamedFiles {
     pub fn check_output(&self, path: &Path) -> Result<()> {
         let output = real_path(path)?;
         // A folder's scan files are told from other files in it by the position in their names.
-        let is_scan_file = output.exists() && crate::formats::names_a_position(&output);
+        let is_scan_file =
+            output.exists() && (self.reads_whole_folders || crate::formats::names_a_position(&output));
         let is_read = |input: &PathBuf| *input == output || (is_scan_file && output.parent() == Some(input));
         if self.inputs.iter().any(is_read) {
             return Err(Error::file(

@@ -1,7 +1,8 @@
 //! Numbers and shapes as they are typed in arguments. Lengths come in millimetres and leave in metres.
 
 use crate::analysis::enclosure::{Opening, Wall};
-use crate::model::units::{MM, metres_per};
+use crate::formats::hints::{FileGrid, FileOrder};
+use crate::model::units::{MM, hertz_per, metres_per};
 use crate::model::{Area, Position, Xy};
 
 pub fn number(text: &str) -> Result<f64, String> {
@@ -18,6 +19,17 @@ pub fn length(text: &str) -> Result<f64, String> {
 
 pub fn length_unit(text: &str) -> Result<f64, String> {
     metres_per(text).ok_or_else(|| "use m, cm, mm, um, in or mil".into())
+}
+
+pub fn frequency_unit(text: &str) -> Result<f64, String> {
+    hertz_per(text).ok_or_else(|| "use Hz, kHz, MHz or GHz".into())
+}
+
+pub fn file_grid(text: &str) -> Result<FileGrid, String> {
+    let advice = "write it like 10,5 for rows of 10 files 5 mm apart, or 10,5,2.5 for another step in y";
+    let (count, steps) = text.split_once(',').ok_or(advice)?;
+    let step = if steps.contains(',') { place(steps)? } else { Xy::new(length(steps)?, length(steps)?) };
+    Ok(FileGrid { per_line: count.trim().parse().map_err(|_| advice)?, step, order: FileOrder::default() })
 }
 
 fn lengths<const N: usize>(text: &str) -> Result<[f64; N], String> {

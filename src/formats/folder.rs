@@ -1,184 +1,285 @@
-//! A folder with one spectrum per position, in CSV or Touchstone files named like `x10.0_y25.0.csv`.
+//! A folder with one spectrum per position. The files are named like `x10.0_y25.0.csv`, or lie on a grid in order.
 
-use super::columns::{Scale, Unit, is_frequency_word, words};
-use super::gather::Gatherer;
-use super::table::Table;
-use super::{TableHints, touchstone};
-use crate::model::scan::Track;
-use crate::model::units::{LevelUnit, MM, hertz_per, scaled_frequency};
-use crate::model::{Axis, Channel, Error, Phasor, Position, Quantity, Result, Scan, Unstated, Warning};
-use std::path::Path;
+use super::columns::words;
+use super::gather::MAX_SAMPLES;
+use super::hints::FileGrid;
+use super::measure::Measure;
+use super::spectra::{self, Defaults, Measured, Spectrum};
+use super::{TableHints, assumptions, touchstone};
+use crate::model::scan::{MISSING, Sample, Track, to_sample};
+use crate::model::units::{MM, format_count, format_frequency, metres_per};
+use crate::model::{
+    Axis, Channel, Error, Phasor, Position, Remedy, Result, Scan, Unstated, Warning, Xy, memory,
+};
+use rayon::prelude::*;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-struct Bin {
-    line: usize,
-    freq_hz: f64,
-    value: Phasor,
+const MAX_FILES: usize = 250_000;
+const EXTENSIONS: [&str; 8] = ["csv", "tsv", "txt", "dat", "asc", "prn", "trc", "xlsx"];
+
+struct Placed {
+    position: Position,
+    path: PathBuf,
 }
 
-struct Spectrum {
-    bins: Vec<Bin>,
-    track: Track,
-    caveat: Option<Warning>,
+/// The files that may be spectra, in the order of their names, with `trace2` before `trace10`.
+pub fn spectrum_files(folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for entry in std::fs::read_dir(folder).map_err(|cause| Error::file(folder, cause))? {
+        let path = entry.map_err(|cause| Error::file(folder, cause))?.path();
+        // macOS and spreadsheets leave such files beside the real ones.
+        let is_hidden = super::file_stem(&path).starts_with(['.', '~']);
+        let is_table = EXTENSIONS.contains(&super::extension(&path).as_str());
+        if !is_hidden && (is_table || touchstone::ports_of(&path).is_some()) {
+            paths.push(path);
+        }
+        if paths.len() > MAX_FILES {
+            return Err(Error::file(folder, "the folder holds more than the limit of 250,000 traces"));
+        }
+    }
+    paths.sort_by_cached_key(|path| in_counting_order(&super::file_stem(path)));
+    Ok(paths)
+}
+
+/// Pads each number in a name to one width.
+fn in_counting_order(name: &str) -> String {
+    let letters: Vec<char> = name.to_lowercase().chars().collect();
+    let padded = |run: &[char]| {
+        let text: String = run.iter().collect();
+        if run[0].is_ascii_digit() { format!("{text:0>24}") } else { text }
+    };
+    letters.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()).map(padded).collect()
 }
 
 /// Whether a file's name gives a position, as those of a folder's scan do.
 pub fn names_a_position(path: &Path) -> bool {
-    position_in(&super::file_stem(path), &TableHints::default()).is_some()
+    place_in(&super::file_stem(path), &TableHints::default()).is_some()
 }
 
 pub fn read(folder: &Path, hints: &TableHints) -> Result<Scan> {
-    let name = std::fs::canonicalize(folder)
-        .ok()
-        .and_then(|path| Some(path.file_name()?.to_string_lossy().into_owned()))
-        .unwrap_or_else(|| "Scan".into());
-    let unit_words = words(hints.values.as_deref().unwrap_or(&name));
-    let folder_unit = (0..unit_words.len())
-        .filter(|&at| unit_words[at].starts_with("db"))
-        .find_map(|at| Unit::named(&unit_words[at..].concat()).or(Unit::named(&unit_words[at])));
-    let (mut files, mut strangers) = (Vec::new(), Vec::new());
-    for entry in std::fs::read_dir(folder).map_err(|cause| Error::file(folder, cause))? {
-        let path = entry.map_err(|cause| Error::file(folder, cause))?.path();
-        if matches!(super::extension(&path).as_str(), "csv" | "tsv" | "txt")
-            || touchstone::ports_of(&path).is_some()
-        {
-            match position_in(&super::file_stem(&path), hints) {
-                Some(position) => files.push((position, path)),
-                None => strangers.push(super::file_stem(&path)),
-            }
-        }
+    let real_path = std::fs::canonicalize(folder).unwrap_or_default();
+    let name = real_path.file_name().map_or("Scan".into(), |name| name.to_string_lossy().into_owned());
+    let paths = spectrum_files(folder)?;
+    if paths.is_empty() {
+        let kinds = EXTENSIONS.map(|extension| format!(".{extension}")).join(", ");
+        return Err(Error::file(folder, format!("the folder holds no {kinds}, Touchstone or IEC XML file")));
     }
-    files.sort_by_key(|(position, _)| position.key());
-    if let Some(pair) = files.windows(2).find(|pair| pair[0].0.key() == pair[1].0.key()) {
-        return Err(Error::file(&pair[1].1, format!("another file also holds {}", pair[0].0)));
-    }
-    let Some((_, first_path)) = files.first() else {
-        return Err(Error::file(folder, "no file here is named after a position, like x10.0_y25.0.csv"));
+    let mut warnings = Vec::new();
+    let files = match &hints.file_grid {
+        Some(grid) => on_grid(paths, grid, hints, &mut warnings)?,
+        None => by_name(folder, paths, hints, &mut warnings)?,
     };
-    let first = read_spectrum(first_path, folder_unit)?;
-    let mut gatherer = Gatherer::new(vec![first.track]);
-    for (position, path) in &files {
-        let Spectrum { bins, track, .. } = read_spectrum(path, folder_unit)?;
-        if track != first.track
-            || !bins.iter().map(|bin| bin.freq_hz).eq(first.bins.iter().map(|bin| bin.freq_hz))
-        {
-            let other = first_path.file_name().unwrap_or_default().display();
-            return Err(Error::file(
-                path,
-                format!(
-                    "its frequencies or unit differ from those of {other} ({} rows against {})",
-                    bins.len(),
-                    first.bins.len()
-                ),
-            ));
-        }
-        for Bin { line, freq_hz, value } in bins {
-            gatherer.add(*position, 0, freq_hz, value).map_err(|cause| Error::line(path, line, cause))?;
-        }
+    let mut defaults = Defaults::of(hints);
+    if hints.values.is_none() && words(&name).iter().any(|word| word.starts_with("db")) {
+        defaults.level = Measure::in_heading(&name).filter(|unit| matches!(unit, Measure::Level(_)));
     }
-    gatherer.warnings.extend(first.caveat.clone());
-    if hints.z_m.is_none() && files.iter().all(|(position, _)| position.z_m == 0.0) {
-        gatherer
-            .warnings
-            .push(Warning::assuming("The file names give no height, so z = 0 is assumed.", Unstated::Height));
-    }
-    if let Some(example) = strangers.iter().min() {
-        gatherer.warnings.push(
-            format!(
-                "{} files with no position in their name were left out, such as '{example}'.",
-                strangers.len()
-            )
-            .into(),
-        );
-    }
-    Ok(gatherer.finish(folder)?.named(name))
+    gather(name, &files, hints, defaults, warnings)
 }
 
-fn position_in(stem: &str, hints: &TableHints) -> Option<Position> {
-    let lower = stem.to_lowercase();
-    let coordinate = |axis: Axis| {
-        lower.split(['_', ' ']).find_map(|word| {
-            let value: f64 =
-                word.strip_prefix(axis.name())?.trim_start_matches('=').replace(',', ".").parse().ok()?;
-            value.is_finite().then_some(value * hints.metres_per_unit.unwrap_or(MM))
-        })
+/// One trace on its own, as a scan of one point.
+pub fn read_one(path: &Path, hints: &TableHints) -> Result<Scan> {
+    let stem = super::file_stem(path);
+    let mut warnings = Vec::new();
+    let place = place_in(&stem, hints).unwrap_or_else(|| {
+        warnings.push("This is one trace, and it is put at x 0, y 0. Open its folder for a map.".into());
+        Xy::default()
+    });
+    let position = at_height(place, path, hints, &mut warnings);
+    gather(stem, &[Placed { position, path: path.to_owned() }], hints, Defaults::of(hints), warnings)
+}
+
+fn at_height(place: Xy, path: &Path, hints: &TableHints, warnings: &mut Vec<Warning>) -> Position {
+    let z_m = coordinate_in(&super::file_stem(path), Axis::Z, hints).or(hints.z_m);
+    if z_m.is_none() && !warnings.contains(&assumptions::no_height()) {
+        warnings.push(assumptions::no_height());
+    }
+    place.at_height(z_m.unwrap_or(0.0))
+}
+
+fn on_grid(
+    paths: Vec<PathBuf>,
+    grid: &FileGrid,
+    hints: &TableHints,
+    warnings: &mut Vec<Warning>,
+) -> Result<Vec<Placed>> {
+    if grid.per_line == 0 || grid.step.x_m == 0.0 || grid.step.y_m == 0.0 {
+        let cause = "a grid needs one or more files in a row, and steps that are not zero";
+        return Err(Error::invalid(cause).cured_by(Remedy::State(Unstated::Positions)));
+    }
+    if !paths.len().is_multiple_of(grid.per_line) {
+        let text = format!(
+            "{} files do not fill lines of {}. If one is missing or extra, all after it are misplaced.",
+            paths.len(),
+            grid.per_line
+        );
+        warnings.push(Warning::assuming(text, Unstated::Positions));
+    }
+    let placed = |(index, path): (usize, PathBuf)| Placed {
+        position: at_height(grid.place(index), &path, hints, warnings),
+        path,
     };
-    Some(Position::new(
-        coordinate(Axis::X)?,
-        coordinate(Axis::Y)?,
-        coordinate(Axis::Z).or(hints.z_m).unwrap_or(0.0),
+    Ok(paths.into_iter().enumerate().map(placed).collect())
+}
+
+fn by_name(
+    folder: &Path,
+    paths: Vec<PathBuf>,
+    hints: &TableHints,
+    warnings: &mut Vec<Warning>,
+) -> Result<Vec<Placed>> {
+    let mut files = Vec::new();
+    let mut strangers = Vec::new();
+    for path in paths {
+        match place_in(&super::file_stem(&path), hints) {
+            Some(place) => files.push(Placed { position: at_height(place, &path, hints, warnings), path }),
+            None => strangers.push(super::file_stem(&path)),
+        }
+    }
+    if files.is_empty() {
+        let cause =
+            format!("none of its {} files is named after a position, like x10.0_y25.0.csv", strangers.len());
+        return Err(Error::file(folder, cause).cured_by(Remedy::State(Unstated::Positions)));
+    }
+    files.sort_by_key(|file| file.position.key());
+    if let Some(pair) = files.windows(2).find(|pair| pair[0].position.key() == pair[1].position.key()) {
+        let other = pair[0].path.file_name().unwrap_or_default().display();
+        return Err(Error::file(
+            &pair[1].path,
+            format!("{other} also holds {}; remove one of them", pair[0].position),
+        ));
+    }
+    if let Some(example) = strangers.first() {
+        let count = strangers.len();
+        warnings.push(
+            format!("{count} files with no position in their name were left out, such as '{example}'.")
+                .into(),
+        );
+    }
+    Ok(files)
+}
+
+/// Reads `x10.5`, `X=-3` or `x2cm`. Without a unit, a name is in millimetres.
+fn coordinate_in(stem: &str, axis: Axis, hints: &TableHints) -> Option<f64> {
+    stem.to_lowercase().split(['_', ' ']).find_map(|word| {
+        let length = word.strip_prefix(axis.name())?.trim_start_matches('=');
+        let number = length.trim_end_matches(char::is_alphabetic);
+        let unit_m = match &length[number.len()..] {
+            "" => hints.metres_per_unit.unwrap_or(MM),
+            unit => metres_per(unit)?,
+        };
+        let value: f64 = number.replace(',', ".").parse().ok()?;
+        value.is_finite().then_some(value * unit_m)
+    })
+}
+
+fn place_in(stem: &str, hints: &TableHints) -> Option<Xy> {
+    Some(Xy::new(coordinate_in(stem, Axis::X, hints)?, coordinate_in(stem, Axis::Y, hints)?))
+}
+
+struct Sweep {
+    samples: Arc<[Sample]>,
+    /// Those that the first file does not have too.
+    warnings: Vec<Warning>,
+}
+
+fn gather(
+    name: String,
+    files: &[Placed],
+    hints: &TableHints,
+    mut defaults: Defaults,
+    warnings: Vec<Warning>,
+) -> Result<Scan> {
+    let first_path = &files[0].path;
+    let first = spectra::read_with(first_path, hints, &mut defaults)?;
+    let Measured::Level(quantity) = first.measured else {
+        return Err(Error::file(
+            first_path,
+            "it holds a current, and a scan needs a probe's volts or a field",
+        ));
+    };
+    let size = files.len().saturating_mul(first.freqs_hz.len());
+    if size > MAX_SAMPLES {
+        return Err(Error::file(
+            first_path,
+            format!("{} such traces are over the limit of 2³⁰ samples", format_count(files.len())),
+        ));
+    }
+    memory::reserve((size * size_of::<Sample>()) as f64, "open fewer files at a time")?;
+    let read_sweep = |file: &Placed| {
+        let mut spectrum = spectra::read_with(&file.path, hints, &mut defaults.clone())?;
+        if let Some(difference) = difference(&spectrum, &first) {
+            let other = first_path.file_name().unwrap_or_default().display();
+            return Err(Error::file(&file.path, format!("it differs from {other}: {difference}")));
+        }
+        spectrum.warnings.retain(|warning| !first.warnings.contains(warning));
+        if spectrum.receiver != first.receiver {
+            let [own, usual] =
+                [&spectrum, &first].map(|s| s.receiver.describe().unwrap_or("no settings".into()));
+            spectrum.warnings.push(format!("It has {own}, where the first file has {usual}.").into());
+        }
+        Ok(Sweep { samples: samples(&spectrum), warnings: spectrum.warnings })
+    };
+    let sweeps = files.par_iter().map(read_sweep).collect::<Result<Vec<Sweep>>>()?;
+
+    let track = Track { channel: Channel::unoriented(quantity), has_phase: first.phases_deg.is_some() };
+    let mut scan =
+        Scan::new(name, first.freqs_hz, vec![track]).map_err(|cause| Error::file(first_path, cause))?;
+    scan.provenance.instruments.extend(first.instrument);
+    scan.provenance.receiver = first.receiver;
+    scan.provenance.warnings = [first.warnings, warnings, later_warnings(files, &sweeps)].concat();
+    let missing =
+        sweeps.iter().flat_map(|sweep| sweep.samples.iter()).filter(|sample| sample.is_nan()).count();
+    if missing > 0 {
+        scan.provenance.warnings.push(format!("{missing} of {size} samples are missing.").into());
+    }
+    for (file, sweep) in files.iter().zip(sweeps) {
+        scan.put(file.position, track.channel, sweep.samples)
+            .map_err(|cause| Error::file(&file.path, cause))?;
+    }
+    Ok(scan)
+}
+
+fn later_warnings(files: &[Placed], sweeps: &[Sweep]) -> Vec<Warning> {
+    const MOST_FILES_NAMED: usize = 3;
+    let mut remarkable = files.iter().zip(sweeps).filter(|(_, sweep)| !sweep.warnings.is_empty());
+    let mut warnings = Vec::new();
+    for (file, sweep) in remarkable.by_ref().take(MOST_FILES_NAMED) {
+        let name = file.path.file_name().unwrap_or_default().display();
+        warnings.extend(
+            sweep.warnings.iter().map(|own| Warning { text: format!("{name}: {own}"), ..own.clone() }),
+        );
+    }
+    match remarkable.count() {
+        0 => {}
+        more => warnings.push(format!("{more} more files have warnings of their own.").into()),
+    }
+    warnings
+}
+
+fn difference(spectrum: &Spectrum, first: &Spectrum) -> Option<String> {
+    if spectrum.measured != first.measured || spectrum.phases_deg.is_some() != first.phases_deg.is_some() {
+        return Some("it holds another quantity, or only one of them has phase".into());
+    }
+    if spectrum.freqs_hz.len() != first.freqs_hz.len() {
+        return Some(format!("{} frequencies against {}", spectrum.freqs_hz.len(), first.freqs_hz.len()));
+    }
+    let (own_hz, first_hz) =
+        spectrum.freqs_hz.iter().zip(&first.freqs_hz).find(|(own, first)| own != first)?;
+    Some(format!(
+        "its frequencies have {} in place of {}",
+        format_frequency(*own_hz),
+        format_frequency(*first_hz)
     ))
 }
 
-fn read_spectrum(path: &Path, folder_unit: Option<Unit>) -> Result<Spectrum> {
-    if touchstone::ports_of(path).is_some() {
-        let (network, drive_v) = (touchstone::read(path)?, LevelUnit::Dbm.magnitude_si(0.0));
-        let bins = network
-            .freqs_hz
-            .iter()
-            .zip(network.transmission())
-            .map(|(&freq_hz, ratio)| Bin { line: 1, freq_hz, value: ratio * drive_v })
-            .collect();
-        return Ok(Spectrum {
-            bins,
-            track: Track { channel: Channel::V, has_phase: true },
-            caveat: Some("S21 is read as the probe's volts for a drive of 0 dBm.".into()),
-        });
-    }
-    let is_frequency = |name: &String| words(name).first().is_some_and(|word| is_frequency_word(word));
-    let table = Table::read(path, |names| names.len() > 1 && names.iter().any(is_frequency))?;
-    let names = table.header.as_ref().map_or(&[][..], |header| &header.names);
-    let freq_column = names.iter().position(is_frequency).unwrap_or(0);
-    let words_of = |column: usize| names.get(column).map(|name| words(name)).unwrap_or_default();
-    let has =
-        |column: usize, wanted: &[&str]| words_of(column).iter().any(|word| wanted.contains(&word.as_str()));
-    let is_complex = table.width == 3
-        && freq_column == 0
-        && has(1, &["re", "real"])
-        && has(2, &["im", "imag", "imaginary"]);
-    let is_polar = table.width == 3 && freq_column == 0 && has(2, &["deg", "degrees"]);
-    if table.width != 2 && !is_complex && !is_polar {
-        return Err(Error::file(
-            path,
-            format!(
-                "expected a frequency and a level, with an optional phase in deg, or re and im; found {} columns",
-                table.width
-            ),
-        ));
-    }
-    let level_column = usize::from(freq_column == 0);
-    let (level_words, hertz_per_unit) = (
-        words_of(level_column),
-        words_of(freq_column).iter().find_map(|word| hertz_per(word)).unwrap_or(1.0),
-    );
-    let stated =
-        (0..level_words.len()).find_map(|from| Unit::named(&level_words[from..].concat())).or(folder_unit);
-    let assumed = Unit {
-        quantity: Quantity::Voltage,
-        scale: if is_complex { Scale::SI } else { Scale::Decibel { si_at_zero_db: 1e-6 } },
-    };
-    let unit =
-        stated.filter(|unit| !is_complex || matches!(unit.scale, Scale::Linear { .. })).unwrap_or(assumed);
-    let mut bins = Vec::new();
-    table.rows(|line, row| {
-        let value = match unit.scale.magnitude_si(row[level_column]) {
-            real if is_complex => Phasor::new(real, unit.scale.magnitude_si(row[2])),
-            ..0.0 => return Err("the level is out of range for its unit".into()),
-            magnitude => Phasor::from_polar(magnitude, if is_polar { row[2].to_radians() } else { 0.0 }),
+fn samples(spectrum: &Spectrum) -> Arc<[Sample]> {
+    let sample = |(bin, &magnitude): (usize, &f64)| {
+        let value = match &spectrum.phases_deg {
+            Some(phases_deg) => Phasor::from_polar(magnitude, phases_deg[bin].to_radians()),
+            None => magnitude.into(),
         };
-        bins.push(Bin { line, freq_hz: scaled_frequency(row[freq_column], hertz_per_unit), value });
-        if row[freq_column] > 0.0 { Ok(()) } else { Err("the frequency is missing or not above zero".into()) }
-    })?;
-    bins.sort_by(|a, b| a.freq_hz.total_cmp(&b.freq_hz));
-    if let Some(pair) = bins.windows(2).find(|pair| pair[0].freq_hz == pair[1].freq_hz) {
-        return Err(Error::line(path, pair[1].line, format!("{} Hz appears twice", pair[0].freq_hz)));
-    }
-    let caveat = (stated.is_none() && !is_complex).then(|| {
-        let text = "Neither the files nor the folder's name give the level's unit, so dBµV is assumed.";
-        Warning::assuming(text, Unstated::Values)
-    });
-    Ok(Spectrum {
-        bins,
-        track: Track { channel: Channel::unoriented(unit.quantity), has_phase: table.width == 3 },
-        caveat,
-    })
+        if value.is_nan() { MISSING } else { to_sample(value) }
+    };
+    spectrum.magnitudes.iter().enumerate().map(sample).collect()
 }

@@ -4,7 +4,7 @@ use super::Calibration;
 use crate::model::curve::Curve;
 use crate::model::error::require;
 use crate::model::probe::{Probe, ProbeMethod};
-use crate::model::units::{MU0_H_M, SYSTEM_OHM, amplitude, wavelength_m};
+use crate::model::units::{MU0_H_M, SYSTEM_OHM, amplitude, db, wavelength_m};
 use crate::model::{Field, Phasor, Result};
 use crate::physics::J;
 use std::f64::consts::TAU;
@@ -82,18 +82,35 @@ pub enum FactorUnit {
     DbOhmM,
     /// dB(m): taken from dBµV, it gives dBµV/m.
     DbM,
+    /// dB(pT/µV): added to dBµV, it gives dBpT.
+    DbPtPerUv,
 }
 
 impl FactorUnit {
-    pub const ALL: [Self; 4] = [Self::DbSPerM, Self::DbPerM, Self::DbOhmM, Self::DbM];
+    pub const ALL: [Self; 5] = [Self::DbSPerM, Self::DbPerM, Self::DbOhmM, Self::DbM, Self::DbPtPerUv];
 
     pub fn symbol(self) -> &'static str {
-        ["dB(S/m)", "dB/m", "dB(Ω·m)", "dB(m)"][self as usize]
+        ["dB(S/m)", "dB/m", "dB(Ω·m)", "dB(m)", "dB(pT/µV)"][self as usize]
     }
 
     pub fn direction(self) -> &'static str {
-        ["dBµA/m = dBµV + table", "dBµV/m = dBµV + table", "dBµA/m = dBµV − table", "dBµV/m = dBµV − table"]
-            [self as usize]
+        [
+            "dBµA/m = dBµV + table",
+            "dBµV/m = dBµV + table",
+            "dBµA/m = dBµV − table",
+            "dBµV/m = dBµV − table",
+            "dBpT = dBµV + table",
+        ][self as usize]
+    }
+
+    /// A warning, if a column's heading names another unit.
+    pub fn contradicts(self, heading: &str) -> Option<String> {
+        let stated = Self::named_in(heading).filter(|stated| *stated != self)?;
+        Some(format!(
+            "The table says that it is in {}, but it is read as {}.",
+            stated.symbol(),
+            self.symbol()
+        ))
     }
 
     /// The unit that a column's heading names, if it names one.
@@ -101,11 +118,15 @@ impl FactorUnit {
         let compact: String = heading
             .to_lowercase()
             .replace('ω', "ohm")
+            .replace(['µ', 'μ'], "u")
             .chars()
             .filter(|c| c.is_alphanumeric() || *c == '/')
             .collect();
         let marks = [
+            ("dbpt", Self::DbPtPerUv),
             ("dbs/m", Self::DbSPerM),
+            ("dbua/m/uv", Self::DbSPerM),
+            ("dba/m/v", Self::DbSPerM),
             ("db/m", Self::DbPerM),
             ("db1/m", Self::DbPerM),
             ("dbohmm", Self::DbOhmM),
@@ -119,9 +140,14 @@ impl FactorUnit {
 }
 
 pub fn from_table(table: &Curve, unit: FactorUnit) -> Calibration {
-    let field = if matches!(unit, FactorUnit::DbSPerM | FactorUnit::DbOhmM) { Field::H } else { Field::E };
-    let factor =
-        if matches!(unit, FactorUnit::DbOhmM | FactorUnit::DbM) { table.inverted() } else { table.clone() };
+    let (field, factor) = match unit {
+        FactorUnit::DbSPerM => (Field::H, table.clone()),
+        FactorUnit::DbPerM => (Field::E, table.clone()),
+        FactorUnit::DbOhmM => (Field::H, table.inverted()),
+        FactorUnit::DbM => (Field::E, table.inverted()),
+        // H = B / µ0, so a picotesla is 0.796 µA/m.
+        FactorUnit::DbPtPerUv => (Field::H, table.raised(db(1e-12 / MU0_H_M / 1e-6))),
+    };
     let rises = factor.points()[factor.points().len() - 1].db > factor.points()[0].db + 6.0;
     let mut calibration =
         Calibration::new(Probe::new(field, ProbeMethod::VendorTable, factor), &[("Vendor's table", 1.0)]);

@@ -81,7 +81,7 @@ fn formulas_give_their_textbook_factors() {
     let table = Curve::from_phasors(&[1e8], [0.1.into()]).unwrap();
     assert_eq!(
         FactorUnit::ALL.map(|unit| at_100_mhz(formula::from_table(&table, unit).probe).round()),
-        [-20.0, -20.0, 20.0, 20.0]
+        [-20.0, -20.0, 20.0, 20.0, -22.0]
     );
 }
 

@@ -181,31 +181,44 @@ fn formula(ui: &mut Ui, desk: &mut Desk, answers: &mut Answers) {
             form::number(ui, "Gain", "", &mut answers.gain_dbi, "dBi", -100.0..=60.0);
             band(ui, answers);
         }
-        Formula::VendorTable => {
-            if button(ui, Icon::FolderOpen, "Load the table…", None).clicked() {
-                desk.ask(FileRequest::read(
-                    "Load a probe factor table",
-                    &[],
-                    curves::read,
-                    |app: &mut App, file: CurveFile| {
-                        let answers = &mut app.calibrate.answers;
-                        answers.table = Some(file.curve);
-                        answers.table_unit =
-                            FactorUnit::named_in(&file.heading).unwrap_or(answers.table_unit);
-                    },
-                ));
-            }
-            if let Some(table) = &answers.table {
-                widgets::success(ui, &format!("{} rows, {}", table.points().len(), table.band()));
-            }
-            form::choice(
-                ui,
-                "Its unit",
-                "",
-                &mut answers.table_unit,
-                FactorUnit::ALL.map(|unit| (unit, unit.symbol())),
-            );
-            form::row(ui, "Direction", "", |ui| ui.strong(answers.table_unit.direction()));
-        }
+        Formula::VendorTable => vendor_table(ui, desk, answers),
     }
+}
+
+fn vendor_table(ui: &mut Ui, desk: &mut Desk, answers: &mut Answers) {
+    if button(ui, Icon::FolderOpen, "Load the table…", None).clicked() {
+        let adopt = |app: &mut App, columns: Vec<CurveFile>| {
+            let answers = &mut app.calibrate.answers;
+            let with_unit = columns.iter().position(|column| FactorUnit::named_in(&column.heading).is_some());
+            answers.table_columns = columns;
+            take_column(answers, with_unit.unwrap_or(0));
+        };
+        desk.ask(FileRequest::read("Load a probe factor table", &[], curves::read_all, adopt));
+    }
+    let mut chosen = answers.table_column;
+    let headings = answers.table_columns.iter().map(|column| &column.heading).enumerate();
+    if answers.table_columns.len() > 1 && form::choice(ui, "Column", "", &mut chosen, headings) {
+        take_column(answers, chosen);
+    }
+    form::choice(
+        ui,
+        "Its unit",
+        "",
+        &mut answers.table_unit,
+        FactorUnit::ALL.map(|unit| (unit, unit.symbol())),
+    );
+    form::row(ui, "Direction", "", |ui| ui.strong(answers.table_unit.direction()));
+    let Some(column) = answers.table_columns.get(answers.table_column) else { return };
+    widgets::success(ui, &format!("{} rows, {}", column.curve.points().len(), column.curve.band()));
+    let noticed = column.warnings.iter().map(|warning| warning.text.clone());
+    for text in noticed.chain(answers.table_unit.contradicts(&column.heading)) {
+        widgets::warning(ui, &text);
+    }
+}
+
+fn take_column(answers: &mut Answers, index: usize) {
+    let column = &answers.table_columns[index];
+    answers.table_column = index;
+    answers.table = Some(column.curve.clone());
+    answers.table_unit = FactorUnit::named_in(&column.heading).unwrap_or(answers.table_unit);
 }

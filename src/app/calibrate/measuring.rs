@@ -185,9 +185,8 @@ impl CalibrateView {
             .on_hover_text("A Touchstone file with S21, or a table in dBµV or dBm.")
             .clicked()
         {
-            desk.ask(FileRequest::read(
+            desk.ask(FileRequest::read_noted(
                 "Load a reading",
-                &[],
                 move |path| curves::read_volts(path, drive_dbm),
                 move |app: &mut App, curve| {
                     let outputs = app.calibrate.answers.readings.entry(take).or_default();

@@ -58,6 +58,9 @@ struct Answers {
     gain_dbi: f64,
     table: Option<Curve>,
     table_unit: FactorUnit,
+    /// All of the table's file, and which column of it the table is.
+    table_columns: Vec<crate::formats::curves::CurveFile>,
+    table_column: usize,
     /// One curve for each of the probe's outputs.
     readings: HashMap<Take, Vec<Curve>>,
     scans: [Option<ScanId>; 2],
@@ -106,6 +109,8 @@ impl Answers {
             own_loop: Loop { area_m2: 4.0 * MM * MM, turns: 1.0, inductance_h: 0.0 },
             gain_dbi: 10.0,
             table: None,
+            table_columns: Vec::new(),
+            table_column: 0,
             table_unit: FactorUnit::DbSPerM,
             readings: HashMap::new(),
             scans: [None; 2],

@@ -147,9 +147,8 @@ pub fn margins(ui: &mut Ui, desk: &mut Desk, options: &mut MarginOptions) {
             let adopt = move |app: &mut App, limit| {
                 app.reconstruct.select(Study::Margins(MarginOptions { limit, ..current }))
             };
-            desk.ask(FileRequest::read(
+            desk.ask(FileRequest::read_noted(
                 "Load a limit line",
-                &[],
                 move |path| curves::read_limit(path, distance_m),
                 adopt,
             ));

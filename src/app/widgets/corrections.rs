@@ -63,6 +63,6 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, scan: Option<ScanId>) {
     if wants_file {
         let add =
             move |app: &mut App, part| app.desk.correct(scan, |corrections| corrections.chain.push(part));
-        desk.ask(FileRequest::read("Add an amplifier or cable", &[], curves::read_chain_part, add));
+        desk.ask(FileRequest::read_noted("Add an amplifier or cable", curves::read_chain_part, add));
     }
 }

@@ -3,6 +3,7 @@
 use super::Outcome;
 use super::wording::channel_names;
 use crate::model::Scan;
+use crate::model::receiver::ReceiverSettings;
 use crate::model::units::{format_count, format_mm};
 use crate::report::figure::Range;
 use crate::report::sheet::Sheet;
@@ -18,6 +19,8 @@ pub struct Description<'a> {
     channels: Vec<String>,
     has_phase: bool,
     instruments: &'a [String],
+    #[serde(flatten)]
+    receiver: ReceiverSettings,
 }
 
 impl<'a> Description<'a> {
@@ -29,6 +32,7 @@ impl<'a> Description<'a> {
             channels: channel_names(scan),
             has_phase: scan.has_phase(),
             instruments: &scan.provenance.instruments,
+            receiver: scan.provenance.receiver,
         }
     }
 }
@@ -55,6 +59,9 @@ pub fn description_sheet(scan: &Scan) -> Sheet {
     sheet.fact("Channels", format!("{}, {phase}", channel_names(scan).join(", ")));
     for identity in &scan.provenance.instruments {
         sheet.fact("Instrument", identity);
+    }
+    if let Some(settings) = scan.provenance.receiver.describe() {
+        sheet.fact("Receiver", settings);
     }
     sheet.warn_all(scan.provenance.warnings.clone());
     sheet
