@@ -1,81 +1,14 @@
-//! Ansys HFSS: `.fld` exports, and `.nfd` near-field data with its `.and` description.
+//! Ansys HFSS: `.nfd` near-field data with its `.and` description.
 
-use super::columns::words;
 use super::gather::{FROM_PEAK, Gatherer, numbers, vector_tracks};
-use super::{TableHints, output, text};
+use super::{output, text};
 use crate::model::units::{parse_frequency, to_mm};
-use crate::model::{Error, Field, Position, Remedy, Result, Scan, Unstated};
+use crate::model::{Error, Field, Position, Result, Scan};
 use std::f64::consts::SQRT_2;
 use std::path::Path;
 
 /// Some readers demand exactly this line.
 const NFD_HEADER: &str = "#Index, X, Y, Z, Ex(real, imag), Ey(real, imag), Ez(real, imag), Hx(real, imag), Hy(real, imag), Hz(real, imag)";
-
-fn field_in(text: &str) -> Option<Field> {
-    let named = |field: Field| {
-        words(text).iter().any(|word| {
-            ["", "x", "y", "z", "vector", "field"]
-                .iter()
-                .any(|end| *word == field.name().to_lowercase() + end)
-        })
-    };
-    match (named(Field::E), named(Field::H)) {
-        (true, false) => Some(Field::E),
-        (false, true) => Some(Field::H),
-        _ => None,
-    }
-}
-
-pub fn read_fld(path: &Path, hints: &TableHints) -> Result<Scan> {
-    let text = text::read(path)?;
-    let is_row =
-        |line: &str| line.trim_start().starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c));
-    let heading = text
-        .lines()
-        .take_while(|line| !is_row(line))
-        .find_map(|line| line.split_once("data").map(|(_, expression)| expression));
-    let field = hints.values.as_deref().or(heading).and_then(field_in).ok_or_else(|| {
-        Error::file(path, "the file does not say whether it holds E or H")
-            .cured_by(Remedy::State(Unstated::Values))
-    })?;
-    let freq_hz = hints.freq_hz.ok_or_else(|| {
-        Error::file(path, "a .fld file has no frequency").cured_by(Remedy::State(Unstated::Frequency))
-    })?;
-    let (mut gatherer, mut width) = (Gatherer::default(), 0);
-    for (index, line) in text
-        .lines()
-        .enumerate()
-        .skip_while(|(_, line)| !is_row(line))
-        .filter(|(_, line)| !line.trim().is_empty())
-    {
-        let failed = |cause| Error::line(path, index + 1, cause);
-        let row = numbers(line).map_err(failed)?;
-        if width == 0 {
-            width = row.len();
-            gatherer = Gatherer::new(vector_tracks(field, width == 9));
-        }
-        if row.len() != width || ![6, 9].contains(&width) {
-            return Err(failed(format!(
-                "{} numbers where x, y, z and a real or complex vector are expected",
-                row.len()
-            )));
-        }
-        let parts = if width == 9 {
-            row[3..].to_vec()
-        } else {
-            row[3..].iter().flat_map(|real| [real.abs(), 0.0]).collect()
-        };
-        gatherer
-            .add_peak_vector(Position::new(row[0], row[1], row[2]), 0, freq_hz, &parts)
-            .map_err(failed)?;
-    }
-    gatherer.allows_repeats = width == 6;
-    gatherer.warnings.push(FROM_PEAK.into());
-    gatherer.warnings.extend(
-        (width == 6).then(|| "The export has only real parts: their sizes are read as magnitudes.".into()),
-    );
-    gatherer.finish(path)
-}
 
 pub fn read_nfd(path: &Path) -> Result<Scan> {
     let mut gatherer = Gatherer::new([vector_tracks(Field::E, true), vector_tracks(Field::H, true)].concat());

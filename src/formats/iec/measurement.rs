@@ -3,10 +3,12 @@
 use super::{Part, list};
 use crate::formats::TableHints;
 use crate::formats::archive::Bundle;
+use crate::formats::assumptions;
 use crate::formats::columns::{Scale, Unit, words};
 use crate::formats::gather::{Cause, Gatherer};
+use crate::formats::hints::Repeats;
 use crate::model::scan::Track;
-use crate::model::{Axis, Channel, Error, Phasor, Position, Quantity, Result, Unstated, Warning};
+use crate::model::{Axis, Channel, Error, Phasor, Position, Quantity, Result, Warning};
 use std::path::PathBuf;
 
 const MOST_DATA_FILES: usize = 1000;
@@ -142,7 +144,7 @@ impl Part {
         let has_phase = layout.format != Format::Magnitude;
         let track = track_index(gatherer, Track { channel, has_phase }).map_err(failed)?;
         // Writers round their frequencies until they coincide, and hand-held scanners revisit places.
-        gatherer.allows_repeats = true;
+        gatherer.repeats = hints.repeats.or(Some(Repeats::First));
         for (row, position) in rows.iter().zip(layout.positions(&rows)) {
             for (numbers, &freq_hz) in layout.values(row).zip(&layout.freqs_hz) {
                 gatherer
@@ -185,8 +187,7 @@ impl Part {
         let mut freqs_hz = self.frequencies_hz("data")?;
         if freqs_hz.is_empty() {
             if hints.freq_hz.is_none() {
-                let text = "The file names no frequency, so its values are filed under 1 Hz.";
-                warnings.push(Warning::assuming(text, Unstated::Frequency));
+                warnings.push(assumptions::no_frequency());
             }
             freqs_hz.push(hints.freq_hz.unwrap_or(1.0));
         }

@@ -10,7 +10,7 @@ use super::xml::Document;
 use super::{Imported, TableHints};
 use crate::model::units::{hertz_per, metres_per, scaled_frequency};
 use crate::model::{Channel, Error, Quantity, Result};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 pub use write::{write_loose, write_zipped};
 
 /// How a loose file names the files of its other components, in its notes.
@@ -25,16 +25,38 @@ struct Part {
     name: String,
 }
 
+/// The names of a folder's files that hold an emission scan.
+fn scans_in(folder: &Path) -> Vec<String> {
+    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let is_scan = |path: &PathBuf| {
+        super::has_extension(path, "xml")
+            && super::text::read(path).is_ok_and(|text| text.to_lowercase().contains("<emissionscan"))
+    };
+    let name = |path: PathBuf| Some(path.file_name()?.to_string_lossy().into_owned());
+    let mut names: Vec<String> = paths.filter(is_scan).filter_map(name).collect();
+    names.sort();
+    names
+}
+
+/// A folder of traces stays one even if an XML file was exported into it.
+pub fn is_loose_folder(folder: &Path) -> bool {
+    let has_traces = |paths: Vec<PathBuf>| paths.iter().any(|path| super::names_a_position(path));
+    !scans_in(folder).is_empty() && !super::folder::spectrum_files(folder).is_ok_and(has_traces)
+}
+
 pub fn read(path: &Path, hints: &TableHints) -> Result<Imported> {
-    let is_loose = super::has_extension(path, "xml");
-    let mut bundle = if is_loose { Bundle::beside(path) } else { Bundle::zip(path)? };
+    let is_loose = super::has_extension(path, "xml") && !path.is_dir();
+    let mut bundle = if path.is_dir() {
+        Bundle::Folder(path.to_owned())
+    } else if is_loose {
+        Bundle::beside(path)
+    } else {
+        Bundle::zip(path)?
+    };
     let mut parts = Vec::new();
-    let mut names: Vec<String> = bundle
-        .names()
-        .iter()
-        .filter(|name| name.to_lowercase().ends_with(".xml") && !name.starts_with("__MACOSX"))
-        .cloned()
-        .collect();
+    let is_xml = |name: &&String| name.to_lowercase().ends_with(".xml") && !name.starts_with("__MACOSX");
+    let mut names =
+        if path.is_dir() { scans_in(path) } else { bundle.names().iter().filter(is_xml).cloned().collect() };
     if is_loose {
         let document = Document::parse(&super::text::read(path)?, path)?;
         names = document

@@ -1,5 +1,5 @@
 use super::*;
-use crate::formats::{curves, export, json, kicad, library};
+use crate::formats::{curves, design, export, json, library};
 use crate::model::scan::{MISSING, Sample, Track};
 use crate::testing::{data, seeded};
 use proptest::prelude::*;
@@ -52,6 +52,7 @@ fn samples() -> Vec<(&'static str, Vec<u8>)> {
     let more = [
         ("a.s2p", touchstone::TWO_PORT),
         ("a.kicad_pcb", boards::PCB),
+        ("a.dat", exports::AUTO_PEAK),
         ("curve.csv", "MHz,Gain dB,deg\n1,2,3\n4,5,6\n"),
     ];
     let stored = [
@@ -61,6 +62,8 @@ fn samples() -> Vec<(&'static str, Vec<u8>)> {
         ("a.json", "v1/traces.json"),
         ("a.json", "v1/plan.json"),
         ("a.nfs", "scan.nfs"),
+        ("a.npz", "scan.npz"),
+        ("a.mat", "scan.mat"),
     ];
     let stored = stored.map(|(name, file)| (name, std::fs::read(data(file)).unwrap()));
     texts.into_iter().chain(more).map(|(name, text)| (name, text.into())).chain(stored).collect()
@@ -72,7 +75,7 @@ proptest! {
     #[test]
     fn what_is_written_is_read_back(scan in any_scan()) {
         let files = Files::new();
-        for name in ["a.csv", "a b.xml", "a.nfs", "a.nearscan"] {
+        for name in ["a.csv", "a b.xml", "a.nfs", "a.npz", "a.mat", "a.nearscan"] {
             export(&scan, &files.path(name)).unwrap();
             let back = crate::jobs::document::Document::open(&files.path(name), &TableHints::default()).unwrap().scans.remove(0).raw;
             assert_alike(&back, &scan);
@@ -98,10 +101,10 @@ proptest! {
             let said = [
                 import(&path, &at_1_ghz()).map(drop),
                 import(&path, &TableHints { matrix: true, values: Some("V_dbuv".into()), ..at_1_ghz() }).map(drop),
-                curves::read(&path).map(drop),
+                curves::read(&path, &TableHints::default(), |_| true).map(drop),
                 curves::read_limit(&path, 3.0).map(drop),
                 crate::formats::read_heights(&path).map(drop),
-                kicad::read(&path).and_then(|pcb| pcb.layout(&pcb.net_names().cloned().collect::<Vec<_>>(), None, Default::default())).map(drop),
+                design::read(std::slice::from_ref(&path)).and_then(|pcb| pcb.layout(&pcb.net_names().cloned().collect::<Vec<_>>(), None, Default::default())).map(drop),
                 library::read_layout(&path).map(drop),
                 json::read::<crate::model::probe::Probe>(&path).map(drop),
                 json::read::<crate::model::dipole_model::DipoleModel>(&path).map(drop),
