@@ -2,13 +2,13 @@
 
 use super::App;
 use super::desk::Tab;
-use super::dialogs::{Dialog, ImportForm, PathForm};
+use super::dialogs::{Dialog, ImportForm, LayoutForm, PathForm};
 use super::files::FileRequest;
 use super::project::ProjectCommand;
 use crate::formats::{self, Imported, PROJECT_EXTENSION, PlacedPhoto, TableHints, photo};
 use crate::jobs::document::Document;
 use crate::jobs::store::{Opened, Store};
-use crate::model::Result;
+use crate::model::{Remedy, Result};
 use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -42,6 +42,7 @@ enum Contents {
     Project(Box<Opened>),
     Addition(Box<Imported>),
     NeedsHints(Box<ImportForm>),
+    Layout(Box<LayoutForm>),
 }
 
 fn read(store: &Store, path: &Path, hints: &TableHints, placement: Placement) -> Result<Contents> {
@@ -83,6 +84,9 @@ impl App {
             move || photo::read(&path),
             |app, photo| {
                 app.desk.project(ProjectCommand::SetPhoto(PlacedPhoto { photo, landmarks: Vec::new() }));
+                if let Some(drawing) = &mut app.desk.document.board.drawing {
+                    drawing.is_hidden = true;
+                }
                 app.desk.tab = Tab::Setup;
                 app.setup.register_photo();
             },
@@ -98,6 +102,9 @@ impl App {
                 Ok(contents) => return Ok(contents),
                 Err(problem) => problem,
             };
+            if problem.remedy() == Some(Remedy::UseAsLayout) {
+                return Ok(Contents::Layout(Box::new(LayoutForm::read(vec![path])?)));
+            }
             match ImportForm::for_problem(&path, placement, &problem, hints, &remembered) {
                 Some(form) => Ok(Contents::NeedsHints(Box::new(form))),
                 None => Err(problem),
@@ -114,6 +121,10 @@ impl App {
         match contents {
             Contents::NeedsHints(form) => {
                 self.dialog = Some(Dialog::Import(form));
+                return Ok(());
+            }
+            Contents::Layout(form) => {
+                self.dialog = Some(Dialog::Layout(form));
                 return Ok(());
             }
             Contents::Addition(imported) => {

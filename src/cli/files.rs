@@ -1,17 +1,13 @@
 //! Commands that describe, convert and write files.
 
-use super::input::ScanInput;
+use super::input::{ScanInput, TraceArguments};
 use super::output::{check_name, with_progress};
-use super::values;
 use crate::formats::project::{Holder, Lock};
-use crate::formats::{self, PROJECT_EXTENSION, curves, json, kicad};
+use crate::formats::{self, PROJECT_EXTENSION, curves};
 use crate::jobs::handover;
 use crate::jobs::studies::{Description, Outcome, describe, description_sheet};
 use crate::model::curve::Curve;
-use crate::model::error::require;
-use crate::model::layout::{Height, Layout, LeadFrame, Package};
-use crate::model::units::format_count;
-use crate::model::{Position, Remedy, Result, Warning, Xy};
+use crate::model::{Remedy, Result, Warning};
 use crate::report::figure::{Across, Chart, Series};
 use crate::report::sheet::{Cell, Sheet, Table};
 use serde::Serialize;
@@ -126,8 +122,10 @@ impl Report {
 
 #[derive(clap::Args)]
 pub struct CurveFile {
-    /// A table against frequency, or a Touchstone file
+    /// A table against frequency, an instrument's trace, or a Touchstone file
     file: PathBuf,
+    #[command(flatten)]
+    choice: TraceArguments,
 }
 
 #[derive(Serialize)]
@@ -138,9 +136,13 @@ struct CurveJson {
 
 impl CurveFile {
     pub fn run(self) -> Result<Outcome> {
-        let curves::CurveFile { curve, heading, warning } = curves::read(&self.file)?;
-        let mut sheet = Sheet::new(format!("{heading}, {}", curve.band()), false);
-        sheet.warn_all(warning);
+        let curves::CurveFile { curve, heading, receiver, warnings, .. } =
+            curves::read(&self.file, &self.choice.hints(), |_| true)?;
+        let mut sheet = Sheet::new(format!("{heading}, {}", curve.band()).trim_start_matches(", "), false);
+        if let Some(settings) = receiver.describe() {
+            sheet.fact("Receiver", settings);
+        }
+        sheet.warn_all(warnings);
         sheet.table(Table::new(
             "Values",
             &["MHz", "dB", "Phase °"],
@@ -156,72 +158,5 @@ impl CurveFile {
             vec![Series::spectrum(&heading, &curve.freqs_hz(), curve.points().iter().map(|point| point.db))],
         ));
         Ok(Outcome::new(sheet, CurveJson { heading, points: curve }))
-    }
-}
-
-#[derive(clap::Args)]
-pub struct Traces {
-    /// A KiCad board
-    #[arg(value_name = "BOARD.kicad_pcb", required_unless_present = "package")]
-    board: Option<PathBuf>,
-    /// The nets to take; without any, they are listed
-    #[arg(long, value_delimiter = ',')]
-    nets: Vec<String>,
-    /// The copper layer that is the ground plane [default: the second]
-    #[arg(long, value_name = "LAYER")]
-    ground_layer: Option<String>,
-    /// Where the outline's lower left corner lies on the scan
-    #[arg(long, value_parser = values::place, default_value = "0,0", value_name = "X,Y")]
-    corner: Xy,
-    /// Add an IC's lead frame
-    #[arg(long, requires_all = ["pins", "pitch"])]
-    package: Option<Package>,
-    /// The package's pin count
-    #[arg(long)]
-    pins: Option<usize>,
-    /// The package's pin pitch
-    #[arg(long, value_parser = values::length)]
-    pitch: Option<f64>,
-    /// The middle of the package, on the board's surface above the ground plane
-    #[arg(long, value_parser = values::position, default_value = "0,0,0.2", value_name = "X,Y,Z")]
-    centre: Position,
-    /// How far the package is turned anticlockwise, in degrees
-    #[arg(long, value_parser = values::number, default_value = "0")]
-    turn: f64,
-    /// The file to write
-    #[arg(long, value_name = "TRACES.json")]
-    out: Option<PathBuf>,
-}
-
-#[derive(Serialize)]
-struct TracesJson {
-    nets: Vec<String>,
-    traces: usize,
-}
-
-impl Traces {
-    pub fn run(self) -> Result<Outcome> {
-        let mut sheet = Sheet::new("Traces", false);
-        let mut layout = Layout { ground: Some(Height(0.0)), ..Layout::default() };
-        let mut nets = Vec::new();
-        if let Some(path) = &self.board {
-            let pcb = kicad::read(path)?;
-            nets.extend(pcb.net_names().cloned());
-            sheet.fact("Routed nets", nets.join(", "));
-            layout = pcb.layout(&self.nets, self.ground_layer.as_deref(), self.corner)?;
-        }
-        if let (Some(package), Some(pins), Some(pitch_m)) = (self.package, self.pins, self.pitch) {
-            layout.traces.extend(
-                LeadFrame { package, pins, pitch_m, centre: self.centre, turn_rad: self.turn.to_radians() }
-                    .traces()?,
-            );
-        }
-        sheet.fact("Traces", format_count(layout.traces.len()));
-        let outcome = Outcome::new(sheet, TracesJson { nets, traces: layout.traces.len() });
-        let Some(out) = &self.out else { return Ok(outcome) };
-        require!(!layout.traces.is_empty(), "there are no traces to write: choose some with --nets");
-        check_name(out, "json")?;
-        json::write(out, &layout)?;
-        Ok(outcome.written_to(out))
     }
 }

@@ -2,9 +2,12 @@
 
 use super::output::with_progress;
 use super::values;
+use crate::formats::design::{self, Mounting, Side};
+use crate::formats::hints::{FileGrid, FileOrder, Repeats};
 use crate::formats::{self, TableHints, curves, json};
-use crate::jobs::document::{Document, Entry};
+use crate::jobs::document::{Board, Document, Entry};
 use crate::jobs::edits::Edits;
+use crate::jobs::mounted::Mounted;
 use crate::jobs::recipe::Recipe;
 use crate::jobs::stamp::{Model, Picks, Stamp};
 use crate::jobs::studies::{Inputs, Outcome, Study};
@@ -12,9 +15,35 @@ use crate::model::corrections::Corrections;
 use crate::model::probe::{ChainPart, Gain};
 use crate::model::scan::ScanId;
 use crate::model::units::parse_frequency;
-use crate::model::{Result, Scan};
+use crate::model::{Result, Scan, Warning, Xy};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+
+/// For any file against frequency.
+#[derive(clap::Args, Clone)]
+#[command(next_help_heading = "Reading a file")]
+pub struct TraceArguments {
+    /// The unit of frequencies that have none: Hz, kHz, MHz or GHz
+    #[arg(long, value_parser = values::frequency_unit, value_name = "UNIT")]
+    freq_unit: Option<f64>,
+    /// Which of several traces or level columns, by name or by number from 1 [default: the first]
+    #[arg(long = "trace", value_name = "NAME")]
+    chosen_trace: Option<String>,
+    /// Which of a workbook's sheets [default: the first with a table]
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+}
+
+impl TraceArguments {
+    pub fn hints(&self) -> TableHints {
+        TableHints {
+            hertz_per_unit: self.freq_unit,
+            trace: self.chosen_trace.clone(),
+            sheet: self.sheet.clone(),
+            ..TableHints::default()
+        }
+    }
+}
 
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Reading a file")]
@@ -31,7 +60,7 @@ pub struct TableArguments {
     /// The height of a scan whose file gives none
     #[arg(long, value_parser = values::length)]
     z: Option<f64>,
-    /// What a matrix, a folder, or columns headed only by frequencies hold: V_dbuv, Hx_dbua_m…
+    /// What values without a unit are: V_dbuv, V_dbm, Hx_dbua_m…
     #[arg(long, value_name = "COLUMN")]
     values: Option<String>,
     /// The table is one map, with x across its first row and y down its first column
@@ -40,6 +69,17 @@ pub struct TableArguments {
     /// The table holds peak values, not RMS
     #[arg(long)]
     peak: bool,
+    /// Which value counts where a point was measured more than once
+    #[arg(long, value_name = "WHICH")]
+    repeats: Option<Repeats>,
+    /// Lay a folder's files on a grid in the order of their names: the files in a row, and the steps
+    #[arg(long, value_parser = values::file_grid, value_name = "PER_ROW,STEP[,STEP_Y]")]
+    file_grid: Option<FileGrid>,
+    /// The order in which those files were measured
+    #[arg(long, value_name = "ORDER", default_value = "rows", requires = "file_grid")]
+    file_order: FileOrder,
+    #[command(flatten)]
+    choice: TraceArguments,
 }
 
 /// Opens any scan or project to be read. What had to be skipped joins the command's warnings.
@@ -63,6 +103,9 @@ impl TableArguments {
             values: self.values.clone(),
             matrix: self.matrix,
             peak: self.peak,
+            repeats: self.repeats,
+            file_grid: self.file_grid.map(|grid| FileGrid { order: self.file_order, ..grid }),
+            ..self.choice.hints()
         }
     }
 
@@ -93,20 +136,57 @@ pub struct CalibrationArguments {
 }
 
 impl CalibrationArguments {
-    pub fn apply(&self, corrections: &mut Corrections) -> Result<()> {
+    /// Returns what was assumed of the files.
+    pub fn apply(&self, corrections: &mut Corrections) -> Result<Vec<Warning>> {
         if let Some(path) = &self.probe {
             corrections.probe = Some(json::read(path)?);
         }
-        let part = |text: &String| {
-            values::number(text).map_or_else(
-                |_| curves::read_chain_part(Path::new(text)),
-                |db| Ok(ChainPart { name: "Gain".into(), gain: Gain::FlatDb(db) }),
-            )
-        };
         if !self.chain.is_empty() {
-            corrections.chain = self.chain.iter().map(part).collect::<Result<_>>()?;
+            corrections.chain.clear();
         }
-        Ok(())
+        let mut warnings = Vec::new();
+        for text in &self.chain {
+            if let Ok(db) = values::number(text) {
+                corrections.chain.push(ChainPart { name: "Gain".into(), gain: Gain::FlatDb(db) });
+            } else {
+                let part = curves::read_chain_part(Path::new(text))?;
+                corrections.chain.push(part.value);
+                warnings.extend(part.warnings);
+            }
+        }
+        Ok(warnings)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "The board's layout")]
+struct LayoutArguments {
+    /// A KiCad board, or Gerber files and a pick-and-place table, to draw under the maps and to name parts by.
+    /// A file, a folder or a zip. May be repeated
+    #[arg(long = "layout", value_name = "FILE")]
+    layout_files: Vec<PathBuf>,
+    /// The side that faces the probe
+    #[arg(long, default_value = "top", value_name = "SIDE", requires = "layout_files")]
+    layout_side: Side,
+    /// How far the board is turned anticlockwise, in degrees
+    #[arg(long, value_parser = values::number, default_value = "0", value_name = "DEG", requires = "layout_files")]
+    layout_turn: f64,
+    /// Where the outline's lower left corner lies on the scan
+    #[arg(long, value_parser = values::place, default_value = "0,0", value_name = "X,Y", requires = "layout_files")]
+    layout_corner: Xy,
+}
+
+impl LayoutArguments {
+    fn put_on(&self, board: &mut Board) -> Result<Vec<Warning>> {
+        if self.layout_files.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mounting =
+            Mounting { side: self.layout_side, turn_deg: self.layout_turn, corner: self.layout_corner };
+        let mounted = Mounted::of(&design::read(&self.layout_files)?, &[], None, mounting)?;
+        let warnings = mounted.warnings.clone();
+        mounted.put_on(board);
+        Ok(warnings)
     }
 }
 
@@ -128,6 +208,8 @@ pub struct ScanInput {
     /// Leave out the corrections that a project or file has for the scan
     #[arg(long)]
     raw: bool,
+    #[command(flatten)]
+    design: LayoutArguments,
 }
 
 /// A scan in its project, with the corrections that the flags give it.
@@ -140,6 +222,17 @@ pub struct Opened {
 }
 
 impl Opened {
+    /// Adds to what was noticed on reading the scan.
+    fn note(&mut self, warnings: Vec<Warning>) {
+        if warnings.is_empty() {
+            return;
+        }
+        Arc::make_mut(&mut self.entry.raw).provenance.warnings.extend(warnings);
+        if let Some(own) = self.document.entry_mut(self.entry.id) {
+            own.raw = self.entry.raw.clone();
+        }
+    }
+
     pub fn corrected(&self) -> Result<Arc<Scan>> {
         with_progress(|progress| Recipe::of(&self.document, &self.entry).corrected(progress))
     }
@@ -173,7 +266,10 @@ pub fn study_model(study: &Study, model: Option<&Path>, freq_hz: Option<f64>) ->
 
 impl ScanInput {
     pub fn open(&self) -> Result<Opened> {
-        self.open_other(&self.path, self.select.as_deref())
+        let mut opened = self.open_other(&self.path, self.select.as_deref())?;
+        let warnings = self.design.put_on(&mut opened.document.board)?;
+        opened.note(warnings);
+        Ok(opened)
     }
 
     /// Another file, read and corrected in the same way.
@@ -185,7 +281,7 @@ impl ScanInput {
         if self.raw {
             corrections = Corrections { keep_drift: true, ..Corrections::default() };
         }
-        self.calibration.apply(&mut corrections)?;
+        let warnings = self.calibration.apply(&mut corrections)?;
         if let Some(path) = &self.background {
             let background = Arc::new(self.table.raw_scan(path)?);
             corrections.background = Some(document.add_guest(background, Corrections::default()));
@@ -195,7 +291,9 @@ impl ScanInput {
             own.corrections = entry.corrections.clone();
         }
         let picks = Picks { scan: Some(entry.id), freq_hz: self.table.freq, ..Picks::default() };
-        Ok(Opened { document, entry, as_opened, picks })
+        let mut opened = Opened { document, entry, as_opened, picks };
+        opened.note(warnings);
+        Ok(opened)
     }
 
     pub fn is_model(&self) -> bool {

@@ -9,6 +9,7 @@ mod output;
 mod overwriting;
 mod remedies;
 mod scan;
+mod traces;
 mod values;
 
 use crate::formats::TableHints;
@@ -80,7 +81,7 @@ enum Command {
     /// Fit dipole moments against time
     Transient(modelling::Transient),
     /// Make a list of traces from a KiCad board or an IC package
-    Traces(files::Traces),
+    Traces(traces::Traces),
     /// Estimate the current on each trace
     Currents(modelling::Currents),
     /// Find short currents with no layout

@@ -8,6 +8,7 @@ use crate::formats::json::Versioned;
 use crate::formats::project::{Editor, Existing, Lock, Project, Skipped, StoredResult};
 use crate::formats::{self, Imported, PROJECT_EXTENSION, TableHints, photo};
 use crate::model::corrections::Corrections;
+use crate::model::drawing::Drawing;
 use crate::model::layout::Layout;
 use crate::model::photo::{Landmark, Photo};
 use crate::model::scan::ScanId;
@@ -23,6 +24,8 @@ use std::sync::Arc;
 pub struct Board {
     pub landmarks: Vec<Landmark>,
     pub layout: Layout,
+    /// Apart from the layout, since no result depends on it.
+    pub drawing: Option<Drawing>,
     pub notes: String,
     /// The scan before the fix, which others are compared with.
     pub baseline: Option<ScanId>,
@@ -250,7 +253,18 @@ impl Document {
         self.add_guest(entry.raw.clone(), corrections)
     }
 
+    /// The layout's drawing, unless there is a photo that the user would rather see.
     pub fn backdrop(&self) -> Option<Backdrop> {
+        let Some(drawing) =
+            self.board.drawing.as_ref().filter(|drawing| !drawing.is_hidden || self.photo.is_none())
+        else {
+            return self.photo_backdrop();
+        };
+        let photo = drawing.picture.clone();
+        Some(Backdrop { registration: Registration::of(&photo, &drawing.landmarks()), photo })
+    }
+
+    pub fn photo_backdrop(&self) -> Option<Backdrop> {
         self.photo
             .clone()
             .map(|photo| Backdrop { registration: Registration::of(&photo, &self.board.landmarks), photo })

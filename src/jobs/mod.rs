@@ -7,6 +7,7 @@ pub mod document;
 pub mod edits;
 pub mod handover;
 pub mod launch;
+pub mod mounted;
 pub mod recipe;
 pub mod record;
 pub mod rig;

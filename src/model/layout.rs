@@ -1,10 +1,13 @@
 //! What is known of the board's copper: its traces, outline and parts.
 
+use super::artwork::Transform;
 use super::error::require;
 use super::units::{MM, in_mm, to_mm};
 use super::{Area, Position, Result, Xy};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -50,9 +53,96 @@ pub struct Layout {
     pub outline: Option<Area>,
     #[serde(default)]
     pub parts: Vec<Part>,
+    /// Shared among copies, which are then quick to compare.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub nets: Arc<Vec<NetRoute>>,
+}
+
+/// Roughly where a net's tracks run on the side that faces the probe: enough to name it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NetRoute {
+    pub name: String,
+    /// Each point is x and y in tenths of a millimetre.
+    pub paths_100um: Vec<Vec<[i32; 2]>>,
+}
+
+pub const ROUTE_STEP_M: f64 = 0.1 * MM;
+/// A probe a few millimetres up cannot place a track better.
+const NET_REACH_M: f64 = 3.0 * MM;
+
+impl NetRoute {
+    /// Leaves out grounds, whose stubs lie beside everything.
+    pub fn gathered<'a>(runs: impl Iterator<Item = (&'a str, Vec<Xy>)>) -> Vec<Self> {
+        let mut by_name = BTreeMap::<&str, Vec<Vec<[i32; 2]>>>::new();
+        for (name, points) in
+            runs.filter(|(name, _)| !name.is_empty() && !name.to_uppercase().contains("GND"))
+        {
+            let rounded =
+                |place: &Xy| [place.x_m, place.y_m].map(|length_m| (length_m / ROUTE_STEP_M).round() as i32);
+            let mut path: Vec<[i32; 2]> = points.iter().map(rounded).collect();
+            path.dedup();
+            let paths = by_name.entry(name).or_default();
+            match paths.last_mut() {
+                Some(last) if last.last() == path.first() => last.extend(path.iter().skip(1)),
+                _ => paths.push(path),
+            }
+        }
+        by_name.into_iter().map(|(name, paths_100um)| Self { name: name.into(), paths_100um }).collect()
+    }
+
+    fn distance_m(&self, place: Xy) -> f64 {
+        let at = |[x, y]: [i32; 2]| Xy::new(f64::from(x) * ROUTE_STEP_M, f64::from(y) * ROUTE_STEP_M);
+        let pieces = self.paths_100um.iter().flat_map(|path| path.windows(2));
+        pieces.map(|ends| distance_to_piece_m(place, at(ends[0]), at(ends[1]))).fold(f64::INFINITY, f64::min)
+    }
+}
+
+fn distance_to_piece_m(place: Xy, from: Xy, to: Xy) -> f64 {
+    let along = (place.x_m - from.x_m) * (to.x_m - from.x_m) + (place.y_m - from.y_m) * (to.y_m - from.y_m);
+    let share = if from == to { 0.0 } else { along / from.distance_m(to).powi(2) };
+    place.distance_m(from.toward(to, share.clamp(0.0, 1.0)))
 }
 
 impl Layout {
+    /// The nearest net or trace within 3 mm.
+    pub fn net_near(&self, place: Xy) -> Option<&str> {
+        let of_trace = |trace: &Trace| {
+            let pieces = trace.path.windows(2);
+            pieces
+                .map(|ends| distance_to_piece_m(place, ends[0].xy(), ends[1].xy()))
+                .fold(f64::INFINITY, f64::min)
+        };
+        let nets = self.nets.iter().map(|net| (&net.name, net.distance_m(place)));
+        let traces = self.traces.iter().map(|trace| (&trace.name, of_trace(trace)));
+        let (name, distance_m) = nets.chain(traces).min_by(|a, b| a.1.total_cmp(&b.1))?;
+        (distance_m < NET_REACH_M).then_some(name)
+    }
+
+    /// Moves everything on the board.
+    pub fn shift(&mut self, by: Xy) {
+        let moved = Transform::shift(by);
+        self.outline = self.outline.map(|outline| moved.around(outline));
+        for part in &mut self.parts {
+            part.at = moved.apply(part.at);
+        }
+        for point in self.traces.iter_mut().flat_map(|trace| &mut trace.path) {
+            *point = *point + by.at_height(0.0);
+        }
+        let steps = [by.x_m, by.y_m].map(|length_m| (length_m / ROUTE_STEP_M).round() as i32);
+        for [x, y] in
+            Arc::make_mut(&mut self.nets).iter_mut().flat_map(|net| net.paths_100um.iter_mut().flatten())
+        {
+            *x = x.saturating_add(steps[0]);
+            *y = y.saturating_add(steps[1]);
+        }
+    }
+
+    /// For a list of traces that people read and edit.
+    pub fn without_nets(self) -> Self {
+        Self { nets: Arc::default(), ..self }
+    }
+
     /// The reference designator of the nearest part within 8 mm.
     pub fn part_near(&self, place: Xy) -> Option<&str> {
         let distance_m = |part: &Part| part.at.distance_m(place);

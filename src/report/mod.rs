@@ -1,5 +1,6 @@
 //! Results as people read them: sheets of figures and tables, drawn for the window, PNG and HTML.
 
+pub mod artwork;
 pub mod colour;
 pub mod figure;
 pub mod html;

@@ -32,11 +32,20 @@ impl FontResolver for BuiltInFonts {
     }
 }
 
+fn tree(svg: &str) -> Result<Tree> {
+    let resolvers = Resolvers { font: &BuiltInFonts, ..Resolvers::default() };
+    Tree::from_str(svg, &Options::default(), &resolvers).map_err(Error::invalid)
+}
+
+/// One unit of the SVG is one pixel.
+pub fn draw_over(svg: &str, pixels: &mut Pixmap) -> Result<()> {
+    resvg::render(&tree(svg)?, Transform::identity(), &mut pixels.as_mut());
+    Ok(())
+}
+
 pub fn write(svg: &str, path: &Path) -> Result<()> {
     let failed = |cause: String| Error::file(path, format!("cannot draw the figure: {cause}"));
-    let tree =
-        Tree::from_str(svg, &Options::default(), &Resolvers { font: &BuiltInFonts, ..Resolvers::default() })
-            .map_err(|cause| failed(cause.to_string()))?;
+    let tree = tree(svg).map_err(|cause| failed(cause.to_string()))?;
     let [width, height] = [tree.size().width(), tree.size().height()].map(|length| (length * SCALE) as u32);
     let mut pixels = Pixmap::new(width, height).ok_or_else(|| failed("it has no size".into()))?;
     resvg::render(&tree, Transform::from_scale(SCALE, SCALE), &mut pixels.as_mut());

@@ -1,7 +1,8 @@
 //! Questions that hold the window until they are answered.
 
+mod file_grid;
 mod import;
-mod nets;
+mod layout;
 mod path;
 
 use super::App;
@@ -13,14 +14,14 @@ use super::widgets::{self, form, hint, primary};
 use crate::model::scan::ScanId;
 use eframe::egui::{self, Id, Key, Modal, TextEdit, Ui};
 pub use import::ImportForm;
+pub use layout::LayoutForm;
 use lucide_icons::Icon;
-pub use nets::NetsForm;
 pub use path::PathForm;
 
 pub enum Dialog {
     Path(PathForm),
     Import(Box<ImportForm>),
-    Nets(Box<NetsForm>),
+    Layout(Box<LayoutForm>),
     Rename { id: ScanId, name: String },
     Delete(ScanId),
     Report,
@@ -62,7 +63,7 @@ impl Dialog {
         match self {
             Self::Path(form) => form.show(ui),
             Self::Import(form) => form.show(ui),
-            Self::Nets(form) => form.show(ui),
+            Self::Layout(form) => form.show(ui, desk),
             Self::Rename { name, .. } => {
                 ui.heading("Rename the scan");
                 form::text(ui, "Name", "", name);
@@ -108,7 +109,7 @@ impl Dialog {
         match self {
             Self::Path(form) => form.accept(app),
             Self::Import(form) => form.accept(desk),
-            Self::Nets(form) => form.accept(desk),
+            Self::Layout(form) => form.accept(app),
             Self::Rename { id, name } => desk.project(ProjectCommand::Rename(id, name.trim().into())),
             Self::Delete(id) => desk.project(ProjectCommand::Delete(id)),
             Self::Report => desk.ask(FileRequest::report(desk)),

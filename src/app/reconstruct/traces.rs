@@ -3,11 +3,11 @@
 use crate::analysis::currents::UnknownPaths;
 use crate::app::App;
 use crate::app::desk::Desk;
-use crate::app::dialogs::{Dialog, NetsForm};
-use crate::app::files::FileRequest;
+use crate::app::dialogs::LayoutForm;
+use crate::app::files::{FileRequest, Want};
 use crate::app::widgets::form::{self, ANY, NOT_NEGATIVE, POSITIVE};
 use crate::app::widgets::{self, button, hint};
-use crate::formats::{json, kicad, library};
+use crate::formats::{json, library};
 use crate::jobs::studies::CurrentsStudy;
 use crate::model::layout::{Height, Layout, LeadFrame, Package, Trace};
 use crate::model::units::MM;
@@ -248,12 +248,7 @@ impl TraceEditor {
 
 fn files(ui: &mut Ui, desk: &mut Desk) {
     if ui.button("Nets of a KiCad board…").clicked() {
-        desk.ask(FileRequest::read(
-            "Import a KiCad board",
-            &["kicad_pcb"],
-            kicad::read,
-            |app: &mut App, pcb| app.desk.show(Dialog::Nets(Box::new(NetsForm::new(pcb)))),
-        ));
+        desk.ask(LayoutForm::request(Want::File, Vec::new()));
     }
     if ui.button("Load a list of traces…").clicked() {
         desk.ask(FileRequest::read(
@@ -264,7 +259,7 @@ fn files(ui: &mut Ui, desk: &mut Desk) {
         ));
     }
     if ui.button("Export the traces…").clicked() {
-        let layout = desk.document.board.layout.clone();
+        let layout = desk.document.board.layout.clone().without_nets();
         desk.ask(FileRequest::write("Export the traces", "traces", &["json"], move |path| {
             json::write(path, &layout)
         }));

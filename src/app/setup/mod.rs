@@ -1,6 +1,7 @@
 //! Setup: the devices, the photo, what is safe, and the next scan.
 
 mod devices;
+mod layout;
 mod motion;
 mod plan;
 mod safety;
@@ -104,6 +105,7 @@ impl SetupView {
                 Page::Board => {
                     section(ui, "Find the board", true, |ui| self.motion.show(ui, desk));
                     section(ui, "Photo", true, |ui| self.photo(ui, desk));
+                    section(ui, "Layout", true, |ui| layout::show(ui, desk));
                     section(ui, "Safety", true, |ui| safety::show(ui, desk));
                 }
                 Page::Plan | Page::Automatic => plan::show(ui, desk),
@@ -219,7 +221,7 @@ impl SetupView {
             });
         });
         let setup = &desk.document.setup;
-        let backdrop = desk.document.backdrop();
+        let backdrop = desk.document.photo_backdrop();
         let hindrance = desk.bench.hindrance(setup);
         let mut overlays = vec![Mark::outline(setup.scan.area, "Scan area")];
         overlays.extend(setup.workspace.keep_outs.iter().map(|keep_out| {
@@ -258,7 +260,7 @@ impl SetupView {
             draws_areas: matches!(self.tool, Tool::ScanArea | Tool::KeepOut),
             ..Scene::default()
         };
-        let answer = map::show(ui, desk, scene);
+        let answer = map::show(ui, desk, Scene { wants_photo: self.tool == Tool::Landmark, ..scene });
         let setup = &mut desk.document.setup;
         match (self.tool, answer.area, answer.clicked, probe.filter(|_| hindrance.is_none())) {
             (Tool::ScanArea, Some(area), ..) => setup.scan.area = area,

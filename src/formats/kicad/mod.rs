@@ -1,234 +1,207 @@
-//! Nets, outline and reference designators from a `.kicad_pcb` file.
-//! The outline's lower left corner becomes the origin, and the chosen ground layer z = 0.
+//! A `.kicad_pcb` file of KiCad 4 to 9: its nets, outline, parts, and the copper and silkscreen of both sides.
 
 mod sexpr;
+mod shapes;
+mod stack;
 
-use crate::model::error::require;
-use crate::model::geometry::PositionKey;
-use crate::model::layout::{Height, Layout, Part, Trace};
-use crate::model::units::MM;
-use crate::model::{Area, Error, Position, Result, Xy};
+use super::design::wiring::{Net, Run, Wiring};
+use super::design::{Design, Member, Side};
+use crate::model::artwork::{NetRun, Shape, Transform};
+use crate::model::layout::Part;
+use crate::model::units::format_mm;
+use crate::model::{Error, Result, memory};
 use sexpr::List;
+use shapes::{length_of, place_of};
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
-#[derive(Clone, Debug)]
-pub struct CopperLayer {
-    pub name: String,
-    /// Below the top copper.
-    depth_m: f64,
+/// The parsed lists and our shapes, for each byte of the file.
+const MEMORY_PER_BYTE: usize = 16;
+
+struct Reader<'a> {
+    path: &'a Path,
+    /// By their numbers.
+    net_names: HashMap<&'a str, &'a str>,
+    wiring: Wiring,
+    design: Design,
 }
 
-/// A straight piece of copper. Its z is minus the depth.
-type Piece = [Position; 2];
-
-#[derive(Clone, Debug)]
-pub struct Pcb {
-    /// From the top down.
-    pub layers: Vec<CopperLayer>,
-    nets: BTreeMap<String, Vec<Piece>>,
-    outline: Option<Area>,
-    parts: Vec<Part>,
-}
-
-/// KiCad's y runs down the page.
-fn place(list: &List) -> Option<Xy> {
-    Some(Xy::mm(list.number(1)?, -list.number(2)?))
-}
-
-fn copper_layers(board: &List) -> Vec<CopperLayer> {
-    let mut layers = Vec::new();
-    let mut depth_m = 0.0;
-    for layer in board
-        .child("setup")
-        .and_then(|setup| setup.child("stackup"))
-        .iter()
-        .flat_map(|stackup| stackup.all("layer"))
-    {
-        if layer.atom(1).ends_with(".Cu") {
-            layers.push(CopperLayer { name: layer.atom(1).into(), depth_m });
-        }
-        if !layers.is_empty() {
-            depth_m += layer.all("thickness").filter_map(|thickness| thickness.number(1)).sum::<f64>() * MM;
-        }
-    }
-    if layers.is_empty() {
-        // Without a stack-up the layers are spread evenly.
-        let mut names: Vec<&str> = board
-            .child("layers")
-            .iter()
-            .flat_map(|all| &all.lists)
-            .map(|layer| layer.atom(1))
-            .filter(|name| name.ends_with(".Cu"))
-            .collect();
-        names.sort_by_key(|name| (*name != "F.Cu", *name == "B.Cu", name.len(), *name));
-        let thickness_m =
-            board.child("general").and_then(|general| general.child("thickness")?.number(1)).unwrap_or(1.6)
-                * MM;
-        let gap_m = thickness_m / (names.len().max(2) - 1) as f64;
-        layers.extend(
-            names
-                .iter()
-                .enumerate()
-                .map(|(index, name)| CopperLayer { name: (*name).into(), depth_m: index as f64 * gap_m }),
-        );
-    }
-    layers
-}
-
-pub fn read(path: &Path) -> Result<Pcb> {
-    let board = sexpr::parse(&super::text::read(path)?, path)?;
-    let layers = copper_layers(&board);
+pub fn read(Member { path, text }: &Member) -> Result<Design> {
+    memory::reserve((text.len() * MEMORY_PER_BYTE) as f64, "save the board without its zones filled")?;
+    let board = sexpr::parse(text, path)?;
+    let layers = stack::copper_layers(&board);
     if board.atom(0) != "kicad_pcb" || layers.len() < 2 {
         return Err(Error::file(path, "this is not a KiCad board with two or more copper layers"));
     }
-    let names: HashMap<&str, &str> = board.all("net").map(|net| (net.atom(1), net.atom(2))).collect();
-    let net_of = |item: &List| names.get(item.value("net")).copied().unwrap_or(item.value("net")).to_owned();
-    let mut nets = BTreeMap::<String, Vec<Piece>>::new();
-    for track in board.all("segment").chain(board.all("arc")) {
-        let layer = layers.iter().find(|layer| layer.name == track.value("layer"));
-        let points: Vec<Xy> =
-            ["start", "mid", "end"].iter().filter_map(|end| place(track.child(end)?)).collect();
-        let layer = layer.filter(|_| points.len() > 1).ok_or_else(|| {
-            Error::file(path, format!("a track of net '{}' lacks its ends or its layer", net_of(track)))
-        })?;
-        nets.entry(net_of(track)).or_default().extend(
-            points.windows(2).map(|pair| [pair[0], pair[1]].map(|end| end.at_height(-layer.depth_m))),
-        );
+    let mut reader = Reader {
+        path,
+        net_names: board.all("net").map(|net| (net.atom(1), net.atom(2))).collect(),
+        wiring: Wiring { layers, nets: BTreeMap::new() },
+        design: Design::default(),
+    };
+    for item in &board.lists {
+        match item.atom(0) {
+            "segment" | "arc" => reader.track(item)?,
+            "via" => reader.via(item)?,
+            "zone" => reader.zone(item),
+            "footprint" | "module" => reader.footprint(item)?,
+            _ => reader.graphic(item, Transform::NONE)?,
+        }
     }
-    for via in board.all("via") {
-        let (Some(at), Some(pieces)) = (via.child("at").and_then(place), nets.get_mut(&net_of(via))) else {
-            continue;
+    let Reader { mut wiring, mut design, .. } = reader;
+    wiring.nets.retain(|name, net| !name.is_empty() && !net.runs.is_empty());
+    if wiring.layers.len() > 2 && !stack::has_stack_up(&board) {
+        let gap = format_mm(wiring.layers[1].depth_m);
+        design
+            .warnings
+            .push(format!("The board has no stack-up, so its layers are assumed to lie {gap} apart.").into());
+    }
+    design.wiring = Some(wiring);
+    Ok(design)
+}
+
+impl Reader<'_> {
+    fn damaged(&self, item: &List, lacks: &str) -> Error {
+        Error::line(
+            self.path,
+            item.line,
+            format!("this {} lacks {lacks}", super::table::shortened(item.atom(0))),
+        )
+    }
+
+    fn net_name(&self, item: &List) -> String {
+        self.net_names.get(item.value("net")).copied().unwrap_or(item.value("net")).to_owned()
+    }
+
+    fn net(&mut self, item: &List) -> &mut Net {
+        let name = self.net_name(item);
+        self.wiring.nets.entry(name).or_default()
+    }
+
+    fn layer_named(&self, name: &str) -> Option<usize> {
+        let layers = &self.wiring.layers;
+        let by_alias = || layers.iter().position(|layer| !name.is_empty() && layer.alias == name);
+        layers.iter().position(|layer| layer.name == name).or_else(by_alias)
+    }
+
+    /// The sides on whose outer copper an item lies.
+    fn sides(&self, item: &List) -> Vec<Side> {
+        let lists = item.all("layer").chain(item.all("layers"));
+        let names: Vec<&str> = lists.flat_map(|list| &list.atoms[1..]).map(|name| &**name).collect();
+        let is_on = |layer: usize| {
+            names
+                .iter()
+                .any(|name| ["*.Cu", "F&B.Cu"].contains(name) || self.layer_named(name) == Some(layer))
         };
-        // A via carries current only between the layers on which tracks meet it.
-        let mut ends: Vec<Position> =
-            pieces.iter().flatten().filter(|end| end.xy().distance_m(at) < 0.01 * MM).copied().collect();
-        ends.sort_by(|a, b| a.z_m.total_cmp(&b.z_m));
-        pieces
-            .extend(ends.windows(2).filter(|pair| pair[0].z_m != pair[1].z_m).map(|pair| [pair[0], pair[1]]));
+        let outer = [(Side::Top, 0), (Side::Bottom, self.wiring.layers.len() - 1)];
+        outer.into_iter().filter(|(_, layer)| is_on(*layer)).map(|(side, _)| side).collect()
     }
-    nets.remove("");
-    let corners = |shape: &List| -> Vec<Xy> {
-        let [centre, end] = ["center", "end"].map(|name| shape.child(name).and_then(place));
-        match centre.zip(end).map(|(centre, end)| Area::between(centre, centre).grown(centre.distance_m(end)))
-        {
-            Some(circle) => vec![circle.min, circle.max],
-            None => ["start", "mid", "end"]
-                .iter()
-                .filter_map(|end| shape.child(end))
-                .chain(shape.all("pts").flat_map(|pts| pts.all("xy")))
-                .filter_map(place)
-                .collect(),
-        }
-    };
-    let outline = Area::around(
-        board
-            .lists
-            .iter()
-            .filter(|shape| shape.atom(0).starts_with("gr_") && shape.value("layer") == "Edge.Cuts")
-            .flat_map(corners),
-    );
-    let part = |footprint: &List| {
-        let label = footprint
-            .all("property")
-            .chain(footprint.all("fp_text"))
-            .find(|label| label.atom(1).eq_ignore_ascii_case("reference"))?;
-        Some(Part { reference: label.atom(2).into(), at: place(footprint.child("at")?)? })
-    };
-    Ok(Pcb {
-        layers,
-        nets,
-        outline,
-        parts: board.all("footprint").chain(board.all("module")).filter_map(part).collect(),
-    })
-}
 
-/// Joins pieces into paths that end only at branches and loose ends.
-fn chains(pieces: &[Piece]) -> Vec<Vec<Position>> {
-    let mut meeting = HashMap::<PositionKey, Vec<usize>>::new();
-    pieces.iter().enumerate().for_each(|(index, piece)| {
-        piece.iter().for_each(|end| meeting.entry(end.key()).or_default().push(index))
-    });
-    let mut used: Vec<bool> = pieces.iter().map(|piece| piece[0].key() == piece[1].key()).collect();
-    let mut paths = Vec::new();
-    for first in 0..pieces.len() {
-        if std::mem::replace(&mut used[first], true) {
-            continue;
+    fn track(&mut self, item: &List) -> Result<()> {
+        let points = match item.atom(0) {
+            "arc" => shapes::arc_points(item),
+            _ => place_of(item, "start").zip(place_of(item, "end")).map(|(start, end)| vec![start, end]),
+        };
+        let points = points.ok_or_else(|| self.damaged(item, "its ends"))?;
+        let layer_name = item.child("layer").or(item.child("layers")).map_or("", |layer| layer.atom(1));
+        let layer = self.layer_named(layer_name).ok_or_else(|| self.damaged(item, "a copper layer"))?;
+        let width_m = length_of(item, "width").unwrap_or(0.0);
+        let net = self.net_name(item);
+        for side in self.sides(item) {
+            let face = self.design.face_mut(side);
+            face.tracks.push(Shape::Line { points: points.clone(), width_m }.dark());
+            face.nets.push(NetRun { net: net.clone(), points: points.clone() });
         }
-        let mut path = pieces[first].to_vec();
-        for _ in 0..2 {
-            loop {
-                let end = path[path.len() - 1].key();
-                let Some(&next) =
-                    meeting[&end].iter().find(|&&other| !used[other] && meeting[&end].len() == 2)
-                else {
-                    break;
-                };
-                used[next] = true;
-                path.push(pieces[next][usize::from(pieces[next][0].key() == end)]);
+        self.net(item).runs.push(Run { layer, points });
+        Ok(())
+    }
+
+    fn via(&mut self, item: &List) -> Result<()> {
+        let at = place_of(item, "at").ok_or_else(|| self.damaged(item, "its place"))?;
+        self.net(item).vias.push(at);
+        for side in self.sides(item) {
+            let tracks = &mut self.design.face_mut(side).tracks;
+            tracks.extend(length_of(item, "size").map(|size_m| Shape::disc(at, size_m).dark()));
+            tracks.extend(shapes::hole(item, at));
+        }
+        Ok(())
+    }
+
+    /// A zone's points are on the board, even within a footprint.
+    fn zone(&mut self, item: &List) {
+        if item.child("keepout").is_some() {
+            return;
+        }
+        self.net(item).has_zones = true;
+        let is_filled = item.child("filled_polygon").is_some();
+        // Up to KiCad 5, a filling is stroked with its zone's least width.
+        let is_stroked = item.value("filled_areas_thickness") != "no";
+        for area in item.all(if is_filled { "filled_polygon" } else { "polygon" }) {
+            let Some(mut points) = shapes::polygon_points(area) else { continue };
+            points.extend(points.first().copied());
+            let names_layer = area.child("layer").is_some();
+            let width_m =
+                length_of(item, "min_thickness").filter(|_| is_filled && is_stroked && !names_layer);
+            for side in self.sides(if names_layer { area } else { item }) {
+                let zones = &mut self.design.face_mut(side).zones;
+                zones.push(Shape::polygon(points.clone()).dark());
+                zones.extend(width_m.map(|width_m| Shape::Line { points: points.clone(), width_m }.dark()));
             }
-            path.reverse();
         }
-        paths.push(path);
-    }
-    paths
-}
-
-impl Pcb {
-    pub fn net_names(&self) -> impl Iterator<Item = &String> {
-        self.nets.keys()
     }
 
-    /// `corner` is where the outline's lower left corner lies on the scan. The ground is the second
-    /// layer unless it is named; copper below it is hidden and left out.
-    pub fn layout(&self, nets: &[String], ground_layer: Option<&str>, corner: Xy) -> Result<Layout> {
-        let ground =
-            self.layers.iter().skip(1).find(|layer| ground_layer.is_none_or(|name| layer.name == name));
-        let ground = ground.ok_or_else(|| {
-            Error::invalid(format!(
-                "the board has no copper layer '{}' below its top",
-                ground_layer.unwrap_or_default()
-            ))
-        })?;
-        let shift = corner.at_height(ground.depth_m) - self.outline.unwrap_or_default().min.at_height(0.0);
-        let moved = |place: Xy| (place.at_height(0.0) + shift).xy();
-        let mut traces = Vec::new();
-        for net in nets {
-            let pieces = self
-                .nets
-                .get(net)
-                .ok_or_else(|| Error::invalid(format!("the board has no routed net '{net}'")))?;
-            let lifted = pieces
-                .iter()
-                .map(|piece| piece.map(|end| end + shift))
-                .filter(|piece| piece.iter().any(|end| end.z_m > 1e-9));
-            let paths = chains(
-                &lifted
-                    .map(|piece| piece.map(|end| end.xy().at_height(end.z_m.max(0.0))))
-                    .collect::<Vec<_>>(),
-            );
-            require!(
-                !paths.is_empty(),
-                "net '{net}' lies wholly at or below the ground layer {}",
-                ground.name
-            );
-            let name =
-                |index: usize| if paths.len() == 1 { net.clone() } else { format!("{net} ({})", index + 1) };
-            traces.extend(paths.iter().enumerate().map(|(index, path)| Trace {
-                name: name(index),
-                path: path.clone(),
-                ..Trace::default()
-            }));
+    fn footprint(&mut self, item: &List) -> Result<()> {
+        let at = place_of(item, "at").unwrap_or_default();
+        let board_from_footprint = Transform::turn(shapes::turn_deg(item)).then(Transform::shift(at));
+        for child in &item.lists {
+            match child.atom(0) {
+                "pad" => self.pad(child, board_from_footprint),
+                "zone" => self.zone(child),
+                _ => self.graphic(child, board_from_footprint)?,
+            }
         }
-        Ok(Layout {
-            ground: Some(Height(0.0)),
-            traces,
-            outline: self.outline.map(|outline| Area { min: moved(outline.min), max: moved(outline.max) }),
-            parts: self
-                .parts
-                .iter()
-                .map(|part| Part { reference: part.reference.clone(), at: moved(part.at) })
-                .collect(),
-        })
+        let mut labels = item.all("property").chain(item.all("fp_text"));
+        let Some(label) = labels.find(|label| label.atom(1).eq_ignore_ascii_case("reference")) else {
+            return Ok(());
+        };
+        // A part whose pins pass through the board is there on both sides.
+        let is_through = item.all("pad").any(|pad| pad.atom(2) == "thru_hole");
+        let own_side = self.sides(item).first().copied().unwrap_or_default();
+        for side in [Side::Top, Side::Bottom].into_iter().filter(|side| is_through || *side == own_side) {
+            self.design.face_mut(side).parts.push(Part { reference: label.atom(2).into(), at });
+        }
+        Ok(())
+    }
+
+    fn pad(&mut self, item: &List, board_from_footprint: Transform) {
+        let Some(at) = place_of(item, "at") else { return };
+        for side in self.sides(item) {
+            let pads = &mut self.design.face_mut(side).pads;
+            pads.extend(shapes::pad(item, board_from_footprint));
+            pads.extend(shapes::hole(item, board_from_footprint.apply(at)));
+        }
+    }
+
+    fn graphic(&mut self, item: &List, board_from_item: Transform) -> Result<()> {
+        if shapes::graphic_kind(item).is_none() {
+            return Ok(());
+        }
+        let layer = item.value("layer");
+        let points = shapes::graphic_points(item).map(|points| board_from_item.apply_all(&points));
+        if layer == "Edge.Cuts" {
+            let edge = points.ok_or_else(|| self.damaged(item, "its points"))?;
+            self.design.edges.push(edge);
+            return Ok(());
+        }
+        let Some(points) = points else { return Ok(()) };
+        for side in self.sides(item) {
+            self.design.face_mut(side).tracks.extend(shapes::graphic_shapes(item, points.clone()));
+        }
+        match layer {
+            "F.SilkS" => self.design.top.silkscreen.extend(shapes::graphic_shapes(item, points)),
+            "B.SilkS" => self.design.bottom.silkscreen.extend(shapes::graphic_shapes(item, points)),
+            _ => {}
+        }
+        Ok(())
     }
 }

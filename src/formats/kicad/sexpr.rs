@@ -1,31 +1,35 @@
 //! The bracketed lists in which KiCad stores a board.
 
 use crate::model::{Error, Result};
+use std::borrow::Cow;
 use std::path::Path;
 
 const MAX_DEPTH: usize = 64;
+/// Large parts of a file that nothing here reads, and that are not kept.
+const SKIPPED: [&str; 7] = ["uuid", "tstamp", "effects", "model", "embedded_files", "image", "render_cache"];
 
 #[derive(Default)]
-pub struct List {
+pub struct List<'a> {
     /// The bare words and quoted strings; the first names the list.
-    pub atoms: Vec<String>,
-    pub lists: Vec<List>,
+    pub atoms: Vec<Cow<'a, str>>,
+    pub lists: Vec<List<'a>>,
+    pub line: usize,
 }
 
-impl List {
+impl<'a> List<'a> {
     pub fn atom(&self, index: usize) -> &str {
-        self.atoms.get(index).map_or("", String::as_str)
+        self.atoms.get(index).map_or("", |atom| atom)
     }
 
     pub fn number(&self, index: usize) -> Option<f64> {
         self.atom(index).parse().ok().filter(|value: &f64| value.abs() < 1e6)
     }
 
-    pub fn all<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a List> {
+    pub fn all(&self, name: &'static str) -> impl Iterator<Item = &Self> {
         self.lists.iter().filter(move |list| list.atom(0) == name)
     }
 
-    pub fn child(&self, name: &str) -> Option<&List> {
+    pub fn child(&self, name: &str) -> Option<&Self> {
         self.lists.iter().find(|list| list.atom(0) == name)
     }
 
@@ -35,34 +39,69 @@ impl List {
     }
 }
 
-pub fn parse(text: &str, path: &Path) -> Result<List> {
-    let (mut open, mut line, mut chars) = (Vec::<List>::new(), 1, text.chars().peekable());
-    while let Some(first) = chars.next() {
-        let mut atom = String::new();
+/// The length of a quoted string's contents, with which `text` starts.
+fn quoted_length(text: &str) -> Option<usize> {
+    let mut at = 0;
+    loop {
+        match text.as_bytes().get(at)? {
+            b'"' => return Some(at),
+            b'\\' => at += 2,
+            _ => at += 1,
+        }
+    }
+}
+
+fn unescaped(contents: &str) -> Cow<'_, str> {
+    if !contents.contains('\\') {
+        return contents.into();
+    }
+    let mut plain = String::new();
+    let mut letters = contents.chars();
+    while let Some(letter) = letters.next() {
+        plain.extend(if letter == '\\' { letters.next() } else { Some(letter) });
+    }
+    plain.into()
+}
+
+pub fn parse<'a>(text: &'a str, path: &Path) -> Result<List<'a>> {
+    let mut open = Vec::<List>::new();
+    let mut line = 1;
+    let mut rest = text;
+    while let Some(&first) = rest.as_bytes().first() {
+        let mut length = 1;
+        let mut atom = None;
         match first {
-            '(' if open.len() == MAX_DEPTH => {
+            b'(' if open.len() == MAX_DEPTH => {
                 return Err(Error::line(path, line, "lists are nested deeper than the limit of 64"));
             }
-            '(' => open.push(List::default()),
-            ')' => match (open.pop(), open.last_mut()) {
-                (Some(done), Some(parent)) => parent.lists.push(done),
+            b'(' => open.push(List { line, ..List::default() }),
+            b')' => match (open.pop(), open.last_mut()) {
+                (Some(done), Some(_)) if SKIPPED.contains(&done.atom(0)) => {}
+                (Some(mut done), Some(parent)) => {
+                    done.lists.shrink_to_fit();
+                    parent.lists.push(done);
+                }
                 (Some(root), None) => return Ok(root),
                 (None, _) => break,
             },
-            '"' => {
-                while let Some(next) = chars.next().filter(|next| *next != '"') {
-                    atom.extend(if next == '\\' { chars.next() } else { Some(next) });
-                }
+            b'"' => {
+                let Some(inner) = quoted_length(&rest[1..]) else { break };
+                atom = Some(unescaped(&rest[1..=inner]));
+                length = inner + 2;
             }
-            '\n' => line += 1,
-            _ if first.is_whitespace() => {}
-            _ => atom.extend(std::iter::once(first).chain(std::iter::from_fn(|| {
-                chars.next_if(|next| !next.is_whitespace() && !"()".contains(*next))
-            }))),
+            _ if first.is_ascii_whitespace() => {}
+            _ => {
+                length = rest
+                    .find(|c: char| c.is_ascii_whitespace() || c == '(' || c == ')')
+                    .unwrap_or(rest.len());
+                atom = Some(rest[..length].into());
+            }
         }
-        if let Some(list) = open.last_mut().filter(|_| first == '"' || !atom.is_empty()) {
-            list.atoms.push(atom);
+        if let Some(list) = open.last_mut() {
+            list.atoms.extend(atom);
         }
+        line += rest[..length].bytes().filter(|byte| *byte == b'\n').count();
+        rest = &rest[length..];
     }
     Err(Error::line(path, line, "the file ends before its brackets close"))
 }
