@@ -18,6 +18,8 @@ use serde::{Deserialize, Serialize};
 use std::f64::consts::PI;
 
 const RANGE_DB: f64 = 20.0;
+/// A source that seems to lie up by the scan is believed only if it is 3 dB stronger there than at the focus.
+const DISTINCT_FOCUS: f64 = 2.0;
 const MOST_SOURCES: usize = 12;
 /// The side lobes of a peak of 1 stay under this times (π·distance / resolution)^-1.5, the decay of
 /// an Airy pattern.
@@ -67,8 +69,9 @@ struct Beam {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Source {
-    /// At the height where it is sharpest.
+    /// At the height where it is sharpest, or at the focus if that height cannot be found.
     pub position: Position,
+    pub height_is_found: bool,
     pub power_w: f64,
     /// The power of everything else.
     pub power_without_w: f64,
@@ -306,7 +309,8 @@ impl Microscope {
         progress.check().map(|()| focus_z_m)
     }
 
-    fn height_of(&self, place: Xy) -> f64 {
+    /// `None` for a source that is as wide as its depth of focus: its waves go on gathering as they rise.
+    fn height_of(&self, place: Xy, focus_z_m: f64) -> Option<f64> {
         let origin = self.padded.outer.origin;
         let shifted = |beam: &Beam| {
             let shift = Phasor::cis(
@@ -322,14 +326,18 @@ impl Microscope {
             let shell = &mut shells[(beam.wave.kz.re / k * SHELLS as f64).round() as usize];
             shell.iter_mut().zip(shifted(beam)).for_each(|(sum, value)| *sum += value);
         }
-        self.sharpest_of(|z_m| {
-            let step = Phasor::cis(k / SHELLS as f64 * (self.plane.z_m - z_m));
-            energy(
-                &shells.iter().rev().fold([Phasor::default(); 6], |sum, shell| {
+        let strength =
+            |z_m: f64| {
+                let step = Phasor::cis(k / SHELLS as f64 * (self.plane.z_m - z_m));
+                energy(&shells.iter().rev().fold([Phasor::default(); 6], |sum, shell| {
                     std::array::from_fn(|i| sum[i] * step + shell[i])
-                }),
-            )
-        })
+                }))
+            };
+        let height_m = self.sharpest_of(strength);
+        let is_nearer_the_scan = self.plane.z_m - height_m < (height_m - focus_z_m).abs();
+        let is_distinct =
+            height_m < self.plane.z_m && strength(height_m) > DISTINCT_FOCUS * strength(focus_z_m);
+        (is_distinct || !is_nearer_the_scan).then_some(height_m)
     }
 
     /// The masks if there are any, or else the image's peaks that are not side lobes of stronger ones.
@@ -353,8 +361,10 @@ impl Microscope {
             progress.step(region, regions.count())?;
             let [power_w, power_without_w] = [true, false]
                 .map(|own| masked(&whole, &regions, |other| (other == Some(region)) == own).power_w());
+            let height_m = self.height_of(place, focus_z_m);
             sources.push(Source {
-                position: place.at_height(self.height_of(place)),
+                position: place.at_height(height_m.unwrap_or(focus_z_m)),
+                height_is_found: height_m.is_some(),
                 power_w,
                 power_without_w,
                 region,

@@ -193,6 +193,12 @@ fn add_sources(sheet: &mut Sheet, focused: &Focused, found: &Found, inputs: &Inp
     if let Some(loudest) = found.sources.first() {
         sheet.fact("Radiates most", inputs.name_of(loudest.position.xy()));
     }
+    for (index, _) in found.sources.iter().enumerate().filter(|(_, source)| !source.height_is_found) {
+        sheet.warn(format!(
+            "The height of source {} cannot be found: it is too wide to come to a focus. Its z is that of the image.",
+            index + 1
+        ));
+    }
     sheet.fact("Resolution", format!("{:.1} mm", focused.resolution_m() * 1e3));
     sheet.maps[1].marks.extend(Mark::ranked(found.sources.iter().map(|source| source.position.xy())));
     let row = |(index, source): (usize, &Source)| {
