@@ -10,7 +10,7 @@ use ndarray::{Array2, ArrayView1, ArrayView2, Axis};
 /// A peak counts if it stands this far above the saddle that joins it to a higher one.
 pub const PROMINENCE_DB: f64 = 2.0;
 pub const RANGE_DB: f64 = 20.0;
-const MOST_HOT_SPOTS: usize = 30;
+pub const MOST_HOT_SPOTS: usize = 30;
 /// A spectral line stands this far above its surroundings, and above the spectrum's floor.
 const LINE_PROMINENCE_DB: f64 = 6.0;
 const LINE_RANGE_DB: f64 = 60.0;

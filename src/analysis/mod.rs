@@ -21,6 +21,7 @@ pub mod phase;
 pub mod plane;
 pub mod propagate;
 pub mod registration;
+pub mod slices;
 pub mod waveform;
 
 #[cfg(test)]

@@ -4,13 +4,14 @@
 use crate::analysis::grid::Gridding;
 use crate::analysis::hotspots::{self, HotSpot};
 use crate::analysis::levels::{self, Component, Fold, Selection};
+use crate::analysis::slices::{SlicePlane, Slices};
 use crate::jobs::document::Document;
 use crate::jobs::recipe::Recipe;
 use crate::jobs::slot::{Slot, Waker};
 use crate::jobs::stamp::ScanStamp;
 use crate::model::scan::ScanId;
 use crate::model::units::LevelUnit;
-use crate::model::{Phasor, Scan};
+use crate::model::{Phasor, Scan, Xy};
 use crate::report::figure::{Map, Mark, Palette};
 use std::sync::Arc;
 
@@ -30,7 +31,9 @@ pub struct Choice {
     pub from_hz: Option<f64>,
     pub to_hz: Option<f64>,
     pub unit: Option<LevelUnit>,
-    pub layer: usize,
+    /// The strongest unless one is chosen.
+    pub layer: Option<usize>,
+    pub plane: Option<SlicePlane>,
 }
 
 #[derive(Clone)]
@@ -44,7 +47,14 @@ pub struct Corrected {
 pub struct Outline {
     pub scan: Arc<Scan>,
     pub component: Component,
+    pub plane: SlicePlane,
+    pub is_volume: bool,
+    pub has_depth: bool,
     pub layers: usize,
+    pub layer: usize,
+    /// Where the layer lies.
+    pub whereabouts: String,
+    title_suffix: String,
     pub points: Vec<usize>,
     gridding: Gridding,
     pub spectrum: Vec<f64>,
@@ -60,7 +70,8 @@ pub struct Picture {
 struct OutlineKey {
     stamp: ScanStamp,
     component: Option<Component>,
-    layer: usize,
+    layer: Option<usize>,
+    plane: Option<SlicePlane>,
 }
 
 pub struct Viewer {
@@ -81,7 +92,8 @@ impl Viewer {
                 from_hz: None,
                 to_hz: None,
                 unit: None,
-                layer: 0,
+                layer: None,
+                plane: None,
             },
             corrected: Slot::new(waker),
             outline: Slot::new(waker),
@@ -108,11 +120,15 @@ impl Viewer {
         }
         if let Some(corrected) = self.corrected() {
             let stamp = corrected.recipe.stamp().clone();
-            let key = OutlineKey { stamp, component: self.choice.component, layer: self.choice.layer };
+            let key = OutlineKey {
+                stamp,
+                component: self.choice.component,
+                layer: self.choice.layer,
+                plane: self.choice.plane,
+            };
             let scan = corrected.scan.clone();
             if !self.outline.wants(&key) {
-                self.outline
-                    .queue(key.clone(), move |_| Ok(Arc::new(Outline::of(scan, key.component, key.layer))));
+                self.outline.queue(key.clone(), move |_| Ok(Arc::new(Outline::of(scan, &key))));
             }
         }
         if let Some((done, outline)) = self.outline.finished().zip(self.outline().cloned()) {
@@ -150,21 +166,35 @@ impl Viewer {
 }
 
 impl Outline {
-    fn of(scan: Arc<Scan>, component: Option<Component>, layer: usize) -> Self {
-        let component = component
-            .filter(|component| !component.tracks(&scan).is_empty())
-            .unwrap_or(Component::usual_for(&scan));
-        let mut layers = scan.layers();
-        let count = layers.len();
-        let points = layers.swap_remove(layer.min(count - 1));
+    fn of(scan: Arc<Scan>, key: &OutlineKey) -> Self {
+        let component = key.component.filter(|component| !component.tracks(&scan).is_empty());
+        let component = component.unwrap_or(Component::usual_for(&scan));
+        let slices = Slices::of(&scan, key.plane);
+        let layer = match key.layer {
+            Some(chosen) => chosen.min(slices.layers.len() - 1),
+            None if slices.layers.len() == 1 => 0,
+            None => slices.strongest(&Selection { component, ..Selection::whole_band(&scan) }.levels(&scan)),
+        };
         Self {
-            gridding: Gridding::for_display(&scan, &points),
-            spectrum: levels::spectrum(&scan, component, &points),
-            layers: count,
-            points,
+            gridding: slices.gridding(layer),
+            spectrum: levels::spectrum(&scan, component, &slices.layers[layer]),
+            plane: slices.plane,
+            is_volume: slices.is_volume,
+            has_depth: slices.has_depth(),
+            layers: slices.layers.len(),
+            layer,
+            whereabouts: slices.whereabouts(layer),
+            title_suffix: slices.title_suffix(layer),
+            points: slices.layers[layer].clone(),
             component,
-            scan,
+            scan: scan.clone(),
         }
+    }
+
+    /// The layer's point that is nearest to a place on its map.
+    pub fn point_near(&self, place: Xy) -> Option<usize> {
+        let distance_m = |point: usize| self.plane.place(self.scan.positions()[point]).distance_m(place);
+        self.points.iter().copied().min_by(|&a, &b| distance_m(a).total_cmp(&distance_m(b)))
     }
 
     pub fn bin(&self, choice: &Choice) -> usize {
@@ -192,7 +222,7 @@ impl Outline {
         let levels = selection.levels(scan);
         let spots = hotspots::find(scan, &self.gridding, &levels, hotspots::RANGE_DB);
         let track = self.component.tracks(scan)[0];
-        let map = if choice.show == Show::Phase && scan.tracks()[track].has_phase {
+        let mut map = if choice.show == Show::Phase && scan.tracks()[track].has_phase {
             let missing = Phasor::new(f64::NAN, f64::NAN);
             let degrees = self
                 .gridding
@@ -211,6 +241,8 @@ impl Outline {
                 self.gridding.magnitudes(&levels.iter().map(|level| level.magnitude).collect::<Vec<_>>());
             Map::of_levels(selection.describe(scan), self.gridding.lattice, &magnitudes, Some(unit))
         };
-        Picture { map: map.marked(Mark::ranked(spots.iter().map(|spot| spot.position.xy()))), spots, unit }
+        map.title += &self.title_suffix;
+        let marks = Mark::ranked(spots.iter().map(|spot| self.plane.place(spot.position)));
+        Picture { map: map.in_plane(self.plane).marked(marks), spots, unit }
     }
 }

@@ -6,6 +6,8 @@ use super::values;
 use crate::analysis::esm::{Optics, Window};
 use crate::analysis::levels::Fold;
 use crate::analysis::margins::Site;
+use crate::analysis::slices::SlicePlane;
+use crate::formats::curves::Noted;
 use crate::formats::{self, curves};
 use crate::jobs::studies::{
     self, CompareOptions, FarFieldOptions, HotSpotOptions, MarginOptions, MicroscopyOptions, Origin, Outcome,
@@ -33,6 +35,9 @@ pub struct HotSpots {
     /// How many dB below the strongest to look
     #[arg(long, value_parser = values::number, default_value = "20")]
     range: f64,
+    /// The plane in which a volume is mapped, through its strongest point [default: xy]
+    #[arg(long)]
+    plane: Option<SlicePlane>,
     #[command(flatten)]
     input: ScanInput,
 }
@@ -45,6 +50,7 @@ impl HotSpots {
             to_hz: self.to,
             fold: self.fold,
             range_db: self.range,
+            plane: self.plane,
         }))
     }
 }
@@ -208,9 +214,9 @@ pub struct Margins {
 
 impl Margins {
     pub fn run(self) -> Result<Outcome> {
-        let limit = match &self.limit_file {
+        let Noted { value: limit, warnings } = match &self.limit_file {
             Some(path) => curves::read_limit(path, self.distance)?,
-            None => self.limit.limit(),
+            None => Noted { value: self.limit.limit(), warnings: Vec::new() },
         };
         let origin = if self.input.is_model() {
             Origin::Model
@@ -220,7 +226,9 @@ impl Margins {
             Origin::Auto
         };
         let site = Site { distance_m: self.distance, ground_reflection: self.ground_reflection };
-        self.input.study(&Study::Margins(MarginOptions { origin, limit, site }))
+        let mut outcome = self.input.study(&Study::Margins(MarginOptions { origin, limit, site }))?;
+        outcome.sheet.warn_all(warnings);
+        Ok(outcome)
     }
 }
 

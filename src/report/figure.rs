@@ -1,6 +1,7 @@
 //! Maps and charts as plain data, so that the window and the report draw the same thing.
 
 use crate::analysis::levels::highest;
+use crate::analysis::slices::SlicePlane;
 use crate::model::geometry::Lattice;
 use crate::model::units::{LevelUnit, db, trimmed, with_prefix};
 use crate::model::{Area, Xy};
@@ -150,6 +151,8 @@ pub struct Map {
     pub marks: Vec<Mark>,
     /// Whether its coordinates are the board's.
     pub on_board: bool,
+    /// Which coordinates run across and up.
+    pub plane: SlicePlane,
 }
 
 impl Map {
@@ -170,7 +173,17 @@ impl Map {
             Palette::Level => Range { low: 0.0, ..found },
         };
         let values = Arc::new(values);
-        Self { title: title.into(), lattice, values, unit, palette, range, marks: Vec::new(), on_board: true }
+        Self {
+            title: title.into(),
+            lattice,
+            values,
+            unit,
+            palette,
+            range,
+            marks: Vec::new(),
+            on_board: true,
+            plane: SlicePlane::Xy,
+        }
     }
 
     /// Without a unit, the levels are in dB below the peak.
@@ -186,6 +199,16 @@ impl Map {
             None => db(magnitude / peak),
         });
         Self::new(title, lattice, values, unit.map_or("dB (relative)", LevelUnit::symbol), Palette::Level)
+    }
+
+    /// A vertical map has no photo under it.
+    pub fn in_plane(self, plane: SlicePlane) -> Self {
+        Self { plane, on_board: self.on_board && plane == SlicePlane::Xy, ..self }
+    }
+
+    pub fn axis_names(&self) -> [&'static str; 2] {
+        let [across, up, _] = self.plane.axes();
+        [across.name(), up.name()]
     }
 
     pub fn marked(self, marks: Vec<Mark>) -> Self {
@@ -216,8 +239,14 @@ impl Map {
         let along_x = |(column, &value)| [self.lattice.place((row, column)).x_m * 1e3, value];
         let along_y = |(row, &value)| [self.lattice.place((row, column)).y_m * 1e3, value];
         Some([
-            Series::line("Along x", self.values.row(row).into_iter().enumerate().map(along_x)),
-            Series::line("Along y", self.values.column(column).into_iter().enumerate().map(along_y)),
+            Series::line(
+                format!("Along {}", self.axis_names()[0]),
+                self.values.row(row).into_iter().enumerate().map(along_x),
+            ),
+            Series::line(
+                format!("Along {}", self.axis_names()[1]),
+                self.values.column(column).into_iter().enumerate().map(along_y),
+            ),
         ])
     }
 }

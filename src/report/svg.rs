@@ -222,9 +222,10 @@ impl Renderer {
                 let [u, v] =
                     [pixel.right_px / f64::from(photo.width_px), pixel.down_px / f64::from(photo.height_px)]
                         .map(|share| if share.is_finite() { share as f32 } else { -1.0 });
-                let [r, g, b, _] =
+                let [r, g, b, opacity] =
                     image::imageops::sample_bilinear(&*photo.preview, u, v).map_or([255; 4], |found| found.0);
-                image::Rgb([r, g, b])
+                // A drawing is clear around its board, and the page is white.
+                image::Rgb(if opacity < 128 { [255; 3] } else { [r, g, b] })
             };
             canvas.image(
                 &image::RgbImage::from_fn(columns, rows, pixel).into(),
@@ -245,7 +246,8 @@ impl Renderer {
             r#"{outside}<svg x="{LEFT}" y="{TOP}" width="{width:.1}" height="{height:.1}" viewBox="{LEFT} {TOP} {width:.1} {height:.1}">{}</svg>"#,
             canvas.body
         );
-        canvas.axes(Across::Plain("x (mm)"), "y (mm)", "none");
+        let [across, up, _] = map.plane.axes().map(|axis| ["x (mm)", "y (mm)", "z (mm)"][axis.index()]);
+        canvas.axes(Across::Plain(across), up, "none");
         canvas.colour_bar(map.range, map.unit, |share| colour(map.palette, self.look.ramp, share));
         canvas
     }

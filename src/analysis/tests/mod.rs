@@ -6,6 +6,7 @@ mod dipoles;
 mod enclosure;
 mod maps;
 mod plane_waves;
+mod slices;
 
 use super::far_field::{Pattern, dbuv_m};
 use crate::model::geometry::Lattice;

@@ -2,10 +2,11 @@
 
 use super::frequency_row;
 use crate::analysis::levels::{Component, Fold};
+use crate::analysis::slices::SlicePlane;
 use crate::app::desk::Desk;
 use crate::app::viewer::{Choice, Outline, Show};
 use crate::app::widgets::{self, form};
-use crate::model::units::{LevelUnit, format_mm};
+use crate::model::units::LevelUnit;
 use crate::report::colour::{Look, Ramp};
 use crate::report::figure::{Map, Range};
 use eframe::egui::{Slider, Ui};
@@ -50,13 +51,13 @@ impl MapOptions {
             Show::Magnitude | Show::Phase => frequency_row(ui, desk),
         }
         component_and_unit(ui, &outline, &mut desk.viewer.choice);
-        if outline.layers > 1 {
+        if outline.layers > 1 || outline.is_volume {
             layer(ui, &outline, &mut desk.viewer.choice);
         }
         form::toggle(
             ui,
             "Line cuts",
-            "Along x and y, through the point that you click.",
+            "Along both axes, through the point that you click.",
             &mut self.shows_cuts,
         );
         widgets::expert(ui, |ui| {
@@ -111,11 +112,18 @@ fn component_and_unit(ui: &mut Ui, outline: &Outline, choice: &mut Choice) {
 }
 
 fn layer(ui: &mut Ui, outline: &Outline, choice: &mut Choice) {
-    form::row(ui, "Height", "", |ui| {
-        ui.add(Slider::new(&mut choice.layer, 0..=outline.layers - 1).show_value(false));
-        if let Some(&point) = outline.points.first() {
-            ui.label(format_mm(outline.scan.positions()[point].z_m));
+    let mut plane = outline.plane;
+    let planes = [(SlicePlane::Xy, "x–y"), (SlicePlane::Xz, "x–z"), (SlicePlane::Yz, "y–z")];
+    if outline.is_volume && form::switch(ui, "Plane", "Which way the volume is cut.", &mut plane, planes) {
+        choice.plane = Some(plane);
+        choice.layer = None;
+    }
+    form::row(ui, if plane == SlicePlane::Xy { "Height" } else { "Slice" }, "", |ui| {
+        let mut layer = choice.layer.unwrap_or(outline.layer);
+        if ui.add(Slider::new(&mut layer, 0..=outline.layers - 1).show_value(false)).changed() {
+            choice.layer = Some(layer);
         }
+        ui.label(&outline.whereabouts);
     });
 }
 

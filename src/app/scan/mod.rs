@@ -69,8 +69,13 @@ impl ScanView {
 
     fn map(&mut self, ui: &mut Ui, desk: &mut Desk, entry: &Entry) {
         let shown = desk.viewer.picture().map(|picture| picture.map.clone());
-        let probe = desk.bench.probe_position(&desk.document.setup).filter(|_| entry.setup.is_some());
-        let outline = desk.document.board.layout.outline;
+        let on_board = shown.as_ref().is_none_or(|map| map.on_board);
+        self.picks_region &= on_board;
+        let probe =
+            desk.bench.probe_position(&desk.document.setup).filter(|_| entry.setup.is_some() && on_board);
+        // A drawing shows the board's true edge.
+        let board = &desk.document.board;
+        let outline = board.layout.outline.filter(|_| on_board && board.drawing.is_none());
         let scene = Scene {
             title: "Working out the map…",
             map: shown.as_ref(),
@@ -136,8 +141,11 @@ fn notices(ui: &mut Ui, desk: &mut Desk) {
 
 fn hot_spots(ui: &mut Ui, desk: &mut Desk) {
     let Some(picture) = desk.viewer.picture() else { return };
-    let (spots, table) =
-        (picture.spots.clone(), hot_spot_table(&picture.spots, picture.unit, &desk.document.board.layout));
+    let shows_z = desk.viewer.outline().is_some_and(|outline| outline.has_depth);
+    let (spots, table) = (
+        picture.spots.clone(),
+        hot_spot_table(&picture.spots, picture.unit, &desk.document.board.layout, shows_z),
+    );
     sheet::table_header(ui, desk, &table, desk.is_simulated());
     let is_own = desk.entry().is_some_and(|entry| entry.setup.is_some());
     let hindrance = if is_own {

@@ -69,9 +69,10 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, shows_cuts: bool) {
         Series::spectrum(name, freqs_hz, magnitudes.iter().map(|&magnitude| unit.level(magnitude)))
     };
     let mut all = vec![series("Board maximum".into(), &outline.spectrum)];
-    if let Some(point) = desk.canvas.cursor.and_then(|place| scan.nearest_point(&outline.points, place)) {
+    if let Some(point) = desk.canvas.cursor.and_then(|place| outline.point_near(place)) {
+        let position = scan.positions()[point];
         all.push(series(
-            format!("At {}", scan.positions()[point].xy()),
+            if outline.has_depth { format!("At {position}") } else { format!("At {}", position.xy()) },
             &levels::spectrum(scan, outline.component, &[point]),
         ));
     }
@@ -81,10 +82,11 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, shows_cuts: bool) {
         vec![freqs_hz[outline.bin(&choice)]]
     };
     let cuts = desk.viewer.picture().filter(|_| shows_cuts).and_then(|picture| {
-        let through = desk.canvas.cursor.or(picture.spots.first().map(|spot| spot.position.xy()))?;
+        let through =
+            desk.canvas.cursor.or(picture.spots.first().map(|spot| outline.plane.place(spot.position)))?;
         Some(Chart::new(
             "Line cuts",
-            Across::Plain("x or y (mm)"),
+            Across::Plain("Position (mm)"),
             picture.map.unit,
             picture.map.cuts(through)?.to_vec(),
         ))

@@ -1,6 +1,7 @@
 //! The one map that every view uses: the photo, a heatmap over it, axes, a colour bar and marks.
 
 use super::{icon_button, marks, simulated_badge};
+use crate::analysis::slices::SlicePlane;
 use crate::app::desk::Desk;
 use crate::app::theme::rgb;
 use crate::model::photo::Pixel;
@@ -56,6 +57,8 @@ pub struct Scene<'a> {
     /// Dragging draws an area; the other buttons still pan.
     pub draws_areas: bool,
     pub simulated: bool,
+    /// Even where the layout is shown in its place.
+    pub wants_photo: bool,
 }
 
 #[derive(Default)]
@@ -294,7 +297,10 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, scene: Scene) -> Answer {
         }
     });
     let (on_board, look) = (scene.map.is_none_or(|map| map.on_board), desk.settings.look);
-    let backdrop = desk.document.backdrop().filter(|_| on_board);
+    let backdrop = if scene.wants_photo { desk.document.photo_backdrop() } else { desk.document.backdrop() };
+    let backdrop = backdrop.filter(|_| on_board);
+    let is_vertical = scene.map.is_some_and(|map| map.plane != SlicePlane::Xy);
+    let [across, up] = scene.map.map_or(["x", "y"], Map::axis_names);
     let (whole, canvas) = (ui.available_rect_before_wrap(), &mut desk.canvas);
     let right = if scene.map.is_some() { BAR_WIDTH } else { 8.0 };
     let rect = Rect::from_min_size(
@@ -331,17 +337,21 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, scene: Scene) -> Answer {
         .chain(scene.map.iter().flat_map(|map| &map.marks))
         .for_each(|mark| marks::paint(&painter, view, mark));
     paint_axes(ui, view);
+    if is_vertical {
+        marks::label(&painter, rect.right_bottom() - vec2(18.0, 20.0), across);
+        marks::label(&painter, rect.left_top() + vec2(6.0, 4.0), up);
+    }
     scene.probe.iter().for_each(|&place| marks::probe(&painter, view.screen(place)));
     canvas
         .cursor
         .iter()
-        .filter(|_| on_board && scene.map.is_some())
+        .filter(|_| (on_board || is_vertical) && scene.map.is_some())
         .for_each(|&place| marks::cross(&painter, view.screen(place), 14.0));
     if let Some(place) = response.hover_pos().map(|at| view.board(at)) {
         let value = scene.map.and_then(|map| map.readout(place)).unwrap_or_default();
         (canvas.hovered, canvas.readout) = (
             Some(place),
-            Some(format!("x {:.1}   y {:.1} mm     {value}", place.x_m * 1e3, place.y_m * 1e3)),
+            Some(format!("{across} {:.1}   {up} {:.1} mm     {value}", place.x_m * 1e3, place.y_m * 1e3)),
         );
     } else if let Some((place, map)) = canvas.hovered_before.zip(scene.map) {
         marks::cross(&painter, view.screen(place), 7.0);

@@ -1,10 +1,10 @@
 //! Where the near field is strongest.
 
-use super::wording::level_map;
+use super::wording::slice_map;
 use super::{About, Inputs, Needs, Outcome, Publish, Question};
-use crate::analysis::grid::Gridding;
 use crate::analysis::hotspots::{self, HotSpot};
 use crate::analysis::levels::{Component, Fold, Selection, spectrum};
+use crate::analysis::slices::{SlicePlane, Slices};
 use crate::model::error::require;
 use crate::model::layout::Layout;
 use crate::model::units::LevelUnit;
@@ -23,11 +23,20 @@ pub struct HotSpotOptions {
     pub to_hz: Option<f64>,
     pub fold: Fold,
     pub range_db: f64,
+    /// For a volume.
+    pub plane: Option<SlicePlane>,
 }
 
 impl Default for HotSpotOptions {
     fn default() -> Self {
-        Self { channel: None, from_hz: None, to_hz: None, fold: Fold::Peak, range_db: hotspots::RANGE_DB }
+        Self {
+            channel: None,
+            from_hz: None,
+            to_hz: None,
+            fold: Fold::Peak,
+            range_db: hotspots::RANGE_DB,
+            plane: None,
+        }
     }
 }
 
@@ -44,6 +53,7 @@ struct SpotJson<'a> {
     level_db: f64,
     unit: &'static str,
     part: Option<&'a str>,
+    net: Option<&'a str>,
 }
 
 impl Question for HotSpotOptions {
@@ -58,25 +68,29 @@ impl Question for HotSpotOptions {
     fn answer(&self, inputs: &Inputs, progress: &Progress, _: Publish) -> Result<Outcome> {
         let scan = inputs.scan(progress)?;
         let selection = self.selection(&scan, inputs.freq_hz())?;
-        let points = scan.layers().swap_remove(0);
-        let gridding = Gridding::for_display(&scan, &points);
-        let spots = hotspots::find(&scan, &gridding, &selection.levels(&scan), self.range_db);
+        let levels = selection.levels(&scan);
+        let slices = Slices::of(&scan, self.plane);
+        let spots = slices.hot_spots(&scan, &levels, self.range_db);
 
         let unit = LevelUnit::usual_for(selection.component.quantity());
         let title = selection.describe(&scan);
         let mut sheet = Sheet::new(format!("Hot spots: {title}"), scan.provenance.simulated);
-        let marks = Mark::ranked(spots.iter().map(|spot| spot.position.xy()));
-        sheet.maps.push(level_map(title, &scan, &selection).marked(marks));
+        let shown = &slices.layers[slices.strongest(&levels)];
+        let in_view = spots.iter().enumerate().filter(|(_, spot)| shown.contains(&spot.point));
+        let marks = in_view
+            .map(|(index, spot)| Mark::Numbered { at: slices.plane.place(spot.position), number: index + 1 });
+        sheet.maps.push(slice_map(Some(unit), title, &slices, &levels).marked(marks.collect()));
         if scan.freqs_hz().len() > 1 {
-            sheet.charts.push(spectra(&scan, selection.component, &points, &spots));
+            sheet.charts.push(spectra(&scan, selection.component, &slices.layers.concat(), &spots));
         }
-        sheet.table(hot_spot_table(&spots, unit, inputs.layout()));
+        sheet.table(hot_spot_table(&spots, unit, inputs.layout(), slices.has_depth()));
         let spot_json = |spot: &HotSpot| SpotJson {
             position: spot.position,
             freq_hz: spot.freq_hz,
             level_db: unit.level(spot.magnitude),
             unit: unit.symbol(),
             part: inputs.layout().part_near(spot.position.xy()),
+            net: inputs.layout().net_near(spot.position.xy()),
         };
         Ok(Outcome::new(sheet, Json { hotspots: spots.iter().map(spot_json).collect() }))
     }
@@ -112,22 +126,35 @@ fn spectra(scan: &Scan, component: Component, points: &[usize], spots: &[HotSpot
     Chart::new("Spectra", Across::Frequency, unit.symbol(), all)
 }
 
-pub fn hot_spot_table(spots: &[HotSpot], unit: LevelUnit, layout: &Layout) -> Table {
+pub fn hot_spot_table(spots: &[HotSpot], unit: LevelUnit, layout: &Layout, shows_z: bool) -> Table {
     let row = |(index, spot): (usize, &HotSpot)| {
         let level = if unit.is_db() {
             Cell::number(unit.level(spot.magnitude), 1)
         } else {
             Cell::Number(format!("{:.2e}", spot.magnitude))
         };
-        vec![
-            Cell::rank(index),
-            Cell::mm(spot.position.x_m),
-            Cell::mm(spot.position.y_m),
+        let mut cells = vec![Cell::rank(index), Cell::mm(spot.position.x_m), Cell::mm(spot.position.y_m)];
+        if shows_z {
+            cells.push(Cell::mm(spot.position.z_m));
+        }
+        let place = spot.position.xy();
+        cells.extend([
             Cell::mhz(spot.freq_hz),
             level,
-            Cell::text(layout.part_near(spot.position.xy()).unwrap_or_default()),
-        ]
+            Cell::text(layout.part_near(place).unwrap_or_default()),
+        ]);
+        if !layout.nets.is_empty() {
+            cells.push(Cell::text(layout.net_near(place).unwrap_or_default()));
+        }
+        cells
     };
-    let headings = ["No.", "x mm", "y mm", "MHz", unit.symbol(), "Part"];
+    let mut headings = vec!["No.", "x mm", "y mm"];
+    if shows_z {
+        headings.push("z mm");
+    }
+    headings.extend(["MHz", unit.symbol(), "Part"]);
+    if !layout.nets.is_empty() {
+        headings.push("Net");
+    }
     Table::new("Hot spots", &headings, spots.iter().enumerate().map(row))
 }

@@ -1,7 +1,7 @@
 //! Phrases, maps and JSON that several studies share.
 
-use crate::analysis::grid::Gridding;
-use crate::analysis::levels::Selection;
+use crate::analysis::levels::{Level, Selection};
+use crate::analysis::slices::Slices;
 use crate::model::dipole_model::{DipoleModel, FitQuality};
 use crate::model::units::{LevelUnit, dbm, format_mm};
 use crate::model::{Remedy, Scan, Warning};
@@ -12,15 +12,22 @@ use serde::Serialize;
 /// A fit that misses by more than this share of the field is warned of.
 pub const POOR_FIT: f64 = 0.3;
 
-/// A map of a scan's lowest layer, in its usual unit.
+/// A map of a scan's strongest layer, or of its vertical section, in its usual unit.
 pub fn level_map(title: impl Into<String>, scan: &Scan, selection: &Selection) -> Map {
     map_in(Some(LevelUnit::usual_for(selection.component.quantity())), title, scan, selection)
 }
 
 /// Without a unit, the levels are relative.
 pub fn map_in(unit: Option<LevelUnit>, title: impl Into<String>, scan: &Scan, selection: &Selection) -> Map {
-    let gridding = Gridding::for_display(scan, &scan.layers()[0]);
-    Map::of_levels(title, gridding.lattice, &gridding.magnitudes(&selection.magnitudes(scan)), unit)
+    slice_map(unit, title.into(), &Slices::of(scan, None), &selection.levels(scan))
+}
+
+pub fn slice_map(unit: Option<LevelUnit>, title: String, slices: &Slices, levels: &[Level]) -> Map {
+    let layer = slices.strongest(levels);
+    let gridding = slices.gridding(layer);
+    let magnitudes = gridding.magnitudes(&levels.iter().map(|level| level.magnitude).collect::<Vec<_>>());
+    Map::of_levels(title + &slices.title_suffix(layer), gridding.lattice, &magnitudes, unit)
+        .in_plane(slices.plane)
 }
 
 pub fn channel_names(scan: &Scan) -> Vec<String> {
