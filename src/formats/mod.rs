@@ -2,23 +2,32 @@
 
 mod archive;
 mod arrays;
+mod assumptions;
 pub mod columns;
 pub mod curves;
+pub mod design;
 mod feko;
+mod fld;
 mod folder;
 mod gather;
 pub mod hfss;
+pub mod hints;
 mod iec;
 pub mod json;
-pub mod kicad;
+mod kicad;
 pub mod library;
+pub mod listing;
 mod matrix;
+pub mod measure;
 pub mod native_csv;
 pub mod output;
 pub mod photo;
 pub mod project;
+mod revisits;
 mod scan_table;
+pub mod spectra;
 mod spreadsheet;
+pub mod survey;
 pub mod table;
 mod text;
 pub mod touchstone;
@@ -26,10 +35,11 @@ mod xml;
 
 use crate::model::corrections::Corrections;
 use crate::model::photo::{Landmark, Photo};
-use crate::model::{Error, Result, Scan};
+use crate::model::{Error, Remedy, Result, Scan};
 pub use folder::names_a_position;
+pub use hints::TableHints;
 use project::{Editor, Existing, Holder, Lock};
-pub use scan_table::{TableHints, read_heights};
+pub use scan_table::read_heights;
 use std::path::Path;
 
 pub const PROJECT_EXTENSION: &str = "nearscan";
@@ -65,21 +75,44 @@ pub struct Imported {
 
 /// Reads any file or folder but a project, which is opened through [`project::Project`].
 pub fn import(path: &Path, hints: &TableHints) -> Result<Imported> {
-    let scan = match extension(path).as_str() {
+    let is_iec_folder = path.is_dir() && iec::is_loose_folder(path);
+    let read = if is_iec_folder || (is_iec(path) && !path.is_dir()) {
+        iec::read(path, hints)
+    } else {
+        read_scan(path, hints).map(|scan| Imported { scan, corrections: Corrections::default(), photo: None })
+    };
+    if read.is_err() && design::is_design(path) {
+        return Err(Error::file(path, "this is a board's layout, not a scan").cured_by(Remedy::UseAsLayout));
+    }
+    let mut imported = read?;
+    let doubts = assumptions::doubts(&imported.scan);
+    imported.scan.provenance.warnings.extend(doubts);
+    Ok(imported)
+}
+
+fn read_scan(path: &Path, hints: &TableHints) -> Result<Scan> {
+    let refused = |cause: &str| Err(Error::file(path, cause));
+    match extension(path).as_str() {
         _ if path.is_dir() => folder::read(path, hints),
-        _ if is_iec(path) => return iec::read(path, hints),
-        "fld" => hfss::read_fld(path, hints),
+        "fld" => fld::read(path, hints),
         "nfd" => hfss::read_nfd(path),
         "efe" | "hfe" => feko::read(path),
-        "json" | "npz" | "mat" | "png" | "jpg" | "jpeg" | "html" | "and" => {
-            Err(Error::file(path, "this kind of file does not hold a scan that can be opened"))
+        "npz" | "mat" => arrays::read(path, hints),
+        "and" => refused("this only describes a near field: open the .nfd file beside it"),
+        "xls" | "ods" | "xlsb" => refused("this kind of workbook is not read: save it as .xlsx or CSV"),
+        "json" | "png" | "jpg" | "jpeg" | "html" => {
+            refused("this kind of file does not hold a scan that can be opened")
         }
         _ if touchstone::ports_of(path).is_some() => {
-            Err(Error::file(path, "a Touchstone file holds one position: open the folder that has them all"))
+            refused("a Touchstone file holds one position: open the folder that has them all")
         }
-        _ => scan_table::read(path, hints),
-    }?;
-    Ok(Imported { scan, corrections: Corrections::default(), photo: None })
+        _ => match scan_table::read(path, hints) {
+            Err(_) if hints.columns.is_none() && !hints.matrix && spectra::is_one(path, hints) => {
+                folder::read_one(path, hints)
+            }
+            read => read,
+        },
+    }
 }
 
 /// Writes a scan in the format that the extension names.

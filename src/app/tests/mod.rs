@@ -2,6 +2,7 @@
 
 mod files;
 mod gantry;
+mod imports;
 mod projects;
 mod reconstructing;
 mod scanning;

@@ -1,6 +1,8 @@
 //! Each reader on files as people save them, and each writer by reading it back.
 
 mod boards;
+mod exports;
+mod headings;
 mod iec;
 mod robustness;
 mod solvers;

@@ -1,0 +1,44 @@
+//! The dialogs for instruments' exports and for a board's layout.
+
+use super::*;
+use crate::model::Position;
+
+fn strongest(user: &mut User) -> crate::analysis::hotspots::HotSpot {
+    user.settles();
+    user.app().desk.viewer.picture().unwrap().spots[0]
+}
+
+#[test]
+fn numbered_exports_are_laid_out_and_their_trace_and_units_are_chosen() {
+    let home = folder();
+    let scan = home.path().join("tinysa");
+    std::fs::create_dir(&scan).unwrap();
+    for number in 1..=12 {
+        let second = if number == 5 { -40 } else { -70 };
+        std::fs::write(
+            scan.join(format!("sa_{number}.csv")),
+            format!("48.0,-80.0 {second}.0\n96.0,-81.0 -90.0\n"),
+        )
+        .unwrap();
+    }
+    let mut user = User::new(home.path());
+    user.opens(&scan);
+    user.sees("12 points over 15 mm by 10 mm");
+    user.picks("Trace", "Trace 2");
+    for choice in ["Rows, to and fro", "MHz", "dBm", "Open"] {
+        user.clicks(choice);
+    }
+    user.sees("67.0");
+    let spot = strongest(&mut user);
+    assert_eq!((spot.position.key(), spot.freq_hz), (Position::mm(15.0, 5.0, 0.0).key(), 48e6));
+}
+
+#[test]
+fn a_vertical_section_is_mapped_in_its_plane() {
+    let home = folder();
+    let mut user = User::new(home.path());
+    user.opens(&data("files/vertical-section.csv"));
+    user.sees("vertical section");
+    user.sees("z mm");
+    assert_eq!(strongest(&mut user).position.key(), Position::mm(0.0, 6.0, 6.0).key());
+}
