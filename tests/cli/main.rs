@@ -1,6 +1,7 @@
 //! The program as scripts run it, and the rule that keeps its layers apart.
 
 mod fields;
+mod files;
 mod projects;
 #[cfg(unix)]
 mod signals;
