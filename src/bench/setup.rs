@@ -41,6 +41,8 @@ pub enum Address {
         port: String,
         baud: u32,
     },
+    /// Any VISA resource string.
+    Visa(String),
     /// A device of the built-in simulated bench.
     Virtual,
     /// The same, once it is listening on this loopback port.
@@ -52,13 +54,21 @@ impl Address {
     pub fn is_virtual(&self) -> bool {
         matches!(self, Self::Virtual | Self::Served(_))
     }
+
+    pub fn is_blank(&self) -> bool {
+        match self {
+            Self::Tcp { host: text, .. } | Self::Vicp { host: text, .. } => text.trim().is_empty(),
+            Self::Serial { port: text, .. } | Self::Visa(text) => text.trim().is_empty(),
+            Self::Virtual | Self::Served(_) => false,
+        }
+    }
 }
 
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Tcp { host, port } | Self::Vicp { host, port } => write!(f, "{host}:{port}"),
-            Self::Serial { port, .. } => f.write_str(port),
+            Self::Serial { port: text, .. } | Self::Visa(text) => f.write_str(text),
             Self::Virtual | Self::Served(_) => f.write_str("the virtual bench"),
         }
     }
@@ -129,8 +139,9 @@ impl Default for GantrySetup {
 #[serde(rename_all = "snake_case")]
 pub enum Protocol {
     Scpi,
-    /// The text shell of the NanoVNA and the tinySA.
+    /// The text shell of the NanoVNA and the tinySA, or the registers of the LiteVNA.
     Shell,
+    RtlTcp,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -232,6 +243,9 @@ impl Method {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct ReceiverSetup {
+    /// Its name in the catalogue, if one was picked. The driver goes by what the instrument calls itself.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub instrument: String,
     pub protocol: Protocol,
     pub address: Address,
     pub method: Method,
@@ -242,6 +256,9 @@ pub struct ReceiverSetup {
     pub bandwidth_hz: f64,
     pub power_dbm: f64,
     pub attenuation_db: f64,
+    /// An analyser's own.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub preamplifier: bool,
     pub detector: Detector,
     pub volts_per_division: f64,
     pub sweeps: usize,
@@ -252,6 +269,7 @@ pub struct ReceiverSetup {
 impl Default for ReceiverSetup {
     fn default() -> Self {
         Self {
+            instrument: String::new(),
             protocol: Protocol::Scpi,
             address: Address::Tcp { host: String::new(), port: 5025 },
             method: Method::MagnitudeOnly,
@@ -260,6 +278,7 @@ impl Default for ReceiverSetup {
             bandwidth_hz: 100e3,
             power_dbm: -10.0,
             attenuation_db: 10.0,
+            preamplifier: false,
             detector: Detector::Peak,
             volts_per_division: 0.01,
             sweeps: 1,
@@ -278,8 +297,8 @@ impl ReceiverSetup {
         4.0 / self.bandwidth_hz
     }
 
-    pub fn validate(&self, frequencies: &Frequencies) -> Result<()> {
-        frequencies.validate()?;
+    /// What must hold whatever the frequencies.
+    pub fn validate_settings(&self) -> Result<()> {
         require!((0.1..=1e9).contains(&self.bandwidth_hz), "the bandwidth must lie between 0.1 Hz and 1 GHz");
         require!((1..=10_000).contains(&self.sweeps), "take between 1 and 10,000 sweeps a point");
         require!(
@@ -290,6 +309,12 @@ impl ReceiverSetup {
             self.combine == Combine::Average || self.method == Method::MagnitudeOnly,
             "max-hold loses the phase: average the sweeps, or measure magnitude only"
         );
+        Ok(())
+    }
+
+    pub fn validate(&self, frequencies: &Frequencies) -> Result<()> {
+        frequencies.validate()?;
+        self.validate_settings()?;
         match self.method {
             Method::TunedReceiver { track_every, search_ppm } => {
                 require!(
@@ -329,6 +354,13 @@ impl ReceiverSetup {
 impl Setup {
     pub fn is_virtual(&self) -> bool {
         self.receiver.address.is_virtual()
+    }
+
+    /// Whether any device has been chosen.
+    pub fn has_bench(&self) -> bool {
+        !self.receiver.address.is_blank()
+            || !self.gantry.address.is_blank()
+            || !self.receiver.instrument.is_empty()
     }
 
     /// The same bench, with nothing that was only true of the last board. Its origin must be set again.
