@@ -3,6 +3,9 @@
 use crate::model::Phasor;
 use std::f64::consts::{SQRT_2, TAU};
 
+/// The cosine terms of a window whose top is flat to 0.01 dB.
+pub const FLAT_TOP: [f64; 5] = [0.215_578_95, 0.416_631_58, 0.277_263_158, 0.083_578_947, 0.006_947_368];
+
 /// One oscilloscope record.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Waveform {
@@ -21,7 +24,6 @@ impl Waveform {
 
     /// The RMS phasor at the record's middle. A flat-top window keeps its size if the line drifts.
     pub fn tone(&self, freq_hz: f64) -> Phasor {
-        const FLAT_TOP: [f64; 5] = [0.215_578_95, 0.416_631_58, 0.277_263_158, 0.083_578_947, 0.006_947_368];
         let count = self.volts.len() as f64;
         let [carrier_step, window_step] = [-TAU * freq_hz * self.interval_s, TAU / count];
         let [mut carrier, mut window] =

@@ -7,10 +7,10 @@ use super::stamp::{Picks, Stamp};
 use super::studies::{self, Inputs, Study};
 use crate::analysis::levels::{board_spectrum, index_of_max};
 use crate::bench::plan::Frequencies;
-use crate::bench::setup::Setup;
+use crate::bench::setup::{InstrumentKind, Setup};
 use crate::formats::output;
 use crate::model::probe::Gain;
-use crate::model::units::{format_frequency, format_mm};
+use crate::model::units::{format_frequency, format_mm, trimmed, with_prefix};
 use crate::model::{Error, Progress, Quantity, Result, Scan};
 use crate::report::colour::Look;
 use crate::report::html;
@@ -164,7 +164,18 @@ fn add_bench(sheet: &mut Sheet, setup: &Setup) {
     let receiver = &setup.receiver;
     sheet.fact("Method", receiver.method.name());
     let bandwidth = format_frequency(receiver.bandwidth_hz);
-    sheet.fact("Receiver settings", format!("{bandwidth} bandwidth; {} sweep(s) a point", receiver.sweeps));
+    let level = match receiver.method.instrument() {
+        InstrumentKind::SpectrumAnalyser => {
+            let preamplifier = if receiver.preamplifier { ", preamplifier on" } else { "" };
+            format!("; {} dB attenuation{preamplifier}", trimmed(receiver.attenuation_db, 1))
+        }
+        InstrumentKind::Oscilloscope => format!("; {}/div", with_prefix(receiver.volts_per_division, "V", 2)),
+        InstrumentKind::Vna => String::new(),
+    };
+    sheet.fact(
+        "Receiver settings",
+        format!("{bandwidth} bandwidth{level}; {} sweep(s) a point", receiver.sweeps),
+    );
     let frequencies = match setup.scan.frequencies {
         Frequencies::Sweep(_) => "swept",
         Frequencies::ListHz(_) => "listed frequencies",

@@ -1,7 +1,8 @@
-//! SCPI dialects as data. The fields are described in `docs/benches.md`.
+//! SCPI dialects as data. The fields are described in `docs/instruments.md`.
 
 use crate::bench::setup::{Detector, InstrumentKind};
 use crate::formats::json::{self, Versioned};
+use crate::model::error::require;
 use crate::model::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -12,17 +13,25 @@ macro_rules! built_in {
 }
 
 const BUILT_IN: &[&str] = built_in!(
+    "rigol-dsa",
+    "rigol-rsa",
+    "siglent-ssa",
+    "siglent-ssa-plus",
+    "keysight-x-series",
+    "keysight-fieldfox",
+    "rs-analyser",
+    "rs-fpc",
     "keysight-pna",
     "keysight-ena",
     "rs-znb",
     "copper-mountain",
     "librevna",
-    "rigol-dsa",
-    "siglent-ssa",
-    "keysight-x-series",
-    "rs-analyser",
+    "rigol-ds1000z",
+    "rigol-dho",
     "rigol-scope",
+    "siglent-sds1000x-e",
     "siglent-scope",
+    "siglent-scope-hd",
     "keysight-scope",
     "tektronix",
     "lecroy"
@@ -35,10 +44,94 @@ pub enum Setting {
     Stop,
     Points,
     Bandwidth,
+    VideoBandwidth,
+    /// Only asked for.
+    SweepTime,
     Power,
     Attenuation,
+    ReferenceLevel,
+    Preamplifier,
     SecondsPerDivision,
     VoltsPerDivision,
+    Depth,
+}
+
+impl Setting {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Start => "start frequency",
+            Self::Stop => "stop frequency",
+            Self::Points => "number of points",
+            Self::Bandwidth => "bandwidth",
+            Self::VideoBandwidth => "video bandwidth",
+            Self::SweepTime => "sweep time",
+            Self::Power => "source power",
+            Self::Attenuation => "attenuation",
+            Self::ReferenceLevel => "reference level",
+            Self::Preamplifier => "preamplifier",
+            Self::SecondsPerDivision => "timebase",
+            Self::VoltsPerDivision => "vertical scale",
+            Self::Depth => "memory depth",
+        }
+    }
+}
+
+/// Something that the last user may have left wrong.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct State {
+    pub what: String,
+    pub set: Option<String>,
+    /// By default the header of `set`, with a question mark. Empty where it cannot be read.
+    pub query: Option<String>,
+    /// The right answers. By default, the last word of `set`.
+    pub reads: Vec<String>,
+    /// Any number from this up is right too.
+    pub at_least: Option<f64>,
+    /// Some models lack it, and then cannot have it wrong.
+    pub optional: bool,
+    /// What to tell the user, in place of a refusal, where it cannot be had.
+    pub otherwise: Option<String>,
+}
+
+/// How long firmware needs before it can be believed, in seconds.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Pauses {
+    pub between_commands_s: f64,
+    /// For this long after a trigger, "finished" may still mean the acquisition before.
+    pub arming_s: Option<f64>,
+    pub before_nudge_s: f64,
+    pub after_timebase_s: f64,
+}
+
+/// How an oscilloscope fills its memory.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Record {
+    pub divisions: f64,
+    pub sample_bytes: usize,
+    /// Of the fastest model, with two channels on.
+    pub top_rate_hz: f64,
+    /// In rising order, as the instrument spells them.
+    pub depths: Vec<String>,
+}
+
+impl Default for Record {
+    fn default() -> Self {
+        Self { divisions: 10.0, sample_bytes: 1, top_rate_hz: 0.0, depths: Vec::new() }
+    }
+}
+
+/// How a bare host name is reached.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum NetworkLink {
+    #[default]
+    Vxi11,
+    Hislip,
+    Socket,
+    Vicp,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -79,6 +172,8 @@ pub enum Data {
     KeysightWaveform,
     TektronixWaveform,
     SiglentWaveform,
+    /// The SDS1000X-E, which has no descriptor.
+    SiglentLegacyWaveform,
     LecroyWaveform,
 }
 
@@ -95,19 +190,52 @@ pub struct LoneReceiver {
 pub struct Dialect {
     pub name: String,
     pub kind: InstrumentKind,
-    /// The first field of `*IDN?` holds one of these, and the second starts with one of `models`.
+    /// The first field of `*IDN?` holds one of these.
     pub makers: Vec<String>,
+    /// The second starts with one of these,
+    #[serde(default)]
     pub models: Vec<String>,
+    /// or fits one of these: `#` is a digit, `?` any character, and a closing `*` any ending.
+    #[serde(default)]
+    pub model_patterns: Vec<String>,
+    #[serde(default)]
+    pub link: NetworkLink,
+    /// Of its raw socket.
+    #[serde(default)]
+    pub port: Option<u16>,
+    /// What Setup tells the user beforehand.
+    #[serde(default)]
+    pub traps: Vec<String>,
+    /// What every scan made with it is told.
+    #[serde(default)]
+    pub notes: Vec<String>,
+    #[serde(default)]
+    pub pauses: Pauses,
     #[serde(default)]
     pub errors: ErrorReport,
     pub setup: Vec<String>,
+    /// Sent for inputs 1 to 4, whether or not there is anything to clear.
+    #[serde(default)]
+    pub clear_input: Vec<String>,
     #[serde(default)]
     pub each_input: Vec<String>,
+    #[serde(default)]
+    pub states: Vec<State>,
     pub settings: BTreeMap<Setting, String>,
     #[serde(default)]
     pub detectors: BTreeMap<Detector, String>,
+    /// The number of points cannot be set. It is counted in a trace.
     #[serde(default)]
     pub fixed_points: Option<usize>,
+    #[serde(default)]
+    pub point_range: Option<[usize; 2]>,
+    /// The highest reference level, and the level that overloads it, with no attenuation.
+    #[serde(default)]
+    pub reference_dbm: Option<f64>,
+    #[serde(default)]
+    pub overload_dbm: Option<f64>,
+    #[serde(default)]
+    pub record: Record,
     #[serde(default)]
     pub lone_receiver: Option<LoneReceiver>,
     pub trigger: Vec<String>,
@@ -128,11 +256,27 @@ pub struct Dialect {
     pub source_off: Vec<String>,
     #[serde(default)]
     pub abort: Vec<String>,
+    /// What leaves it running for its user.
+    #[serde(default)]
+    pub release: Vec<String>,
 }
 
 impl Versioned for Dialect {
     const KIND: &'static str = "dialect";
-    const VERSION: u64 = 1;
+    const VERSION: u64 = 2;
+
+    fn validate(&self) -> Result<()> {
+        let Pauses { between_commands_s, arming_s, before_nudge_s, after_timebase_s } = self.pauses;
+        let pauses_s = [between_commands_s, arming_s.unwrap_or(0.0), before_nudge_s, after_timebase_s];
+        require!(pauses_s.iter().all(|pause_s| (0.0..=60.0).contains(pause_s)), "a pause lasts 0 to 60 s");
+        require!(matches!(self.record.sample_bytes, 1 | 2), "a sample has 1 or 2 bytes");
+        require!((1.0..=100.0).contains(&self.record.divisions), "a screen has 1 to 100 divisions");
+        require!(
+            self.point_range.is_none_or(|[fewest, most]| 2 <= fewest && fewest <= most),
+            "the range of points must rise, from 2 or more"
+        );
+        Ok(())
+    }
 }
 
 impl Dialect {
@@ -152,8 +296,28 @@ impl Dialect {
     pub fn matches(&self, identity: &str) -> bool {
         let identity = identity.to_lowercase();
         let mut fields = identity.split(',').map(str::trim);
-        let (maker, model) = (fields.next().unwrap_or_default(), fields.next().unwrap_or_default());
+        let maker = fields.next().unwrap_or_default();
+        let model = fields.next().unwrap_or_default();
         self.makers.iter().any(|name| maker.contains(&name.to_lowercase()))
-            && self.models.iter().any(|prefix| model.starts_with(&prefix.to_lowercase()))
+            && (self.models.iter().any(|prefix| model.starts_with(&prefix.to_lowercase()))
+                || self.model_patterns.iter().any(|pattern| fits(model, &pattern.to_lowercase())))
     }
+}
+
+/// Makers are careless with spaces, so those do not count.
+fn fits(model: &str, pattern: &str) -> bool {
+    let mut model = model.chars().filter(|&c| c != ' ');
+    for wanted in pattern.chars().filter(|&c| c != ' ') {
+        let is_fit = match (wanted, model.next()) {
+            ('*', _) => return true,
+            (_, None) => false,
+            ('#', Some(found)) => found.is_ascii_digit(),
+            ('?', Some(_)) => true,
+            (_, Some(found)) => found == wanted,
+        };
+        if !is_fit {
+            return false;
+        }
+    }
+    model.next().is_none()
 }

@@ -43,11 +43,22 @@ pub async fn scan(
     let whole_plan = schedule::steps(&setup, &all, None);
     check_safety(stage, &whole_plan, &job.target)?;
 
-    let instruments = stage.status().gantry.into_iter().chain([receiver.identity().to_owned()]).collect();
+    let identity = receiver.identity().clone();
     let meter = Meter::prepare(receiver, &setup.receiver, &setup.scan.frequencies).await?;
-    let (store, corrections) = open_store(project, &job, &setup, meter.freqs_hz(), instruments)?;
-    let scan = Box::new(store.scan.clone());
-    reporter.send(Event::ScanOpened { id: store.id, scan, corrections: Box::new(corrections.clone()) });
+    let as_read_back = Setup { receiver: meter.read_back().setup.clone(), ..setup.clone() };
+    let provenance = Provenance {
+        simulated: setup.is_virtual() || identity.is_simulated(),
+        instruments: stage.status().gantry.into_iter().chain([identity.text]).collect(),
+        warnings: meter.read_back().warnings().into_iter().map(Into::into).collect(),
+        ..Provenance::default()
+    };
+    let (store, corrections) = open_store(project, &job, &as_read_back, meter.freqs_hz(), provenance)?;
+    reporter.send(Event::ScanOpened {
+        id: store.id,
+        scan: Box::new(store.scan.clone()),
+        setup: Box::new(as_read_back),
+        corrections: Box::new(corrections.clone()),
+    });
     let is_whole_adaptive_scan = setup.scan.adaptive && store.scan.positions().is_empty();
     let mut procedure = procedure::of(setup.receiver.method, meter, &store.scan);
     stage.forget_manual_steps();
@@ -98,12 +109,12 @@ fn open_store<'a>(
     job: &'a ScanJob,
     setup: &Setup,
     freqs_hz: &[f64],
-    instruments: Vec<String>,
+    provenance: Provenance,
 ) -> Result<(Store<'a>, Corrections)> {
     let full_disk = &job.full_disk;
     match &job.target {
         Target::New { name, corrections } => {
-            let scan = empty_scan(name, setup, freqs_hz, instruments)?;
+            let scan = empty_scan(name, setup, freqs_hz, provenance)?;
             let id = project.add_scan(None, &scan, Some(&json::stamped(setup)), corrections)?;
             Ok((Store { project, id, scan, full_disk }, (**corrections).clone()))
         }
@@ -129,11 +140,12 @@ fn as_begun(project: &Project, id: ScanId, current: &Setup) -> Result<Setup> {
     setup.gantry = current.gantry.clone();
     // An overload is cured with these, and instruments correct their readings for them.
     setup.receiver.attenuation_db = current.receiver.attenuation_db;
+    setup.receiver.preamplifier = current.receiver.preamplifier;
     setup.receiver.volts_per_division = current.receiver.volts_per_division;
     Ok(setup)
 }
 
-fn empty_scan(name: &str, setup: &Setup, freqs_hz: &[f64], instruments: Vec<String>) -> Result<Scan> {
+fn empty_scan(name: &str, setup: &Setup, freqs_hz: &[f64], provenance: Provenance) -> Result<Scan> {
     let has_phase = setup.receiver.method != Method::MagnitudeOnly;
     let tracks = setup
         .axes()
@@ -141,12 +153,10 @@ fn empty_scan(name: &str, setup: &Setup, freqs_hz: &[f64], instruments: Vec<Stri
         .map(|axis| Track { channel: Channel::of(Quantity::Voltage, axis), has_phase });
     let mut scan = Scan::new(name, freqs_hz.to_vec(), tracks.collect())?;
     scan.provenance = Provenance {
-        simulated: setup.is_virtual(),
-        instruments,
         probe_field: Some(setup.receiver.probe_field),
         lattice: Some(setup.scan.lattice()),
         adaptive: setup.scan.adaptive,
-        ..Provenance::default()
+        ..provenance
     };
     Ok(scan)
 }
