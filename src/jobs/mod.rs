@@ -16,6 +16,7 @@ pub mod slot;
 pub mod stamp;
 pub mod store;
 pub mod studies;
+pub mod virtual_instruments;
 
 #[cfg(test)]
 pub mod tests;

@@ -2,22 +2,21 @@
 
 use super::launch::{Consent, Preparation};
 use super::slot::Waker;
+use super::virtual_instruments;
+use crate::bench::check::CheckStep;
 use crate::bench::handle::{Bench, Folders};
 use crate::bench::messages::{Event, ManualStep, Prompt, ScanJob, Target, Task, TaskEnd};
-use crate::bench::setup::{Address, Firmware, InstrumentKind, Method, Protocol, Setup};
+use crate::bench::setup::{Address, Firmware, Method, Setup};
 use crate::bench::status::Status;
 use crate::bench::switch_outputs;
 use crate::formats::project::Lock;
 use crate::model::Position;
-use crate::model::units::MM;
+use crate::model::units::{LevelUnit, MM};
 use crate::model::{Axis, Error, Result};
 use crate::sim::board::DemoBoard;
 use crate::sim::subject::Subject;
-use crate::sim::world::World;
-use crate::sim::{
-    GrblOptions, KlipperOptions, MarlinOptions, Model, ScopeModel, ShellModel, SweptModel, Switches,
-    VirtualBench,
-};
+use crate::sim::world::{Generator, World};
+use crate::sim::{GrblOptions, KlipperOptions, MarlinOptions, Model, Switches, VirtualBench};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, channel};
 use std::sync::{Arc, MutexGuard};
@@ -50,14 +49,20 @@ fn models(setup: &Setup) -> [Model; 2] {
         }),
         Firmware::Grbl | Firmware::ByHand => Model::Grbl(GrblOptions::default()),
     };
-    let receiver = match (setup.receiver.protocol, setup.receiver.method.instrument()) {
-        (Protocol::Shell, InstrumentKind::Vna) => Model::Shell(ShellModel::NanoVna),
-        (Protocol::Shell, _) => Model::Shell(ShellModel::TinySa),
-        (_, InstrumentKind::Vna) => Model::Swept(SweptModel::Pna),
-        (_, InstrumentKind::SpectrumAnalyser) => Model::Swept(SweptModel::XSeries),
-        (_, InstrumentKind::Oscilloscope) => Model::Scope(ScopeModel::Keysight),
-    };
-    [gantry, receiver]
+    [gantry, virtual_instruments::of(&setup.receiver)]
+}
+
+fn act_out(step: CheckStep, world: &mut World) {
+    match step {
+        CheckStep::FitPad { pad_db } => world.pad_db = pad_db,
+        CheckStep::RemovePad => world.pad_db = 0.0,
+        CheckStep::ConnectSource(known) => {
+            let volts = LevelUnit::Dbm.magnitude_si(known.level_dbm);
+            world.generator = Some(Generator { freq_hz: known.freq_hz, volts });
+        }
+        CheckStep::ConnectProbe => world.generator = None,
+        CheckStep::MotorsOff | CheckStep::MotorsOn => world.motors_have_supply = step == CheckStep::MotorsOn,
+    }
 }
 
 impl Rig {
@@ -115,6 +120,10 @@ impl Rig {
 
         if setup.is_virtual() {
             let mut world = self.world()?;
+            // A check that was stopped may have left its attenuator or its generator in.
+            for step in [CheckStep::RemovePad, CheckStep::ConnectProbe, CheckStep::MotorsOn] {
+                act_out(step, &mut world);
+            }
             world.probe.field = setup.receiver.probe_field;
             world.probe.three_axis = setup.receiver.three_axis;
             match setup.receiver.method {
@@ -157,6 +166,7 @@ impl Rig {
                     }
                 }
                 ManualStep::Wire(role) => world.outputs = switch_outputs(role),
+                ManualStep::ForCheck(step) => act_out(step, &mut world),
                 ManualStep::EmptyTheBed | ManualStep::FitProbeAndBoard => {}
             }
         }

@@ -36,6 +36,8 @@ pub struct Carriage {
     to: Pose,
     departure: Instant,
     arrival: Instant,
+    /// Which way X and Y last went, as 1 or -1.
+    pub heading: [f64; 2],
     /// The lowest that the tip was ever sent.
     pub lowest_mm: f64,
     /// The corners of the tip's path, if they are being recorded. The last may still lie ahead.
@@ -54,6 +56,7 @@ impl Carriage {
             to: parked,
             departure: now(),
             arrival: now(),
+            heading: [1.0; 2],
             lowest_mm: parked[2],
             path: None,
         }
@@ -82,10 +85,20 @@ impl Carriage {
         (self.arrival > now()).then_some(self.arrival)
     }
 
+    /// Whether it is moving, or was within this time.
+    pub fn has_moved_within(&self, time: Duration) -> bool {
+        self.arrival + time > now()
+    }
+
     pub fn go(&mut self, to: Pose, feed_mm_s: f64) {
         self.stop();
         let from = self.to;
         let [dx, dy, dz, _] = difference(to, from);
+        for (heading, way_mm) in self.heading.iter_mut().zip([dx, dy]) {
+            if way_mm.abs() > 1e-3 {
+                *heading = way_mm.signum();
+            }
+        }
         let distance_mm = (dx * dx + dy * dy + dz * dz).sqrt();
         let mut seconds = 0.0;
         if distance_mm > 0.0 {

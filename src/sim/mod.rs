@@ -4,9 +4,14 @@
 pub mod board;
 pub mod carriage;
 mod grbl;
+pub mod habits;
+mod lan;
+mod litevna;
 mod marlin;
 mod moonraker;
+mod panel;
 pub mod probe;
+mod rtl_tcp;
 mod scope;
 mod scpi;
 mod server;
@@ -19,6 +24,7 @@ use crate::model::{Error, Result};
 #[cfg(test)]
 pub use grbl::{Flavour, StartState};
 pub use grbl::{GrblOptions, Switches};
+pub use lan::Service;
 pub use marlin::MarlinOptions;
 pub use moonraker::KlipperOptions;
 pub use scope::ScopeModel;
@@ -36,9 +42,30 @@ pub enum Model {
     Swept(SweptModel),
     Scope(ScopeModel),
     Shell(ShellModel),
+    LiteVna,
+    RtlTcp,
 }
 
 impl Model {
+    pub fn speaks_vicp(self) -> bool {
+        self == Self::Scope(ScopeModel::Lecroy)
+    }
+
+    /// Whether it can sit behind a [`Service`].
+    pub fn takes_messages(self) -> bool {
+        matches!(self, Self::Swept(_) | Self::Scope(_)) && !self.speaks_vicp()
+    }
+
+    /// The knobs that a SCPI instrument's last user left wrong.
+    #[cfg(test)]
+    pub fn leftovers(self) -> Vec<habits::Knob> {
+        match self {
+            Self::Swept(model) => panel::Panel::new(model.controls()).leftovers(),
+            Self::Scope(model) => panel::Panel::new(model.controls()).leftovers(),
+            _ => Vec::new(),
+        }
+    }
+
     fn build(self) -> Box<dyn Device> {
         match self {
             Self::Grbl(options) => Box::new(grbl::Grbl::new(options)),
@@ -47,6 +74,8 @@ impl Model {
             Self::Swept(model) => Box::new(scpi::Scpi::new(swept::Swept::new(model))),
             Self::Scope(model) => Box::new(scpi::Scpi::new(scope::Scope::new(model))),
             Self::Shell(model) => Box::new(shell::Shell::new(model)),
+            Self::LiteVna => Box::new(litevna::LiteVna::new()),
+            Self::RtlTcp => Box::new(rtl_tcp::RtlTcp::new()),
         }
     }
 }
@@ -71,15 +100,26 @@ impl VirtualBench {
         self.world.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn listener(&self) -> std::io::Result<(tokio::net::TcpListener, u16)> {
+        let _inside = self.runtime.enter();
+        let listener = std::net::TcpListener::bind((std::net::Ipv4Addr::LOCALHOST, 0))?;
+        listener.set_nonblocking(true)?;
+        let port = listener.local_addr()?.port();
+        Ok((tokio::net::TcpListener::from_std(listener)?, port))
+    }
+
     /// Starts a device on 127.0.0.1 and returns its port.
     pub fn serve_tcp(&self, model: Model) -> Result<u16> {
-        let _inside = self.runtime.enter();
-        let listener = std::net::TcpListener::bind((std::net::Ipv4Addr::LOCALHOST, 0)).map_err(failed)?;
-        let port =
-            listener.set_nonblocking(true).and_then(|()| listener.local_addr()).map_err(failed)?.port();
-        let listener = tokio::net::TcpListener::from_std(listener).map_err(failed)?;
+        let (listener, port) = self.listener().map_err(failed)?;
         self.runtime.spawn(server::listen(listener, model.build(), self.world.clone()));
         Ok(port)
+    }
+
+    /// Starts an instrument on 127.0.0.1 and returns its VISA resource string.
+    pub fn serve_lan(&self, model: Model, service: Service) -> Result<String> {
+        let (listener, port) = self.listener().map_err(failed)?;
+        self.runtime.spawn(lan::listen(listener, service, model.build(), self.world.clone()));
+        Ok(service.resource(port))
     }
 
     /// Starts a device behind a pseudo-terminal and returns the name of its serial port.

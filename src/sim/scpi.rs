@@ -1,29 +1,69 @@
 //! What all simulated SCPI instruments share: the parser, the error queue, and faulty replies.
 
+use super::habits::Misuse;
 use super::server::{Device, Lines, Output};
 use super::world::{Injection, World};
 use std::collections::VecDeque;
-use std::time::{Duration, Instant};
+use std::time::Duration;
+use tokio::time::Instant;
 
 /// Longer than any timeout that the virtual bench is used with.
 const LATE: Duration = Duration::from_secs(3);
 
 pub struct Command<'a> {
-    /// In upper case, without digits or the leading colon.
-    pub header: &'a str,
+    /// The parts of the header, in upper case and without their numbers.
+    nodes: Vec<String>,
+    pub is_query: bool,
     /// The last number in the header: a trace or a channel.
     pub index: usize,
     pub argument: &'a str,
 }
 
-impl Command<'_> {
+/// A manual spells the short form in capitals.
+pub fn short_form(spelling: &str) -> String {
+    spelling.chars().filter(|c| !c.is_ascii_lowercase()).collect()
+}
+
+/// SCPI takes the short form and the long one, and nothing between.
+pub fn is_form_of(word: &str, spelling: &str) -> bool {
+    word.eq_ignore_ascii_case(spelling)
+        || word.chars().eq(spelling.chars().filter(|c| !c.is_ascii_lowercase()))
+}
+
+fn fits<'a>(nodes: &[String], mut spellings: impl Iterator<Item = &'a str> + Clone) -> bool {
+    let Some(spelling) = spellings.next() else { return nodes.is_empty() };
+    let is_next = nodes
+        .first()
+        .is_some_and(|node| spelling.trim_matches(['[', ']']).split('|').any(|one| is_form_of(node, one)));
+    is_next && fits(&nodes[1..], spellings.clone()) || spelling.starts_with('[') && fits(nodes, spellings)
+}
+
+impl<'a> Command<'a> {
+    fn parse(line: &'a str) -> Self {
+        let (header, argument) = line.split_once(' ').unwrap_or((line, ""));
+        let nodes = header.trim_start_matches(':').trim_end_matches('?').split(':');
+        Self {
+            nodes: nodes
+                .map(|node| node.trim_end_matches(|c: char| c.is_ascii_digit()).to_uppercase())
+                .collect(),
+            is_query: header.ends_with('?'),
+            index: header.chars().rev().find_map(|c| c.to_digit(10)).unwrap_or(1) as usize,
+            argument: argument.trim(),
+        }
+    }
+
     pub fn number(&self) -> f64 {
         self.argument.parse().unwrap_or(0.0)
     }
 
-    /// Whether the header is one of those in a list separated by spaces.
-    pub fn is_any_of(&self, headers: &str) -> bool {
-        headers.split(' ').any(|header| header == self.header)
+    /// Whether it has this header, such as `[SENSe]:BANDwidth|BWIDth:[RESolution]`, as a command or a query.
+    pub fn names(&self, header: &str) -> bool {
+        fits(&self.nodes, header.split(':'))
+    }
+
+    /// The same, but a query only if the header ends in `?`.
+    pub fn is(&self, header: &str) -> bool {
+        header.ends_with('?') == self.is_query && self.names(header.trim_end_matches('?'))
     }
 }
 
@@ -38,6 +78,8 @@ pub enum Reply {
 }
 
 pub const UNDEFINED: Reply = Reply::Error("-113,\"Undefined header\"");
+
+pub const ILLEGAL_VALUE: Reply = Reply::Error("-224,\"Illegal parameter value\"");
 
 pub fn block(data: &[u8]) -> Vec<u8> {
     [format!("#9{:09}", data.len()).as_bytes(), data, b"\n"].concat()
@@ -77,40 +119,37 @@ impl<P: Personality> Scpi<P> {
     }
 
     fn execute(&mut self, line: &str, world: &mut World) -> Reply {
-        let (raw, argument) = line.split_once(' ').unwrap_or((line, ""));
-        let header: String =
-            raw.trim_start_matches(':').to_uppercase().chars().filter(|c| !c.is_ascii_digit()).collect();
-        let index = raw.chars().rev().find_map(|c| c.to_digit(10)).unwrap_or(1) as usize;
+        let command = Command::parse(line);
         let manner = self.personality.manner();
-        match header.as_str() {
-            "" => Reply::Nothing,
-            "*IDN?" => Reply::Text(manner.identity.into()),
-            "*ESR?" => Reply::Text(if self.errors.drain(..).count() == 0 { "0" } else { "32" }.into()),
-            "SYST:ERR?" if manner.has_error_queue => {
-                Reply::Text(self.errors.pop_front().unwrap_or("+0,\"No error\"").into())
-            }
-            "*CLS" => {
-                self.errors.clear();
-                Reply::Nothing
-            }
-            _ => self
-                .personality
-                .execute(&Command { header: &header, index, argument: argument.trim() }, world),
+        if line.is_empty() {
+            Reply::Nothing
+        } else if command.is("*IDN?") {
+            Reply::Text(manner.identity.into())
+        } else if command.is("*ESR?") {
+            Reply::Text(if self.errors.drain(..).count() == 0 { "0" } else { "32" }.into())
+        } else if command.is("SYSTem:ERRor:[NEXT]?") && manner.has_error_queue {
+            Reply::Text(self.errors.pop_front().unwrap_or("+0,\"No error\"").into())
+        } else if command.is("*CLS") {
+            self.errors.clear();
+            Reply::Nothing
+        } else {
+            self.personality.execute(&command, world)
         }
     }
 
     fn emit(&self, bytes: &[u8], out: &mut Output) {
         // A long reply comes in several frames.
-        for frame in bytes.chunks(8192) {
+        let mut frames = bytes.chunks(8192).peekable();
+        while let Some(frame) = frames.next() {
             if self.personality.manner().vicp {
-                out.bytes.extend([0x81, 1, 1, 0]);
+                out.bytes.extend([0x80 | u8::from(frames.peek().is_none()), 1, 1, 0]);
                 out.bytes.extend((frame.len() as u32).to_be_bytes());
             }
             out.bytes.extend(frame);
         }
     }
 
-    fn unframe(&mut self, bytes: &[u8]) -> Vec<u8> {
+    fn unframe(&mut self, bytes: &[u8], world: &mut World) -> Vec<u8> {
         self.framed.extend(bytes);
         let mut payload = Vec::new();
         while let Some(length) = self
@@ -119,22 +158,38 @@ impl<P: Personality> Scpi<P> {
             .map(|field| field.iter().fold(0, |sum, &byte| sum * 256 + usize::from(byte)))
             && self.framed.len() >= 8 + length
         {
-            payload.extend(self.framed.drain(..8 + length).skip(8));
+            let frame: Vec<u8> = self.framed.drain(..8 + length).skip(8).collect();
+            if frame.trim_ascii().contains(&b'\n') {
+                world.instrument.note(Misuse::SharedAFrame);
+            }
+            payload.extend(frame);
         }
         payload
     }
 }
 
 impl<P: Personality> Device for Scpi<P> {
-    fn connected(&mut self, _world: &mut World, out: &mut Output) {
-        (self.lines, self.framed, self.withheld, self.wake) =
-            (Lines::default(), Vec::new(), Vec::new(), None);
+    fn connected(&mut self, world: &mut World, out: &mut Output) {
+        if self.wake.is_some() {
+            world.instrument.note(Misuse::LeftInMidQuery);
+        }
+        self.clear();
         self.emit(self.personality.manner().greeting.as_bytes(), out);
     }
 
+    fn clear(&mut self) {
+        self.lines = Lines::default();
+        self.framed.clear();
+        self.withheld.clear();
+        self.wake = None;
+    }
+
     fn advance(&mut self, bytes: &[u8], world: &mut World, out: &mut Output) {
-        let payload = if self.personality.manner().vicp { self.unframe(bytes) } else { bytes.to_vec() };
-        payload.into_iter().for_each(|byte| self.lines.push(byte, byte == b'\n'));
+        let payload =
+            if self.personality.manner().vicp { self.unframe(bytes, world) } else { bytes.to_vec() };
+        for byte in payload {
+            self.lines.push(byte, byte == b'\n');
+        }
         while self.wake.is_none_or(|wake| wake <= Instant::now()) && !out.hang_up {
             self.wake = None;
             let withheld = std::mem::take(&mut self.withheld);
@@ -155,7 +210,8 @@ impl<P: Personality> Device for Scpi<P> {
                         Injection::TruncatedReply,
                     ]) {
                         Some(Injection::LateReply) => {
-                            (self.withheld, self.wake) = (data, Some(Instant::now() + LATE))
+                            self.withheld = data;
+                            self.wake = Some(Instant::now() + LATE);
                         }
                         Some(Injection::TruncatedReply) => {
                             self.emit(&[&data[..data.len() / 2], b"\n"].concat(), out)
@@ -168,7 +224,7 @@ impl<P: Personality> Device for Scpi<P> {
         }
     }
 
-    fn wake_at(&self) -> Option<Instant> {
-        self.wake
+    fn wake_at(&self) -> Option<std::time::Instant> {
+        self.wake.map(Instant::into_std)
     }
 }

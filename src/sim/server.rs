@@ -25,6 +25,8 @@ pub trait Device: Send {
     /// Takes in bytes, if any, and does whatever has come due.
     fn advance(&mut self, bytes: &[u8], world: &mut World, out: &mut Output);
     fn wake_at(&self) -> Option<Instant>;
+    /// A device clear: it drops the commands and replies that are waiting.
+    fn clear(&mut self) {}
 }
 
 /// Splits a byte stream into lines that wait their turn.
@@ -68,7 +70,8 @@ pub async fn converse(
     world: &Mutex<World>,
 ) {
     let lock = || world.lock().unwrap_or_else(PoisonError::into_inner);
-    let (mut out, mut input) = (Output::default(), [0; 4096]);
+    let mut out = Output::default();
+    let mut input = [0; 4096];
     device.connected(&mut lock(), &mut out);
     while stream.write_all(&std::mem::take(&mut out.bytes)).await.is_ok() && !out.hang_up {
         let count = tokio::select! {
@@ -83,7 +86,7 @@ pub async fn converse(
     }
 }
 
-async fn wake(at: Option<Instant>) {
+pub async fn wake(at: Option<Instant>) {
     // Tokio's timers are good to a millisecond or two, which is a whole move of the demo gantry.
     const COARSE: Duration = Duration::from_millis(2);
     let Some(at) = at else { return std::future::pending().await };

@@ -2,6 +2,7 @@
 
 use super::board::CLOCK_HZ;
 use super::carriage::{Carriage, Pose};
+use super::habits::{Habit, InstrumentLog};
 use super::probe::Probe;
 use super::subject::Subject;
 use crate::model::units::amplitude;
@@ -9,8 +10,24 @@ use crate::model::{Phasor, Position};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
+use std::cell::Cell;
 use std::f64::consts::TAU;
 use std::time::SystemTime;
+
+/// GRBL's drivers keep their current this long after a move.
+const MOTOR_IDLE_DELAY: std::time::Duration = std::time::Duration::from_millis(25);
+/// How many times noisy motors raise the floor.
+const MOTOR_NOISE: f64 = 10.0;
+const BACKLASH_MM: f64 = 1.0;
+/// Where an input that compresses gives out.
+const INPUT_SATURATION_V: f64 = 1e-4;
+
+/// A signal generator in place of the probe.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Generator {
+    pub freq_hz: f64,
+    pub volts: f64,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Injection {
@@ -73,9 +90,28 @@ pub struct World {
     pub saturation_v: f64,
     /// When each acquisition began and where the tip really was, if that is being recorded.
     pub acquired_at: Option<Vec<(SystemTime, Position)>>,
+    pub preamplifier_db: f64,
+    /// An attenuator ahead of the preamplifier.
+    pub pad_db: f64,
+    pub generator: Option<Generator>,
+    /// The motors keep their current at rest.
+    pub motors_hold: bool,
+    pub motors_have_supply: bool,
+    pub habits: Vec<Habit>,
+    pub instrument: InstrumentLog,
     acquisitions: usize,
+    /// The last field that was worked out since the clock was read. Hundreds of a trace's points may lie on one line.
+    last_output: Cell<Option<(Asked, Phasor)>>,
     planned: Vec<Planned>,
     rng: Xoshiro256PlusPlus,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct Asked {
+    tip: Position,
+    turn_rad: f64,
+    output: usize,
+    freq_hz: f64,
 }
 
 impl World {
@@ -95,7 +131,15 @@ impl World {
             controller_is_restarting: false,
             saturation_v: f64::INFINITY,
             acquired_at: None,
+            preamplifier_db: 0.0,
+            pad_db: 0.0,
+            generator: None,
+            motors_hold: false,
+            motors_have_supply: true,
+            habits: Vec::new(),
+            instrument: InstrumentLog::default(),
             acquisitions: 0,
+            last_output: Cell::new(None),
             planned: Vec::new(),
             rng: Xoshiro256PlusPlus::seed_from_u64(seed),
         }
@@ -131,8 +175,32 @@ impl World {
         self.rng.sample(StandardNormal)
     }
 
+    pub fn has(&self, habit: Habit) -> bool {
+        self.habits.contains(&habit)
+    }
+
+    /// The RMS noise of one sweep point now.
+    pub fn floor_v(&self) -> f64 {
+        let is_chopping = self.has(Habit::NoisyMotors)
+            && self.motors_have_supply
+            && (self.motors_hold || self.carriage.has_moved_within(MOTOR_IDLE_DELAY));
+        if is_chopping { MOTOR_NOISE * self.noise_v } else { self.noise_v }
+    }
+
+    /// What the instrument's own faults make of a signal that has this size behind its attenuator.
+    pub fn input_gain(&self, volts: f64) -> f64 {
+        let error = if self.has(Habit::ReadsHigh) { 2.0 } else { 1.0 };
+        if self.has(Habit::Compresses) { error / (volts / INPUT_SATURATION_V).hypot(1.0) } else { error }
+    }
+
+    fn tip(&self) -> Position {
+        let lag_mm = if self.has(Habit::Backlash) { BACKLASH_MM / 2.0 } else { 0.0 };
+        let [along_x, along_y] = self.carriage.heading;
+        self.carriage.position() - Position::mm(lag_mm * along_x, lag_mm * along_y, 0.0)
+    }
+
     pub fn noise(&mut self) -> Phasor {
-        Phasor::new(self.gaussian(), self.gaussian()) * (self.noise_v / 2f64.sqrt())
+        Phasor::new(self.gaussian(), self.gaussian()) * (self.floor_v() / 2f64.sqrt())
     }
 
     /// Starts an acquisition, at a moment that nothing ties to the board's clock.
@@ -141,6 +209,12 @@ impl World {
         if let Some(log) = &mut self.acquired_at {
             log.push((SystemTime::now(), self.carriage.position()));
         }
+        self.clock()
+    }
+
+    /// The board's clock at some moment.
+    pub fn clock(&mut self) -> Clock {
+        self.last_output.set(None);
         Clock {
             freq_hz: CLOCK_HZ * (1.0 + self.clock_drift * self.acquisitions as f64),
             phase_rad: self.rng.random_range(0.0..TAU),
@@ -149,15 +223,31 @@ impl World {
 
     /// One of the probe's outputs, with the subject driven at `power_dbm`.
     pub fn probe_v(&self, output: usize, freq_hz: f64, power_dbm: f64) -> Phasor {
+        if let Some(generator) = self.generator {
+            return if (freq_hz - generator.freq_hz).abs() < 1.0 {
+                generator.volts.into()
+            } else {
+                Phasor::default()
+            };
+        }
+        if self.has(Habit::HasNoSignal) {
+            return Phasor::default();
+        }
         // In a cell the probe is off the gantry.
         let turn_rad = if let Subject::TemCell { .. } = self.subject {
             0.0
         } else {
             self.carriage.pose()[3].to_radians()
         };
-        let volts = self.probe.output_v(&self.subject, self.carriage.position(), turn_rad, output, freq_hz)
+        let asked = Asked { tip: self.tip(), turn_rad, output, freq_hz };
+        let output_v = match self.last_output.get() {
+            Some((last, volts)) if last == asked => volts,
+            _ => self.probe.output_v(&self.subject, asked.tip, turn_rad, output, freq_hz),
+        };
+        self.last_output.set(Some((asked, output_v)));
+        let volts = output_v
             * (self.gain_drift * self.acquisitions as f64).exp()
-            * amplitude(power_dbm);
+            * amplitude(power_dbm - self.pad_db + self.preamplifier_db);
         volts / (volts.norm() / self.saturation_v).hypot(1.0)
     }
 
@@ -180,16 +270,20 @@ impl World {
         reach_hz: f64,
         clock: Clock,
     ) -> Phasor {
+        let passed = |line_hz: f64| {
+            let detuning = ((freq_hz - line_hz).abs() - reach_hz).max(0.0) / bandwidth_hz;
+            if detuning > 4.0 { 0.0 } else { 0.5f64.powf(2.0 * detuning * detuning) }
+        };
+        if let (Feed::Probe(_), Some(generator)) = (feed, self.generator) {
+            return (generator.volts * passed(generator.freq_hz)).into();
+        }
         // A fixture is fed by a generator that follows the receiver.
         if let (Feed::Probe(output), true) = (feed, self.subject.is_fixture()) {
             return self.probe_v(output, freq_hz, 0.0);
         }
         let harmonic = (freq_hz / clock.freq_hz).round().max(1.0);
-        let detuning = ((freq_hz - harmonic * clock.freq_hz).abs() - reach_hz).max(0.0) / bandwidth_hz;
-        if detuning > 4.0 {
-            return Phasor::default();
-        }
-        self.line_v(feed, harmonic, clock) * 0.5f64.powf(2.0 * detuning * detuning)
+        let share = passed(harmonic * clock.freq_hz);
+        if share == 0.0 { Phasor::default() } else { self.line_v(feed, harmonic, clock) * share }
     }
 
     /// The magnitude at a spectrum analyser's input, which the combiner feeds.

@@ -1,0 +1,102 @@
+//! What can be wrong with a simulated bench, and what its instrument notices of its driver.
+
+/// A setting of an instrument.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Knob {
+    Start,
+    Stop,
+    Points,
+    Bandwidth,
+    Power,
+    Attenuation,
+    Mode,
+    Continuous,
+    Trigger,
+    SweepType,
+    SweepCount,
+    AutoSweepTime,
+    Averaging,
+    Calibration,
+    Unit,
+    TraceMode,
+    Detector,
+    LevelOffset,
+    ExternalGain,
+    Corrections,
+    Impedance,
+    FrequencyOffset,
+    VideoBandwidth,
+    ReferenceLevel,
+    Preamplifier,
+    TrackingGenerator,
+    Format,
+    ByteOrder,
+    Timebase,
+    TimebaseMode,
+    Scale,
+    Depth,
+    ProbeRatio,
+    Coupling,
+    BandwidthLimit,
+    Inversion,
+    Offset,
+    Position,
+    TransferInterval,
+    TransferPoints,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(not(test), allow(dead_code, reason = "the demo's bench is a good one"))]
+pub enum Habit {
+    /// The instrument takes the command without complaint, and changes nothing.
+    Ignores(Knob),
+    /// It knows neither the command nor its query.
+    Lacks(Knob),
+    /// It says that a sweep is complete when half of it is.
+    FinishesEarly,
+    /// It ignores every second trigger.
+    RepeatsSweeps,
+    /// Its own input saturates at the board's levels.
+    Compresses,
+    /// It reads 6 dB high, as an oscilloscope does without its terminator.
+    ReadsHigh,
+    /// The probe's cable is off.
+    HasNoSignal,
+    /// The drivers chop, and the probe's cable picks that up, whenever the motors have current.
+    NoisyMotors,
+    /// The carriage lags a millimetre behind its motors.
+    Backlash,
+}
+
+/// Something that a real instrument is said to punish. What it then does is not known, so it is only noted.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Misuse {
+    MeasuredWithWrong(Knob),
+    LeftInMidQuery,
+    SharedAFrame,
+    ForcedTooOften,
+    AskedPastTheRecord,
+    DeletedTheUsersTrace,
+    TraceNotShown,
+    ReadTwelveBitsAsEight,
+    OutOfRange,
+    CommandTookTooLong,
+}
+
+#[derive(Debug, Default)]
+pub struct InstrumentLog {
+    /// It starts with every knob right, where it would start as its last user left it.
+    pub was_left_tidy: bool,
+    /// It sweeps by itself, as its user expects.
+    pub is_running: bool,
+    pub device_clears: usize,
+    pub misuses: Vec<Misuse>,
+}
+
+impl InstrumentLog {
+    pub fn note(&mut self, misuse: Misuse) {
+        if !self.misuses.contains(&misuse) {
+            self.misuses.push(misuse);
+        }
+    }
+}
