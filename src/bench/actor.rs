@@ -1,10 +1,12 @@
 //! The one task that owns the devices. However a task ends, it leaves them still and quiet.
 
+use super::check::{self, Brief, Check, Findings, transcript::Transcript};
 use super::fault::{Device, Fault, Result};
 use super::messages::{Event, Reporter, Spectra, Task, TaskEnd};
 use super::meter::Meter;
 use super::plan::Frequencies;
-use super::receiver::{self, Receiver, dialect::Dialect};
+use super::receiver::{Identity, Receiver};
+use super::receiver_link::ReceiverLink;
 use super::run;
 use super::setup::{ReceiverSetup, Setup};
 use super::stage::Stage;
@@ -22,57 +24,6 @@ pub struct Request {
     pub stops: u64,
 }
 
-/// The receiver, and what it takes to reach it again.
-struct ReceiverLink {
-    receiver: Option<Receiver>,
-    setup: Option<ReceiverSetup>,
-    /// From when it is set up to measure until it has confirmed that its source is off.
-    may_be_sending: bool,
-    dialect_folder: Option<PathBuf>,
-    traffic: Traffic,
-}
-
-impl ReceiverLink {
-    async fn connect(&mut self, setup: &ReceiverSetup) -> Result<&mut Receiver> {
-        let is_same =
-            |known: &ReceiverSetup| known.address == setup.address && known.protocol == setup.protocol;
-        let kept = self.receiver.take().filter(|_| self.setup.as_ref().is_some_and(is_same));
-        let receiver = match kept {
-            Some(receiver) => receiver,
-            None => {
-                let dialects = Dialect::all(self.dialect_folder.as_deref())?;
-                receiver::connect(setup, &dialects, self.traffic.clone()).await?
-            }
-        };
-        self.setup = Some(setup.clone());
-        Ok(self.receiver.insert(receiver))
-    }
-
-    async fn for_measuring(&mut self, setup: &ReceiverSetup) -> Result<&mut Receiver> {
-        self.may_be_sending = true;
-        self.connect(setup).await
-    }
-
-    /// Turns the source off, over a new link if the old one fails or has an exchange left unfinished.
-    async fn silence(&mut self, is_link_spoilt: bool) -> Result<()> {
-        if is_link_spoilt {
-            self.receiver = None;
-        }
-        if let Some(receiver) = &mut self.receiver {
-            match receiver.silence().await {
-                Ok(()) => self.may_be_sending = false,
-                Err(_) => self.receiver = None,
-            }
-        }
-        if let Some(setup) = self.setup.clone().filter(|_| self.may_be_sending) {
-            let silenced = self.connect(&setup).await?.silence().await;
-            silenced.inspect_err(|_| self.receiver = None)?;
-            self.may_be_sending = false;
-        }
-        Ok(())
-    }
-}
-
 pub struct Actor {
     stage: Stage,
     receiver: ReceiverLink,
@@ -88,9 +39,7 @@ impl Actor {
         traffic: Traffic,
         pause: Arc<AtomicBool>,
     ) -> Self {
-        let receiver =
-            ReceiverLink { receiver: None, setup: None, may_be_sending: false, dialect_folder, traffic };
-        Self { stage, receiver, reporter, pause }
+        Self { stage, receiver: ReceiverLink::new(dialect_folder, traffic), reporter, pause }
     }
 
     pub async fn serve(mut self, mut queue: mpsc::Receiver<Request>, mut stops: watch::Receiver<u64>) {
@@ -118,13 +67,18 @@ impl Actor {
     }
 
     fn status(&self) -> Status {
-        let receiver = self.receiver.receiver.as_ref().map(|receiver| receiver.identity().to_owned());
-        Status { receiver, ..self.stage.status() }
+        let identity = self.receiver.identity();
+        Status {
+            receiver: identity.map(|identity| identity.text.clone()),
+            instrument: identity.map(|identity| identity.name.clone()),
+            ..self.stage.status()
+        }
     }
 
     /// The one way out of every task.
     async fn see_through(&mut self, request: Request, stops: &mut watch::Receiver<u64>) -> TaskEnd {
-        let fault = tokio::select! {
+        let is_jog = matches!(request.task, Task::Jog(_) | Task::MoveTo(_));
+        let mut fault = tokio::select! {
             biased;
             _ = stops.changed() => None,
             result = self.perform(&request.setup, request.task) => match result {
@@ -135,17 +89,23 @@ impl Actor {
                 Err(fault) => Some(fault),
             },
         };
+        // A jog that was refused has changed nothing, so the live spectrum goes on.
+        if let Some(fault) =
+            fault.take_if(|fault| is_jog && fault.is_refusal_to_move() && self.receiver.is_live())
+        {
+            return TaskEnd::Failed(self.stage.recover(&fault).await.err().unwrap_or(fault));
+        }
+        // A check that was stopped must not go on filling its transcript.
+        self.receiver.traffic.end_transcript();
         let hold = async {
             match &fault {
                 Some(fault) => self.stage.recover(fault).await,
                 None => self.stage.halt().await,
             }
         };
-        let is_link_spoilt = match &fault {
-            Some(fault) => fault.broken_link() == Some(Device::Receiver),
-            // An interrupted exchange may still be answered.
-            None => self.receiver.may_be_sending,
-        };
+        // After a Stop the link is kept: the driver gets rid of the exchange that was interrupted.
+        let is_link_spoilt =
+            fault.as_ref().is_some_and(|fault| fault.broken_link() == Some(Device::Receiver));
         let (held, silenced) = tokio::join!(hold, self.receiver.silence(is_link_spoilt));
         let mut hazards = Vec::new();
         if let Err(cause) = held {
@@ -165,12 +125,71 @@ impl Actor {
     }
 
     async fn perform(&mut self, setup: &Setup, task: Task) -> Result<TaskEnd> {
-        if let Task::Disconnect = task {
-            self.stage.disconnect();
-            self.receiver.receiver = None;
-            return Ok(TaskEnd::Done);
+        match task {
+            Task::Disconnect => {
+                self.stage.disconnect();
+                return self.receiver.disconnect().await.map(|()| TaskEnd::Done);
+            }
+            Task::Live(None) => return self.receiver.silence(false).await.map(|()| TaskEnd::Done),
+            _ => setup.validate_links()?,
         }
-        setup.validate_links()?;
+        match task {
+            Task::Identify => self.receiver.connect(&setup.receiver).await.map(|_| TaskEnd::Done),
+            Task::Live(Some(frequencies)) => {
+                self.receiver.go_live(&setup.receiver, frequencies, self.reporter.clone()).await?;
+                Ok(TaskEnd::Done)
+            }
+            Task::Check(options) => self.check(setup, options).await,
+            _ => self.perform_with_gantry(setup, task).await,
+        }
+    }
+
+    /// A device that fails is a finding, and not the task's failure.
+    async fn check(&mut self, setup: &Setup, options: check::Options) -> Result<TaskEnd> {
+        options.validate()?;
+        setup.validate()?;
+        // The transcript begins with a new link. If the old one is dead, that will show.
+        let _ = self.receiver.disconnect().await;
+        let traffic = self.receiver.traffic.clone();
+        traffic.start_transcript();
+        let mut findings = Findings::new(&self.reporter);
+        if !options.stays_still
+            && let Err(fault) = self.stage.begin(&setup.gantry, &setup.workspace).await
+        {
+            self.stage.disconnect();
+            findings.blame(Check::GantryReturn, &fault);
+        }
+        let brief = Brief::new(setup, options, &self.stage);
+        let checked = match self.receiver.for_measuring(&setup.receiver).await {
+            Ok(receiver) => check::run(receiver, Some(&mut self.stage), &brief, &mut findings).await,
+            Err(fault) => {
+                findings.blame(Check::Identity, &fault);
+                Err(fault)
+            }
+        };
+        let is_simulated = setup.is_virtual() || self.receiver.identity().is_some_and(Identity::is_simulated);
+        let transcript = Transcript::new(&traffic.end_transcript(), setup, brief, is_simulated);
+        let mut is_link_spoilt = false;
+        if let Err(fault) = &checked {
+            is_link_spoilt = fault.broken_link() == Some(Device::Receiver);
+            if let Err(cause) = self.stage.recover(fault).await {
+                findings.blame(
+                    Check::GantryReturn,
+                    &Fault::invalid(format!("the gantry may still be moving: {cause}")),
+                );
+            }
+        }
+        if let Err(cause) = self.receiver.silence(is_link_spoilt).await {
+            findings.blame(Check::Identity, &Fault::invalid(format!("its source may still be on: {cause}")));
+        }
+        Ok(TaskEnd::Checked(Box::new(check::Report {
+            findings: findings.into_list(),
+            is_simulated,
+            transcript,
+        })))
+    }
+
+    async fn perform_with_gantry(&mut self, setup: &Setup, task: Task) -> Result<TaskEnd> {
         if !matches!(task, Task::Read { axis: None, .. }) {
             self.stage.begin(&setup.gantry, &setup.workspace).await?;
         }
@@ -186,7 +205,9 @@ impl Actor {
         let stage = &mut self.stage;
         let done = |()| TaskEnd::Done;
         match task {
-            Task::Connect | Task::Disconnect => Ok(TaskEnd::Done),
+            Task::Connect | Task::Disconnect | Task::Identify | Task::Live(_) | Task::Check(_) => {
+                Ok(TaskEnd::Done)
+            }
             Task::Home => stage.home().await.map(done),
             Task::HomeOnEmptyBed => stage.home_on_empty_bed().await.map(done),
             Task::SetOriginHere { height_m } => stage.set_origin_here(height_m).await.map(TaskEnd::Origin),

@@ -1,7 +1,9 @@
 //! What the actor is asked to do, and what it reports.
 
+use super::check::{self, CheckStep, Finding};
 use super::frame::Origin;
 use super::plan::Frequencies;
+use super::setup::Setup;
 use super::status::Status;
 use super::workspace::HeightMap;
 use crate::formats::project::Lock;
@@ -18,6 +20,11 @@ use tokio::sync::oneshot;
 pub enum Task {
     Connect,
     Disconnect,
+    /// Connects the receiver alone.
+    Identify,
+    /// Starts the live spectrum, which goes on after the task has ended, or with `None` ends it.
+    Live(Option<Frequencies>),
+    Check(check::Options),
     Home,
     /// Homes a printer's Z on the bed, once the user has taken the probe and the board off.
     HomeOnEmptyBed,
@@ -80,6 +87,7 @@ pub enum ManualStep {
     Wire(Role),
     EmptyTheBed,
     FitProbeAndBoard,
+    ForCheck(CheckStep),
 }
 
 impl fmt::Display for ManualStep {
@@ -90,6 +98,7 @@ impl fmt::Display for ManualStep {
             Self::EmptyTheBed => {
                 f.write_str("Take the probe and the board off the printer, since Z will go down to the bed")
             }
+            Self::ForCheck(step) => step.fmt(f),
             Self::FitProbeAndBoard => f.write_str("Fit the probe, and put the board under it"),
             Self::Wire(Role::ReferenceAlone) => {
                 f.write_str("Feed the combiner with the reference only; terminate its probe input")
@@ -191,6 +200,7 @@ pub enum TaskEnd {
     Spectra(Spectra),
     Surface(HeightMap),
     Origin(Origin),
+    Checked(Box<check::Report>),
     Paused,
     Stopped,
     Failed(super::Fault),
@@ -211,6 +221,8 @@ pub enum Event {
     ScanOpened {
         id: ScanId,
         scan: Box<Scan>,
+        /// With what the instrument read back.
+        setup: Box<Setup>,
         corrections: Box<Corrections>,
     },
     /// Readings that are already committed to the project.
@@ -219,6 +231,10 @@ pub enum Event {
         readings: Vec<Reading>,
         progress: ScanProgress,
     },
+    /// A sweep of the live spectrum, or the overload that spoilt it.
+    Live(super::fault::Result<Spectra>),
+    LiveEnded(Option<super::Fault>),
+    Found(Finding),
     /// Every task ends with exactly one of these.
     Ended(TaskEnd),
 }

@@ -1,6 +1,7 @@
 //! The bench: its set-up, the safety rules, the drivers, and the actor that owns the devices.
 
 mod actor;
+pub mod check;
 mod clock;
 pub mod estimate;
 mod fault;
@@ -8,12 +9,14 @@ pub mod frame;
 mod gantry;
 pub mod handle;
 mod link;
+mod live;
 pub mod messages;
 mod meter;
 pub mod plan;
 mod position_memory;
 pub mod position_record;
 pub mod receiver;
+mod receiver_link;
 mod run;
 mod schedule;
 pub mod setup;
@@ -24,5 +27,5 @@ pub mod traffic;
 pub mod workspace;
 
 pub use fault::{Device, Fault};
-pub use link::serial_ports;
+pub use link::{Attached, Resource, attached_devices};
 pub use stage::switch_outputs;

@@ -74,6 +74,8 @@ pub struct Status {
     /// What each device identified as, while it is connected.
     pub gantry: Option<String>,
     pub receiver: Option<String>,
+    /// The receiver's name in the catalogue.
+    pub instrument: Option<String>,
     pub is_by_hand: bool,
     pub homing: Homing,
     /// `None` until a gantry has been connected.

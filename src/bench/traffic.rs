@@ -27,18 +27,42 @@ impl std::fmt::Display for Line {
     }
 }
 
+/// Bytes exactly as they went over a link.
+#[derive(Clone, Debug)]
+pub struct Passage {
+    pub device: Device,
+    pub direction: Direction,
+    pub bytes: Vec<u8>,
+}
+
 type Listener = Box<dyn Fn(&Line) + Send + Sync>;
 
 #[derive(Clone, Default)]
 pub struct Traffic {
     lines: Arc<Mutex<VecDeque<Line>>>,
     listener: Arc<OnceLock<Listener>>,
+    /// Only while a transcript is being taken.
+    passages: Arc<Mutex<Option<Vec<Passage>>>>,
 }
 
 impl Traffic {
     /// Passes on each line as it happens, also while a device hangs. Only the first listener is heard.
     pub fn listen(&self, listener: impl Fn(&Line) + Send + Sync + 'static) {
         self.listener.get_or_init(|| Box::new(listener));
+    }
+
+    pub fn start_transcript(&self) {
+        *self.passages.lock().unwrap_or_else(PoisonError::into_inner) = Some(Vec::new());
+    }
+
+    pub fn transcribe(&self, device: Device, direction: Direction, bytes: &[u8]) {
+        if let Some(passages) = &mut *self.passages.lock().unwrap_or_else(PoisonError::into_inner) {
+            passages.push(Passage { device, direction, bytes: bytes.to_vec() });
+        }
+    }
+
+    pub fn end_transcript(&self) -> Vec<Passage> {
+        self.passages.lock().unwrap_or_else(PoisonError::into_inner).take().unwrap_or_default()
     }
 
     pub fn record(&self, device: Device, direction: Direction, bytes: &[u8]) {

@@ -1,6 +1,7 @@
 //! The command line. Lengths are millimetres; results go to standard output and all else to standard error.
 
 mod analyse;
+mod bench_check;
 mod calibrate;
 mod files;
 mod input;
@@ -11,6 +12,7 @@ mod remedies;
 mod scan;
 mod traces;
 mod values;
+mod virtual_bench;
 
 use crate::formats::TableHints;
 use crate::jobs::benchmark;
@@ -45,6 +47,10 @@ struct Arguments {
 enum Command {
     /// Run a scan on the demo bench or on your own
     Scan(scan::Scan),
+    /// Try your instrument and gantry, and say what to mend before a scan
+    BenchCheck(bench_check::BenchCheck),
+    /// Serve a simulated instrument to other programs on this computer
+    VirtualBench(virtual_bench::VirtualBench),
     /// Say what a scan holds
     Info(files::Info),
     /// Write a scan in another format
@@ -126,6 +132,8 @@ impl Command {
     fn run(self, window: &Window) -> Result<Outcome> {
         match self {
             Self::Scan(command) => command.run(),
+            Self::BenchCheck(command) => command.run(),
+            Self::VirtualBench(command) => command.run(),
             Self::Info(command) => command.run(),
             Self::Convert(command) => command.run(),
             Self::Hotspots(command) => command.run(),

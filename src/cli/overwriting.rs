@@ -6,7 +6,7 @@ use clap::ArgMatches;
 use std::path::{Path, PathBuf};
 
 /// The arguments that name a result. Every other file that is named is read.
-const OUTPUTS: [&str; 4] = ["out", "png", "table", "drawing"];
+const OUTPUTS: [&str; 5] = ["out", "png", "table", "drawing", "transcript"];
 /// `--chain` takes a number or a file, so its values are text.
 const FILES_AS_TEXT: [&str; 1] = ["chain"];
 /// A plan may be written back in its full form.

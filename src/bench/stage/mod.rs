@@ -77,6 +77,7 @@ impl Stage {
         Status {
             gantry: self.gantry.is_some().then(|| self.facts.identity.clone()),
             receiver: None,
+            instrument: None,
             is_by_hand: self.is_by_hand(),
             homing: self.facts.homing,
             record: self.timing.is_some().then(|| self.record.clone()),

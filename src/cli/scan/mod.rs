@@ -1,5 +1,6 @@
 //! A scan without the window.
 
+mod placement;
 mod terminal;
 
 use super::input::CalibrationArguments;
@@ -15,7 +16,7 @@ use crate::formats::project::{Editor, Existing, Holder, Lock};
 use crate::formats::{self, PROJECT_EXTENSION, TableHints, json};
 use crate::jobs::demo;
 use crate::jobs::document::{Document, Entry};
-use crate::jobs::launch::{Consent, MayHome, Preparation};
+use crate::jobs::launch::{Consent, Preparation};
 use crate::jobs::rig::Rig;
 use crate::jobs::settings::Home;
 use crate::jobs::studies::Outcome;
@@ -23,10 +24,11 @@ use crate::model::error::require;
 use crate::model::units::{format_count, format_duration, format_frequency};
 use crate::model::{Area, Error, Remedy, Result};
 use crate::report::sheet::Sheet;
+pub use placement::Placement;
 use serde::Serialize;
 use std::path::PathBuf;
 use std::sync::Arc;
-use terminal::{Terminal, say};
+pub use terminal::{Terminal, say};
 
 #[derive(clap::Args)]
 pub struct Scan {
@@ -63,21 +65,8 @@ pub struct Scan {
     /// First measure the surface with a touch probe, at this pitch
     #[arg(long, value_parser = values::length, value_name = "PITCH", conflicts_with = "height_map")]
     touch: Option<f64>,
-    /// Do not home. The first scan from a plan takes its origin in the controller's coordinates as they are
-    #[arg(long)]
-    no_home: bool,
-    /// Where Z cannot be homed: the tip's height above the board now, before anything moves
-    #[arg(long, value_parser = values::length, value_name = "Z")]
-    tip_height: Option<f64>,
-    /// The board's origin lies straight under the tip, this far. Nothing is homed
-    #[arg(long, value_parser = values::length, value_name = "Z", conflicts_with_all = ["tip_height", "not_moved", "trust_origin"])]
-    origin_here: Option<f64>,
-    /// Nobody has moved the probe or the board since the last run, though the controller has restarted
-    #[arg(long)]
-    not_moved: bool,
-    /// The plan's origin is right in the controller's coordinates: after homing, or as they are with --no-home
-    #[arg(long, conflicts_with = "not_moved")]
-    trust_origin: bool,
+    #[command(flatten)]
+    placement: Placement,
     /// For a printer that moves nothing unhomed: prompts you to empty the bed, homes Z on it, and asks the tip's height
     #[arg(long, conflicts_with_all = ["no_home", "tip_height", "origin_here", "not_moved", "trust_origin"])]
     home_on_bed: bool,
@@ -161,17 +150,6 @@ impl Scan {
         }
         setup.validate()?;
         Ok((document, setup))
-    }
-
-    fn consent(&self, document: &Document, setup: &Setup) -> Consent {
-        Consent {
-            may_home: if self.no_home { MayHome::Never } else { MayHome::Always },
-            origin_is_newly_written: self.plan.is_some() && document.is_new_origin(setup),
-            probe_has_not_moved: self.not_moved,
-            trusts_origin: self.trust_origin,
-            tip_height_m: self.tip_height,
-            origin_here_m: self.origin_here,
-        }
     }
 
     fn target(&self, document: &Document) -> Result<Option<Target>> {
@@ -259,9 +237,9 @@ impl Scan {
         };
         // The controller knows its own reach and speed. Nothing moves yet.
         rig.complete(&setup, Task::Connect)?;
-        let consent = self.consent(&document, &setup);
+        let consent = self.placement.consent(self.plan.is_some() && document.is_new_origin(&setup));
         let mut preparation = Preparation::new(setup, consent);
-        if matches!(target, Target::New { .. }) && self.origin_here.is_none() {
+        if matches!(target, Target::New { .. }) && self.placement.origin_here.is_none() {
             let reach = rig.status.travel.filter(|_| preparation.will_home(&rig.status));
             safe_preview(&preparation.setup, reach, &rig.status)?;
         }
@@ -269,7 +247,8 @@ impl Scan {
         self.prepare(rig, &terminal, &mut preparation)?;
         let is_new = document.path.is_none();
         store_setup(document, &preparation.setup, &lock)?;
-        let summary = record(rig, &terminal, &preparation.setup, rig.scan_into(&lock, target));
+        let task = rig.scan_into(&lock, target);
+        let summary = record(rig, &terminal, &mut preparation, task);
         match summary {
             Ok(summary) => Ok(summarise(summary, &preparation, &lock)),
             Err(Unfinished { cause, readings: 0 }) if is_new => {
@@ -327,12 +306,20 @@ struct Unfinished {
 fn record(
     rig: &mut Rig,
     terminal: &Terminal,
-    setup: &Setup,
+    preparation: &mut Preparation,
     task: Task,
 ) -> std::result::Result<ScanSummary, Unfinished> {
     let bar = progress_bar();
     let mut readings = 0;
-    let end = rig.run(setup, task, |event| match event {
+    let end = rig.run(&preparation.setup, task, |event| match event {
+        Event::ScanOpened { scan, .. } => {
+            // Said now as well, while it can still save the hour.
+            for warning in &scan.provenance.warnings {
+                bar.suspend(|| say(format!("note: {warning}")));
+                preparation.warnings.push(warning.to_string());
+            }
+            true
+        }
         Event::Stored { progress, .. } => {
             readings += 1;
             bar.set_position((1000 * progress.done / progress.total.max(1)) as u64);
