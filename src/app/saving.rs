@@ -118,7 +118,9 @@ impl App {
     /// Makes the edits since the last call one step to undo, and stores them.
     pub(super) fn commit_edits(&mut self) {
         let setup = &self.desk.document.setup;
-        if *setup != self.history.present().setup && !setup.is_virtual() {
+        let would_forget =
+            !setup.has_bench() && self.desk.settings.bench.as_ref().is_some_and(|last| last.has_bench());
+        if *setup != self.history.present().setup && !setup.is_virtual() && !would_forget {
             self.desk.settings.bench = Some(setup.clone());
         }
         if self.history.commit(&self.desk.document) {

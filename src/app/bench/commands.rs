@@ -1,7 +1,8 @@
 //! What the views ask of the bench.
 
-use super::{Goal, Launch, Purpose};
+use super::{Goal, Launch, LiveSpectrum, Purpose};
 use crate::app::App;
+use crate::bench::check;
 use crate::bench::messages::{Target, Task};
 use crate::bench::plan::Frequencies;
 use crate::bench::setup::Setup;
@@ -32,6 +33,9 @@ pub enum BenchCommand {
         frequencies: Frequencies,
         fixture: Subject,
     },
+    /// Turns the live spectrum on, anew if it is on, or off.
+    Live(bool),
+    Check(check::Options),
     Pause,
     Simulate(SimulatedFault),
 }
@@ -52,6 +56,23 @@ impl App {
                 let task = Task::Read { frequencies, axis: None };
                 bench.request(&setup, task, Purpose::WizardReading, Some(fixture))?;
             }
+            BenchCommand::Live(is_on) => {
+                let setup = &self.desk.document.setup;
+                bench.live = None;
+                if is_on {
+                    self.desk.notice = None;
+                    bench.request(
+                        setup,
+                        Task::Live(Some(setup.scan.frequencies.clone())),
+                        Purpose::GoingLive,
+                        None,
+                    )?;
+                    bench.live = Some(LiveSpectrum::new(setup));
+                } else {
+                    bench.request(setup, Task::Live(None), Purpose::Plain, None)?;
+                }
+            }
+            BenchCommand::Check(options) => self.check_bench(options)?,
             BenchCommand::Pause => bench.rig()?.bench.pause(),
             BenchCommand::Simulate(SimulatedFault::OfDevice(injection)) => {
                 bench.rig()?.world()?.inject(injection, 0);
@@ -59,6 +80,19 @@ impl App {
             BenchCommand::Simulate(SimulatedFault::FullDisk) => bench.rig()?.fill_disk(),
         }
         Ok(())
+    }
+
+    /// A real gantry is taken as it is: what cannot be tried on it is among the findings.
+    fn check_bench(&mut self, options: check::Options) -> Result<()> {
+        let bench = &mut self.desk.bench;
+        bench.findings.clear();
+        bench.check_report = None;
+        let setup = &self.desk.document.setup;
+        if setup.is_virtual() {
+            return self.launch(Launch::new(setup.clone(), Goal::Check(options)));
+        }
+        self.desk.notice = None;
+        bench.request(setup, Task::Check(options), Purpose::Checking, None)
     }
 
     fn open_demo(&mut self) {
@@ -97,6 +131,9 @@ impl App {
         let setup = launch.preparation.setup.clone();
         if let Some(task) = launch.preparation.next_task(&bench.status())? {
             return bench.request(&setup, task, Purpose::Preparing(launch), None);
+        }
+        if let Goal::Check(options) = launch.goal {
+            return bench.request(&setup, Task::Check(options), Purpose::Checking, None);
         }
         if let Goal::PreScan(band) = &launch.goal {
             return bench.request(&setup, Task::PreScan(band.clone()), Purpose::Goal(launch), None);

@@ -1,10 +1,12 @@
 //! What the window does with each report from the bench.
 
-use super::{Goal, Launch, Purpose, Recording};
+use super::{BenchCommand, Goal, Launch, Purpose, Recording};
 use crate::app::App;
 use crate::app::desk::Tab;
 use crate::app::remedies;
+use crate::bench::Fault;
 use crate::bench::messages::{Event, ScanProgress, ScanSummary, Target, TaskEnd};
+use crate::bench::setup::Setup;
 use crate::jobs::document::Entry;
 use crate::jobs::rig::Rig;
 use crate::model::corrections::Corrections;
@@ -26,21 +28,46 @@ impl App {
         match event {
             Event::Status(_) => {}
             Event::Prompt(prompt) => self.desk.bench.prompt = Some(prompt),
-            Event::ScanOpened { id, scan, corrections } => self.show_opened_scan(id, *scan, *corrections),
+            Event::ScanOpened { id, scan, setup, corrections } => {
+                self.show_opened_scan(id, *scan, *setup, *corrections)
+            }
             Event::Stored { id, readings, progress } => self.add_readings(id, readings, progress)?,
+            Event::Live(sweep) => {
+                if let Some(live) = self.desk.bench.live.as_mut().filter(|live| live.has_begun) {
+                    match sweep {
+                        Ok(spectra) => live.take(spectra),
+                        Err(_) => live.is_overloaded = true,
+                    }
+                }
+            }
+            Event::LiveEnded(fault) => self.end_live(fault)?,
+            Event::Found(finding) => self.desk.bench.findings.push(finding),
             Event::Ended(end) => self.end_task(end)?,
         }
         Ok(())
     }
 
-    fn show_opened_scan(&mut self, id: ScanId, scan: Scan, corrections: Corrections) {
+    fn end_live(&mut self, fault: Option<Fault>) -> Result<()> {
+        if self.desk.bench.live.take_if(|live| live.has_begun).is_none() {
+            return Ok(());
+        }
+        let Some(fault) = fault else { return Ok(()) };
+        // That turns its source off.
+        self.desk.drive(BenchCommand::Live(false));
+        Err(fault.into())
+    }
+
+    fn show_opened_scan(&mut self, id: ScanId, scan: Scan, mut setup: Setup, corrections: Corrections) {
         let desk = &mut self.desk;
         let Some(Purpose::Goal(launch)) = desk.bench.pending.front() else { return };
+        // The bench knows a virtual device by its port of the moment.
+        setup.gantry.address = launch.preparation.setup.gantry.address.clone();
+        setup.receiver.address = launch.preparation.setup.receiver.address.clone();
         match desk.document.entry_mut(id) {
             Some(entry) => entry.raw = Arc::new(scan),
             None => desk.document.scans.push(Entry {
                 finished: false,
-                setup: Some(Arc::new(launch.preparation.setup.clone())),
+                setup: Some(Arc::new(setup)),
                 ..Entry::imported(id, scan, corrections)
             }),
         }
@@ -70,7 +97,17 @@ impl App {
         desk.bench.prompt = None;
         let purpose = desk.bench.pending.pop_front().unwrap_or(Purpose::Plain);
         let recorded = desk.bench.recording.take().map(|recording| recording.id);
+        if let Purpose::GoingLive = purpose {
+            desk.bench.live = desk.bench.live.take().filter(|_| matches!(end, TaskEnd::Done));
+            if let Some(live) = &mut desk.bench.live {
+                live.has_begun = true;
+            }
+        }
         match (end, purpose) {
+            (TaskEnd::Checked(report), _) => {
+                desk.bench.findings.clone_from(&report.findings);
+                desk.bench.check_report = Some(report.into());
+            }
             (end @ (TaskEnd::Done | TaskEnd::Origin(_)), Purpose::Preparing(launch)) => {
                 return self.continue_launch(launch, &end);
             }

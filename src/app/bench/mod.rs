@@ -3,11 +3,13 @@
 
 mod commands;
 mod events;
+mod live;
 
+use crate::bench::check::{self, Finding};
 use crate::bench::handle::Folders;
 use crate::bench::messages::{Prompt, ScanProgress, Target, Task};
 use crate::bench::plan::Frequencies;
-use crate::bench::setup::Setup;
+use crate::bench::setup::{Address, Setup};
 use crate::bench::status::{OriginState, Status};
 use crate::bench::traffic::Line;
 use crate::bench::workspace::Workspace;
@@ -18,7 +20,10 @@ use crate::model::scan::ScanId;
 use crate::model::{Position, Result, Warning};
 use crate::sim::subject::Subject;
 pub use commands::{BenchCommand, SimulatedFault};
+use live::LiveSpectrum;
 use std::collections::VecDeque;
+use std::path::PathBuf;
+use std::sync::Arc;
 
 pub const AT_WORK: &str = "The bench is at work.";
 
@@ -27,6 +32,7 @@ pub const AT_WORK: &str = "The bench is at work.";
 pub enum Goal {
     Scan(Target),
     PreScan(Frequencies),
+    Check(check::Options),
 }
 
 /// Everything that starts or continues a scan.
@@ -56,6 +62,8 @@ enum Purpose {
     Preparing(Box<Launch>),
     Goal(Box<Launch>),
     WizardReading,
+    GoingLive,
+    Checking,
 }
 
 pub struct Recording {
@@ -75,6 +83,10 @@ pub struct BenchState {
     waiting_for_project: Option<Box<Launch>>,
     pub recording: Option<Recording>,
     pub prompt: Option<Prompt>,
+    pub live: Option<LiveSpectrum>,
+    /// Of the check that is running, or else of the last one.
+    pub findings: Vec<Finding>,
+    pub check_report: Option<Arc<check::Report>>,
     /// The set-up of the last task, which a prompt belongs to.
     setup: Setup,
     /// The project's workspace as the bench last saw it.
@@ -96,6 +108,9 @@ impl BenchState {
             waiting_for_project: None,
             recording: None,
             prompt: None,
+            live: None,
+            findings: Vec::new(),
+            check_report: None,
             setup: Setup::default(),
             known_workspace: Workspace::default(),
             interruption: None,
@@ -158,6 +173,19 @@ impl BenchState {
     #[cfg(test)]
     pub fn is_waiting_for_project(&self) -> bool {
         self.waiting_for_project.is_some()
+    }
+
+    pub fn is_checking(&self) -> bool {
+        self.pending.iter().any(|purpose| matches!(purpose, Purpose::Checking))
+    }
+
+    pub fn dialect_folder(&self) -> Option<PathBuf> {
+        self.folders.dialects.clone()
+    }
+
+    /// Where the last task looked for the receiver.
+    pub fn last_address(&self) -> &Address {
+        &self.setup.receiver.address
     }
 
     /// Whether the system has told the program to end.

@@ -1,10 +1,16 @@
 //! Setup: the devices, the photo, what is safe, and the next scan.
 
+mod address;
+mod checking;
 mod devices;
+mod guide;
 mod layout;
+mod live;
 mod motion;
 mod plan;
+mod receiver;
 mod safety;
+mod shelf;
 
 use super::bench::{BenchCommand, Goal, Launch};
 use super::desk::{Desk, sentence};
@@ -12,6 +18,7 @@ use super::files::FileRequest;
 use super::widgets::map::{self, Scene};
 use super::widgets::{self, button, form, hint, primary, section};
 use crate::analysis::registration::Registration;
+use crate::bench::check;
 use crate::bench::estimate::{self, Preview};
 use crate::bench::messages::{Spectra, Target, Task};
 use crate::bench::setup::Setup;
@@ -22,6 +29,7 @@ use crate::model::units::{MM, format_count, format_duration, format_mm};
 use crate::report::figure::Mark;
 use eframe::egui::{self, Panel, RichText, ScrollArea, Ui};
 use lucide_icons::Icon;
+use shelf::Shelf;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Tool {
@@ -48,6 +56,8 @@ pub struct SetupView {
     tool: Tool,
     shows_console: bool,
     preview: Option<Slot<(Setup, Option<estimate::Timing>), Preview>>,
+    shelf: Option<Shelf>,
+    check_options: check::Options,
     devices: devices::DevicesForm,
     motion: motion::MotionForm,
     pre_scan: Option<Spectra>,
@@ -80,45 +90,76 @@ impl SetupView {
         self.pre_scan = Some(spectra);
     }
 
+    fn shown_page(&self, desk: &Desk) -> Page {
+        match self.page {
+            Page::Automatic if desk.document.setup.is_virtual() => Page::Plan,
+            Page::Automatic => Page::Bench,
+            chosen => chosen,
+        }
+    }
+
     pub fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
-        widgets::options_panel(ui, desk, |ui, desk| {
-            Panel::bottom("start").frame(egui::Frame::NONE).show(ui, |ui| self.summary(ui, desk));
-            let usual = if desk.document.setup.is_virtual() { Page::Plan } else { Page::Bench };
-            let mut page = if self.page == Page::Automatic { usual } else { self.page };
-            ui.add_space(6.0);
-            if ui
-                .horizontal(|ui| {
-                    form::tabs(
-                        ui,
-                        &mut page,
-                        [(Page::Bench, "1  Bench"), (Page::Board, "2  Board"), (Page::Plan, "3  Scan plan")],
-                    )
-                })
-                .inner
-                || page == Page::Bench
-            {
-                self.page = page;
-            }
-            ui.separator();
-            widgets::scrolling(ui, ["", "bench", "board", "plan"][page as usize], |ui| match page {
-                Page::Bench => self.devices.show(ui, desk),
-                Page::Board => {
-                    section(ui, "Find the board", true, |ui| self.motion.show(ui, desk));
-                    section(ui, "Photo", true, |ui| self.photo(ui, desk));
-                    section(ui, "Layout", true, |ui| layout::show(ui, desk));
-                    section(ui, "Safety", true, |ui| safety::show(ui, desk));
-                }
-                Page::Plan | Page::Automatic => plan::show(ui, desk),
-            });
-        });
+        let mut shelf = self.shelf.take().unwrap_or_else(|| Shelf::new(desk));
+        shelf.poll();
+        self.devices.follow_identity(desk, &shelf);
+        widgets::options_panel(ui, desk, |ui, desk| self.options(ui, desk, &mut shelf));
         if self.shows_console {
             widgets::lower_panel(ui, desk, console);
+        } else if desk.bench.live.is_some() {
+            widgets::lower_panel(ui, desk, live::show);
         } else if let Some(spectra) = self.pre_scan.take() {
             widgets::lower_panel(ui, desk, |ui, desk| {
                 self.pre_scan = plan::offer(ui, desk, &spectra).then_some(spectra)
             });
         }
-        widgets::stage(ui, |ui| self.board(ui, desk));
+        widgets::stage(ui, |ui| match self.shown_page(desk) {
+            Page::Bench => self.bench(ui, desk, &shelf),
+            _ => self.board(ui, desk),
+        });
+        self.shelf = Some(shelf);
+    }
+
+    fn options(&mut self, ui: &mut Ui, desk: &mut Desk, shelf: &mut Shelf) {
+        Panel::bottom("start").frame(egui::Frame::NONE).show(ui, |ui| self.summary(ui, desk));
+        let mut page = self.shown_page(desk);
+        ui.add_space(6.0);
+        let pages = [(Page::Bench, "1  Bench"), (Page::Board, "2  Board"), (Page::Plan, "3  Scan plan")];
+        if ui.horizontal(|ui| form::tabs(ui, &mut page, pages)).inner || page == Page::Bench {
+            self.page = page;
+        }
+        ui.separator();
+        widgets::scrolling(ui, ["", "bench", "board", "plan"][page as usize], |ui| match page {
+            Page::Bench => self.devices.show(ui, desk, shelf),
+            Page::Board => {
+                section(ui, "Find the board", true, |ui| self.motion.show(ui, desk));
+                section(ui, "Photo", true, |ui| self.photo(ui, desk));
+                section(ui, "Layout", true, |ui| layout::show(ui, desk));
+                section(ui, "Safety", true, |ui| safety::show(ui, desk));
+            }
+            Page::Plan | Page::Automatic => plan::show(ui, desk),
+        });
+    }
+
+    /// What opens the strip below, at the right end of a toolbar.
+    fn strip_switches(&mut self, ui: &mut Ui, desk: &mut Desk) {
+        ui.with_layout(egui::Layout::right_to_left(egui::Align::Center), |ui| {
+            ui.toggle_value(&mut self.shows_console, "Console");
+            live::toggle(ui, desk);
+        });
+    }
+
+    fn bench(&mut self, ui: &mut Ui, desk: &mut Desk, shelf: &Shelf) {
+        const READING_WIDTH: f32 = 820.0;
+        ui.horizontal(|ui| self.strip_switches(ui, desk));
+        widgets::scrolling(ui, "guide", |ui| {
+            egui::Frame::NONE.inner_margin(egui::Margin::symmetric(14, 0)).show(ui, |ui| {
+                ui.set_max_width(ui.available_width().min(READING_WIDTH));
+                guide::show(ui, desk, shelf);
+                ui.add_space(6.0);
+                ui.separator();
+                checking::show(ui, desk, &mut self.check_options);
+            });
+        });
     }
 
     fn summary(&mut self, ui: &mut Ui, desk: &mut Desk) {
@@ -216,9 +257,7 @@ impl SetupView {
                 (Tool::Pan, "Pan"),
             ];
             form::tabs(ui, &mut self.tool, tools);
-            ui.with_layout(egui::Layout::right_to_left(egui::Align::Center), |ui| {
-                ui.toggle_value(&mut self.shows_console, "Console")
-            });
+            self.strip_switches(ui, desk);
         });
         let setup = &desk.document.setup;
         let backdrop = desk.document.photo_backdrop();
