@@ -2,6 +2,7 @@
 
 mod fields;
 mod files;
+mod instruments;
 mod projects;
 #[cfg(unix)]
 mod signals;

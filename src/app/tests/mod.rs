@@ -3,6 +3,7 @@
 mod files;
 mod gantry;
 mod imports;
+mod instruments;
 mod projects;
 mod reconstructing;
 mod scanning;

@@ -1,12 +1,9 @@
 use super::*;
 use crate::bench::messages::Task;
-use crate::bench::plan::Span;
 use crate::bench::setup::{Address, Combine, Firmware, Method, Protocol};
 use crate::model::Position;
 use crate::model::units::db;
-use crate::sim::{Flavour, GrblOptions, MarlinOptions, Model, ScopeModel, ShellModel, SweptModel};
-
-const SCOPE: Method = Method::Oscilloscope { lo_hz: None, fundamental_hz: None };
+use crate::sim::{Flavour, GrblOptions, MarlinOptions, Model, ShellModel, SweptModel};
 
 #[track_caller]
 fn reads_the_board(lab: &mut Lab, what: impl std::fmt::Debug) {
@@ -21,34 +18,6 @@ fn reads_the_board(lab: &mut Lab, what: impl std::fmt::Debug) {
             .all(|ratio| db(ratio.norm()).abs() < 0.2 && (!scan.has_phase() || ratio.arg().abs() < 0.03)),
         "{what:?}: {ratios:?}"
     );
-}
-
-#[test]
-fn every_scpi_instrument_reads_the_board_in_lists_and_sweeps() {
-    use {ScopeModel::*, SweptModel::*};
-    let vnas = [Pna, Ena, Znb, CopperMountain, LibreVna].map(|model| (Model::Swept(model), Method::S21));
-    let analysers =
-        [RigolDsa, SiglentSsa, XSeries, Fsv].map(|model| (Model::Swept(model), Method::MagnitudeOnly));
-    let scopes = [Rigol, Siglent, Keysight, Tektronix, Lecroy].map(|model| (Model::Scope(model), SCOPE));
-    for (model, method) in vnas.into_iter().chain(analysers).chain(scopes) {
-        let mut lab = Lab::new();
-        (lab.setup.receiver.address, lab.setup.receiver.method, lab.setup.receiver.bandwidth_hz) =
-            (lab.rig.serve(model).unwrap(), method, 1e6);
-        (lab.setup.receiver.volts_per_division, lab.rig.world().unwrap().reference_v) = (1e-3, 1e-4);
-        if let (Model::Scope(Lecroy), &Address::Served(port)) = (model, &lab.setup.receiver.address) {
-            let Address::Served(gantry_port) = lab.rig.serve(Model::Grbl(GrblOptions::default())).unwrap()
-            else {
-                panic!()
-            };
-            lab.setup.receiver.address = Address::Vicp { host: "127.0.0.1".into(), port };
-            lab.setup.gantry.address = Address::Tcp { host: "127.0.0.1".into(), port: gantry_port };
-        }
-
-        reads_the_board(&mut lab, model);
-        lab.setup.scan.frequencies =
-            Frequencies::Sweep(Span { start_hz: 1.5e8, stop_hz: 2.5e8, points: 101 });
-        reads_the_board(&mut lab, model);
-    }
 }
 
 #[test]
@@ -72,7 +41,8 @@ fn every_gantry_scans_over_tcp() {
 }
 
 fn marlin(lab: &mut Lab) {
-    (lab.setup.gantry.firmware, lab.setup.gantry.rotation_axis) = (Firmware::Marlin, false);
+    lab.setup.gantry.firmware = Firmware::Marlin;
+    lab.setup.gantry.rotation_axis = false;
     let workspace = &mut lab.setup.workspace;
     workspace.board_origin = Some(Position::mm(300.0, 300.0, 20.0));
     workspace.travel = Some(crate::bench::workspace::Travel {
@@ -117,8 +87,10 @@ fn serial_devices_work_over_a_pseudo_terminal() {
             port: lab.rig.simulator().unwrap().serve_pty(model),
             baud: 115_200,
         });
-        (lab.setup.gantry.address, lab.setup.receiver.address) = (gantry_port, receiver_port);
-        (lab.setup.receiver.protocol, lab.setup.receiver.method) = (Protocol::Shell, method);
+        lab.setup.gantry.address = gantry_port;
+        lab.setup.receiver.address = receiver_port;
+        lab.setup.receiver.protocol = Protocol::Shell;
+        lab.setup.receiver.method = method;
         lab.setup.receiver.bandwidth_hz = if method == Method::S21 { 1e3 } else { 3e5 };
         if let Model::Marlin(_) = gantry {
             marlin(&mut lab);
@@ -139,7 +111,8 @@ fn max_hold_starts_afresh_at_each_point() {
 
 #[test]
 fn a_user_s_dialect_is_chosen_by_the_instrument_s_identity() {
-    let (mut lab, folder) = (Lab::new(), tempfile::tempdir().unwrap());
+    let mut lab = Lab::new();
+    let folder = tempfile::tempdir().unwrap();
     let own = include_str!("../../../assets/dialects/keysight-pna.json").replacen(
         "\"setup\": [",
         "\"setup\": [\"*cls\", ",

@@ -1,10 +1,13 @@
 //! The whole bench at work: actor, drivers, sockets, virtual devices and project store.
 
+mod bench_check;
 mod drivers;
 mod exits;
 mod faults;
 mod frames;
 mod histories;
+mod instruments;
+mod links;
 mod phase;
 mod scanning;
 pub mod workshop;
@@ -31,7 +34,8 @@ struct Lab {
 impl Lab {
     /// Nine points over the regulator, at its own frequency.
     fn new() -> Self {
-        let (folder, mut setup) = (tempfile::tempdir().unwrap(), demo::setup());
+        let folder = tempfile::tempdir().unwrap();
+        let mut setup = demo::setup();
         let path = folder.path().join("lab.nearscan");
         Document::default().create(&path).unwrap();
         setup.scan.area = Area::between(REGULATOR, REGULATOR).grown(2e-3);
