@@ -18,6 +18,10 @@ const CURVE_DECADES: f64 = 5.0;
 const CURVE_POINTS: usize = 101;
 /// The corner is where the L-curve's norm starts to grow this much faster than its residual falls.
 const CORNER_SLOPE: f64 = 4.0;
+/// Gram-Schmidt is repeated while a pass leaves less than this of a direction. If it still does
+/// after so many, there is no new direction.
+const LEAST_KEPT: f64 = std::f64::consts::FRAC_1_SQRT_2;
+const MOST_PASSES: usize = 3;
 
 pub trait Operator: Sync {
     fn unknowns(&self) -> usize;
@@ -179,8 +183,20 @@ impl<'a> Steps<'a> {
         self.diagonal.push(normalise(&mut self.right));
     }
 
-    /// Takes out of the newest direction what rounding has left of the earlier ones.
+    /// Takes out of the newest direction what rounding has left of the earlier ones. Once data without
+    /// noise are fitted, that is nearly all of it. What remains after one pass is then no more
+    /// orthogonal than before, and the recurrence would grow without bound.
     fn orthogonalise(&mut self, basis: &[Sample]) {
+        for _ in 0..MOST_PASSES {
+            if self.subtract_overlaps(basis) > LEAST_KEPT {
+                return;
+            }
+        }
+        self.diagonal[self.below.len()] = 0.0;
+    }
+
+    /// Gives the share of the direction that is left.
+    fn subtract_overlaps(&mut self, basis: &[Sample]) -> f64 {
         let steps = self.below.len();
         let earlier = faer::MatRef::from_column_major_slice(basis, self.right.len(), steps);
         let mut single: Vec<Sample> = self.right.iter().map(|&value| to_sample(value)).collect();
@@ -202,7 +218,9 @@ impl<'a> Steps<'a> {
             Par::Seq,
         );
         self.right.iter_mut().zip(single).for_each(|(value, overlap)| *value -= to_phasor(overlap));
-        self.diagonal[steps] *= normalise(&mut self.right);
+        let kept = normalise(&mut self.right);
+        self.diagonal[steps] *= kept;
+        kept
     }
 
     fn has_ended(&self) -> bool {
