@@ -1,7 +1,9 @@
 //! Fields in closed form, plane-wave spectra, solvers and the TLM mesh.
 
+pub mod conductors;
 pub mod dipole;
 pub mod fft;
+pub mod gaussian;
 pub mod krylov;
 pub mod line;
 pub mod plane_wave;
