@@ -1,0 +1,270 @@
+//! Which lines could matter. A loop's far field rises 40 dB a decade for the same near field, so
+//! the strongest hot spot is seldom the one that fails.
+
+use super::Conditions;
+use super::level::Level;
+use super::verdict::{LeftOut, Reason};
+use crate::analysis::far_field::dbuv_m;
+use crate::analysis::lines::{self, Line, Lines, correlation};
+use crate::model::assembly::FarEnd;
+use crate::model::drive::Drive;
+use crate::model::units::{ETA0_OHM, MM, db, wavenumber};
+use crate::model::{Field, Quantity, Result, Scan};
+use std::f64::consts::PI;
+
+/// Lines that could come this close to the limit are estimated, even if they cannot fail.
+const OF_INTEREST_DB: f64 = 20.0;
+/// A line of more bins than this is a band, and is estimated in stretches of this relative width.
+const WIDEST_LINE_BINS: usize = 5;
+const STRETCH: f64 = 0.06;
+/// A drive's tone takes the transfer function of a frequency this close to it.
+const NEAREST_BIN: f64 = 0.03;
+/// The shortest open trace that is allowed for. Its upright is 1/(k·length) times its loop, or so.
+const OPEN_TRACE_M: f64 = 25.0 * MM;
+/// Lines whose maps correlate this well have one source.
+const SAME_SOURCE: f64 = 0.98;
+const SAME_SOURCE_SLACK_DB: f64 = 2.0;
+/// A trace just under the noise gives about this share of the noise's sum over the scan.
+const HIDDEN_TRACE_SHARE: f64 = 0.2;
+
+/// One frequency to estimate.
+#[derive(Clone, Debug)]
+pub struct Candidate {
+    pub freq_hz: f64,
+    pub bin: usize,
+    /// Brings the scan to the real drive.
+    pub gain: f64,
+    pub quiet_bins: Vec<usize>,
+    /// The most that it could radiate with ordinary loads, and with any.
+    pub usual_ceiling_dbuv_m: f64,
+    pub ceiling_dbuv_m: f64,
+    pub limit_dbuv_m: Option<f64>,
+    /// The field at each point, less the floor, in A/m.
+    map: Vec<f64>,
+}
+
+impl Candidate {
+    pub fn could_matter(&self) -> bool {
+        let reaches =
+            |limit: f64| self.ceiling_dbuv_m > limit || self.usual_ceiling_dbuv_m > limit - OF_INTEREST_DB;
+        self.limit_dbuv_m.is_some_and(reaches)
+    }
+
+    /// Higher for a likelier failure. Lines without a limit come last.
+    fn urgency(&self) -> f64 {
+        self.usual_ceiling_dbuv_m - self.limit_dbuv_m.unwrap_or(1e3)
+    }
+
+    /// Whether another line's level may well show that this one cannot matter.
+    pub fn can_wait_for(&self, other: &Self) -> bool {
+        self.urgency() < -OF_INTEREST_DB / 2.0 && self.has_source_of(other)
+    }
+
+    fn has_source_of(&self, other: &Self) -> bool {
+        correlation(&self.map, &other.map) > SAME_SOURCE
+    }
+
+    /// Lowers the ceilings by the level of another line of the same source. Between them a loop's
+    /// field changes by 40 dB a decade, and an upright's by 20.
+    pub fn learn_from(&mut self, other: &Self, level: &Level) {
+        if self.has_source_of(other) {
+            let size =
+                |line: &Self| line.gain * line.map.iter().map(|value| value * value).sum::<f64>().sqrt();
+            let rise_db = db(self.freq_hz / other.freq_hz);
+            let scaled = level.field.high + db(size(self) / size(other)) + rise_db.max(2.0 * rise_db);
+            self.ceiling_dbuv_m = self.ceiling_dbuv_m.min(scaled + SAME_SOURCE_SLACK_DB);
+            self.usual_ceiling_dbuv_m = self.usual_ceiling_dbuv_m.min(self.ceiling_dbuv_m);
+        }
+    }
+
+    pub fn left_out(&self) -> LeftOut {
+        let reason = match self.limit_dbuv_m {
+            None => Reason::NoLimit,
+            Some(limit) if self.ceiling_dbuv_m > limit => Reason::TooMany,
+            Some(_) => Reason::TooWeak,
+        };
+        LeftOut { freq_hz: self.freq_hz, reason, ceiling_dbuv_m: Some(self.ceiling_dbuv_m) }
+    }
+}
+
+pub struct Screened {
+    /// The likeliest failure first.
+    pub candidates: Vec<Candidate>,
+    pub left_out: Vec<LeftOut>,
+}
+
+struct Screen<'a> {
+    scan: &'a Scan,
+    conditions: &'a Conditions<'a>,
+    lines: Lines,
+    /// Turns the mean field over the scan into the moment of the loops that give it.
+    moment_per_field_m3: f64,
+}
+
+/// With `only_bin`, that bin is the one candidate, whatever it holds.
+pub fn screen(scan: &Scan, conditions: &Conditions, only_bin: Option<usize>) -> Result<Screened> {
+    let area = scan.area().unwrap_or_default();
+    let height_m = scan.positions().iter().map(|point| point.z_m).fold(f64::MAX, f64::min)
+        - conditions.assembly.ground.0;
+    let area_m2 = area.grown(height_m.abs() / 2.0).width_m() * area.grown(height_m.abs() / 2.0).depth_m();
+    // The magnitude of H over a trace of moment m, at height d, integrates to 2m/(πd).
+    let moment_per_field_m3 = PI * height_m.abs() / 2.0 * area_m2;
+    let screen = Screen { scan, conditions, lines: lines_of_both_fields(scan), moment_per_field_m3 };
+    let mut screened = match (conditions.drive, only_bin) {
+        (Some(driven), _) => screen.tones(driven.drive, driven.scanned_with_v, only_bin)?,
+        (None, Some(bin)) => Screened { candidates: vec![screen.own(bin)], left_out: Vec::new() },
+        (None, None) => screen.own_lines(),
+    };
+    screened.candidates.sort_by(|a, b| b.urgency().total_cmp(&a.urgency()));
+    Ok(screened)
+}
+
+/// The lines of H, and those of E that H does not have.
+fn lines_of_both_fields(scan: &Scan) -> Lines {
+    let mut found = lines::find(scan);
+    if scan.quantities()[1..].contains(&Quantity::Field(Field::E)) {
+        let electric = lines::find_in(scan, Quantity::Field(Field::E));
+        found.quiet_bins.retain(|bin| electric.quiet_bins.binary_search(bin).is_ok());
+        for line in electric.lines {
+            match found.lines.iter_mut().find(|known| known.bins.contains(&line.peak_bin)) {
+                Some(known) => known.ambient &= line.ambient,
+                None => found.lines.push(line),
+            }
+        }
+    }
+    found
+}
+
+impl Screen<'_> {
+    fn own(&self, bin: usize) -> Candidate {
+        self.candidate(bin, self.scan.freqs_hz()[bin], 1.0)
+    }
+
+    fn own_lines(&self) -> Screened {
+        let mut screened = Screened { candidates: Vec::new(), left_out: Vec::new() };
+        for line in &self.lines.lines {
+            if line.ambient {
+                let freq_hz = self.scan.freqs_hz()[line.peak_bin];
+                screened.left_out.push(LeftOut { freq_hz, reason: Reason::Ambient, ceiling_dbuv_m: None });
+            } else {
+                screened.candidates.extend(self.bins_for(line).into_iter().map(|bin| self.own(bin)));
+            }
+        }
+        screened.left_out.extend(self.hidden_by_noise());
+        screened
+    }
+
+    /// A line's peak or, for a band, the likeliest failure of each stretch.
+    fn bins_for(&self, line: &Line) -> Vec<usize> {
+        let bins: Vec<usize> = line.bins.clone().collect();
+        if bins.len() <= WIDEST_LINE_BINS {
+            return vec![line.peak_bin];
+        }
+        let freqs_hz = self.scan.freqs_hz();
+        let stretch = |bin: usize| ((freqs_hz[bin] / freqs_hz[line.peak_bin]).ln() / STRETCH).round();
+        let urgency = |bin: usize| {
+            db(self.lines.spectrum[bin] * freqs_hz[bin].powi(2))
+                - self.conditions.limit_at(freqs_hz[bin]).unwrap_or(1e3)
+        };
+        let stretches = bins.chunk_by(|&a, &b| stretch(a) == stretch(b));
+        stretches
+            .filter_map(|bins| bins.iter().copied().max_by(|&a, &b| urgency(a).total_cmp(&urgency(b))))
+            .collect()
+    }
+
+    /// The frequency at which a line under the noise could be furthest over the limit, if it could be.
+    fn hidden_by_noise(&self) -> Option<LeftOut> {
+        let quiet_bins = &self.lines.quiet_bins;
+        let hidden = |&bin: &usize| {
+            let freq_hz = self.scan.freqs_hz()[bin];
+            let mean = self.map(bin, &[]).iter().sum::<f64>() / self.scan.positions().len() as f64;
+            let ceiling = self.usual_ceiling_dbuv_m(HIDDEN_TRACE_SHARE * mean, freq_hz);
+            let over_db = ceiling - self.conditions.limit_at(freq_hz)?;
+            Some((over_db, LeftOut { freq_hz, reason: Reason::UnderNoise, ceiling_dbuv_m: Some(ceiling) }))
+        };
+        let sampled = quiet_bins.iter().rev().step_by(quiet_bins.len().div_ceil(50).max(1));
+        let (over_db, worst) = sampled.filter_map(hidden).max_by(|a, b| a.0.total_cmp(&b.0))?;
+        (over_db > 0.0).then_some(worst)
+    }
+
+    fn tones(&self, drive: &Drive, scanned_with_v: f64, only_bin: Option<usize>) -> Result<Screened> {
+        let freqs_hz = self.scan.freqs_hz();
+        let mut screened = Screened { candidates: Vec::new(), left_out: Vec::new() };
+        for tone in drive.tones(freqs_hz[freqs_hz.len() - 1] * (1.0 + NEAREST_BIN))? {
+            let bin = self.scan.nearest_frequency(tone.freq_hz);
+            if only_bin.is_some_and(|only| only != bin) {
+                continue;
+            }
+            if (freqs_hz[bin] / tone.freq_hz - 1.0).abs() <= NEAREST_BIN && self.lines.spectrum[bin] > 0.0 {
+                screened.candidates.push(self.candidate(bin, tone.freq_hz, tone.rms_v / scanned_with_v));
+            } else {
+                let reason =
+                    self.conditions.limit_at(tone.freq_hz).map_or(Reason::NoLimit, |_| Reason::NotScanned);
+                screened.left_out.push(LeftOut { freq_hz: tone.freq_hz, reason, ceiling_dbuv_m: None });
+            }
+        }
+        Ok(screened)
+    }
+
+    fn map(&self, bin: usize, quiet_bins: &[usize]) -> Vec<f64> {
+        let scale = |quantity: Quantity| match quantity {
+            Quantity::Field(Field::H) => 1.0,
+            Quantity::Field(Field::E) => ETA0_OHM.recip(),
+            Quantity::Voltage => 0.0,
+        };
+        let scales: Vec<f64> = self.scan.channels().map(|channel| scale(channel.quantity())).collect();
+        let power = |point: usize, bin: usize| -> f64 {
+            let read = |(track, scale): (usize, &f64)| {
+                Some((self.scan.value(point, track, bin)? * scale).norm_sqr())
+            };
+            scales.iter().enumerate().filter_map(read).sum()
+        };
+        let points = 0..self.scan.positions().len();
+        let floor = quiet_bins.get(quiet_bins.len() / 2).map_or(0.0, |&quiet| {
+            points.clone().map(|point| power(point, quiet)).sum::<f64>() / points.len() as f64
+        });
+        points.map(|point| (power(point, bin) - floor).max(0.0).sqrt()).collect()
+    }
+
+    fn candidate(&self, bin: usize, freq_hz: f64, gain: f64) -> Candidate {
+        let quiet_bins = self.lines.quiet_near(bin).to_vec();
+        let map = self.map(bin, &quiet_bins);
+        let usual_ceiling_dbuv_m =
+            self.usual_ceiling_dbuv_m(gain * map.iter().sum::<f64>() / map.len() as f64, freq_hz);
+        let both_fields = [Field::H, Field::E]
+            .iter()
+            .all(|&field| self.scan.quantities().contains(&Quantity::Field(field)));
+        let hidden = if both_fields { 1.0 } else { (wavenumber(freq_hz) * OPEN_TRACE_M).recip().max(1.0) };
+        Candidate {
+            freq_hz,
+            bin,
+            gain,
+            quiet_bins,
+            usual_ceiling_dbuv_m,
+            ceiling_dbuv_m: usual_ceiling_dbuv_m + db(hidden),
+            limit_dbuv_m: self.conditions.limit_at(freq_hz),
+            map,
+        }
+    }
+
+    /// As if all the loops lay one way and in phase, with their images, and with uprights as strong.
+    fn usual_ceiling_dbuv_m(&self, mean_field: f64, freq_hz: f64) -> f64 {
+        let k = wavenumber(freq_hz);
+        let far_v = 4.0 * mean_field * self.moment_per_field_m3 * ETA0_OHM * k * k / (4.0 * PI);
+        dbuv_m(far_v * self.cable_gain(k) * self.conditions.site.field_per_volt(freq_hz), 1.0)
+    }
+
+    /// The most that a cable can add. An upright p puts p/(2ωε0·S) between a plate of area S and its
+    /// cable. That drives the plate's capacitance into a short cable, and 70 Ω into a resonant one.
+    fn cable_gain(&self, k: f64) -> f64 {
+        let assembly = self.conditions.assembly;
+        let Some(board) = assembly.board else { return 1.0 };
+        let surface_m2 = board.width_m() * board.depth_m();
+        let gains = assembly.cables.iter().map(|cable| {
+            let short = 2.0 * cable.length_m() / surface_m2.sqrt();
+            let is_short = cable.far_end == FarEnd::Open && k * cable.length_m() < 1.0;
+            if is_short { short } else { short.max(PI / (k * k * surface_m2)) }
+        });
+        1.0 + gains.fold(0.0, f64::max)
+    }
+}
