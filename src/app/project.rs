@@ -7,6 +7,7 @@ use crate::formats::{Imported, PlacedPhoto, library};
 use crate::jobs::document::{Document, Entry};
 use crate::jobs::edits::History;
 use crate::jobs::record::Record;
+use crate::model::clamp::Clamp;
 use crate::model::error::require;
 use crate::model::probe::Probe;
 use crate::model::scan::ScanId;
@@ -26,6 +27,7 @@ pub enum ProjectCommand {
     Recall(ResultId),
     Forget(ResultId),
     AddProbe(Box<Probe>),
+    AddClamp(Clamp),
 }
 
 impl App {
@@ -42,6 +44,7 @@ impl App {
             ProjectCommand::Recall(id) => self.recall(id),
             ProjectCommand::Forget(id) => self.forget(id),
             ProjectCommand::AddProbe(probe) => self.add_probe(*probe),
+            ProjectCommand::AddClamp(clamp) => self.add_clamp(clamp),
         }
         Ok(())
     }
@@ -152,6 +155,16 @@ impl App {
             move |editor| editor.delete_result(id),
             move |app, ()| app.desk.document.records.retain(|kept| kept.id != id),
         );
+    }
+
+    fn add_clamp(&mut self, clamp: Clamp) {
+        let folder = self.home.probes();
+        let add = move || {
+            library::add_clamp(&folder, &clamp)?;
+            Ok(clamp.name)
+        };
+        self.on_disk(add, |app, name| app.desk.tell(format!("'{name}' is in the probe library")));
+        self.reload_library();
     }
 
     fn add_probe(&mut self, probe: Probe) {

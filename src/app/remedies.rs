@@ -6,7 +6,10 @@ use super::desk::{Command, Desk, Tab, sentence};
 use super::files::{FileRequest, Want};
 use super::widgets;
 use crate::app::opening::{FileCommand, Placement};
+use crate::app::reconstruct::Part;
 use crate::bench::messages::Task;
+use crate::jobs::next_scan;
+use crate::model::measurement::Measurement;
 use crate::model::{Error, Remedy, Warning};
 use eframe::egui::Ui;
 use lucide_icons::Icon;
@@ -21,6 +24,12 @@ fn label(desk: &Desk, remedy: Remedy) -> Option<&'static str> {
         Remedy::ChooseProbe => Some("Choose a probe"),
         Remedy::ChooseBaseline if desk.document.scans.len() > 1 => Some("Compare with the previous scan"),
         Remedy::ChooseBaseline => Some("Add the scan from before…"),
+        Remedy::DescribeBoard => Some("Describe the board"),
+        Remedy::DescribeCables => Some("Describe the cables"),
+        Remedy::GiveDrive => None,
+        Remedy::Measure(Measurement::Clamp) => Some("Use a clamp"),
+        Remedy::Measure(Measurement::CalibrateProbe) => Some("Calibrate a probe"),
+        Remedy::Measure(_) => Some("Plan that scan"),
         Remedy::FitModel => Some("Fit dipoles"),
         Remedy::SetGroundPlane => Some("Put a ground plane at z = 0"),
         Remedy::ResumeScan => Some("Go to the scan"),
@@ -76,6 +85,19 @@ fn choose_baseline(desk: &mut Desk) {
     }
 }
 
+fn plan_next_scan(desk: &mut Desk, measurement: Measurement) {
+    let Some(entry) = desk.entry().cloned() else { return };
+    next_scan::plan(&mut desk.document.setup, &entry, measurement);
+    desk.tab = Tab::Setup;
+    desk.tell(match measurement {
+        Measurement::ElectricField | Measurement::MagneticField => {
+            "the scan is planned. Change the probe, and afterwards choose this scan under Also use"
+        }
+        Measurement::Phase => "the scan is planned. It needs a reference probe: see how to wire it",
+        _ => "the scan is planned. Check it before starting",
+    });
+}
+
 impl App {
     pub(super) fn apply_remedy(&mut self, remedy: Remedy) {
         let desk = &mut self.desk;
@@ -91,6 +113,13 @@ impl App {
             Remedy::ChooseProbe if desk.library.probes.is_empty() => desk.tab = Tab::Calibrate,
             Remedy::ChooseProbe | Remedy::ResumeScan => desk.tab = Tab::Scan,
             Remedy::ChooseBaseline => choose_baseline(desk),
+            Remedy::DescribeBoard | Remedy::DescribeCables => {
+                self.reconstruct.open_margins(desk, Part::Assembly)
+            }
+            Remedy::GiveDrive => self.reconstruct.open_margins(desk, Part::Drive),
+            Remedy::Measure(Measurement::Clamp) => self.reconstruct.open_margins(desk, Part::Clamp),
+            Remedy::Measure(Measurement::CalibrateProbe) => desk.tab = Tab::Calibrate,
+            Remedy::Measure(measurement) => plan_next_scan(desk, measurement),
             Remedy::FitModel => self.reconstruct.start_fit(),
             Remedy::SetGroundPlane => self.reconstruct.add_ground_plane(),
             Remedy::SaveElsewhere => desk.ask(FileRequest::save_as(desk)),

@@ -5,15 +5,12 @@ use super::output::check_name;
 use super::values;
 use crate::analysis::esm::{Optics, Window};
 use crate::analysis::levels::Fold;
-use crate::analysis::margins::Site;
 use crate::analysis::slices::SlicePlane;
-use crate::formats::curves::Noted;
-use crate::formats::{self, curves};
+use crate::formats;
 use crate::jobs::studies::{
-    self, CompareOptions, FarFieldOptions, HotSpotOptions, MarginOptions, MicroscopyOptions, Origin, Outcome,
-    PropagateOptions, Study,
+    self, CompareOptions, FarFieldOptions, HotSpotOptions, MicroscopyOptions, Outcome, PropagateOptions,
+    Study,
 };
-use crate::model::limit::Standard;
 use crate::model::units::parse_frequency;
 use crate::model::{Area, Channel, Field, Result};
 use std::path::PathBuf;
@@ -187,47 +184,6 @@ impl FarField {
             dome.write_csv(out, self.components, outcome.sheet.summary.simulated)?;
             return Ok(outcome.written_to(out));
         }
-        Ok(outcome)
-    }
-}
-
-#[derive(clap::Args)]
-pub struct Margins {
-    /// The limit
-    #[arg(long, default_value = "cispr32-b")]
-    limit: Standard,
-    /// Your own limit: a table of frequency and dBµV/m, at --distance
-    #[arg(long, value_name = "FILE", conflicts_with = "limit")]
-    limit_file: Option<PathBuf>,
-    /// In metres
-    #[arg(long, value_parser = values::number, default_value = "3", value_name = "METRES")]
-    distance: f64,
-    /// Add the test site's metal floor and its 1 to 4 m antenna scan
-    #[arg(long)]
-    ground_reflection: bool,
-    /// Use plane waves also where the scan is under a wavelength across
-    #[arg(long)]
-    plane_waves: bool,
-    #[command(flatten)]
-    input: ScanInput,
-}
-
-impl Margins {
-    pub fn run(self) -> Result<Outcome> {
-        let Noted { value: limit, warnings } = match &self.limit_file {
-            Some(path) => curves::read_limit(path, self.distance)?,
-            None => Noted { value: self.limit.limit(), warnings: Vec::new() },
-        };
-        let origin = if self.input.is_model() {
-            Origin::Model
-        } else if self.plane_waves {
-            Origin::PlaneWaves
-        } else {
-            Origin::Auto
-        };
-        let site = Site { distance_m: self.distance, ground_reflection: self.ground_reflection };
-        let mut outcome = self.input.study(&Study::Margins(MarginOptions { origin, limit, site }))?;
-        outcome.sheet.warn_all(warnings);
         Ok(outcome)
     }
 }

@@ -5,6 +5,7 @@ mod bench_check;
 mod calibrate;
 mod files;
 mod input;
+mod margins;
 mod modelling;
 mod output;
 mod overwriting;
@@ -75,7 +76,9 @@ enum Command {
     /// Work out the far field of a scan or a model
     Farfield(analyse::FarField),
     /// Estimate the margin to an emission limit
-    Margins(analyse::Margins),
+    Margins(Box<margins::Margins>),
+    /// Estimate that margin from a current clamp on a cable
+    Clamp(margins::ClampCommand),
     /// Compare a scan before a fix with one after it
     Compare(analyse::Compare),
     /// Fit equivalent dipoles
@@ -146,6 +149,7 @@ impl Command {
             Self::Esm(command) => command.run(),
             Self::Farfield(command) => command.run(),
             Self::Margins(command) => command.run(),
+            Self::Clamp(command) => command.run(),
             Self::Compare(command) => command.run(),
             Self::Fit(command) => command.run(),
             Self::Predict(command) => command.run(),

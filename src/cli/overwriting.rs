@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 
 /// The arguments that name a result. Every other file that is named is read.
 const OUTPUTS: [&str; 5] = ["out", "png", "table", "drawing", "transcript"];
-/// `--chain` takes a number or a file, so its values are text.
-const FILES_AS_TEXT: [&str; 1] = ["chain"];
+/// These take a number or a file, so their values are text.
+const FILES_AS_TEXT: [&str; 3] = ["chain", "ferrite", "transfer"];
 /// A plan may be written back in its full form.
 const EXEMPT: [&str; 1] = ["write_plan"];
 

@@ -1,5 +1,6 @@
 //! Words each remedy as a flag or a command.
 
+use crate::model::measurement::Measurement;
 use crate::model::{Error, Remedy, Unstated, Warning};
 
 fn advice(remedy: Remedy) -> &'static str {
@@ -21,6 +22,15 @@ fn advice(remedy: Remedy) -> &'static str {
         Remedy::ChooseFrequency => "choose one with --freq",
         Remedy::ChooseProbe => "give a probe file with --probe",
         Remedy::ChooseBaseline => "give it with --before",
+        Remedy::DescribeBoard => "give the plane's outline with --board, and its height with --ground-z",
+        Remedy::DescribeCables => "describe each with --cable",
+        Remedy::GiveDrive => "give it with --clock or --drive",
+        Remedy::Measure(
+            Measurement::OtherOrientation | Measurement::ElectricField | Measurement::MagneticField,
+        ) => "add that scan with --also",
+        Remedy::Measure(Measurement::Clamp) => "give its trace with --max-hold",
+        Remedy::Measure(Measurement::CalibrateProbe) => "see `nearscan probe --help`",
+        Remedy::Measure(_) => "then run this on the new scan",
         Remedy::FitModel => "make one with `nearscan fit`",
         Remedy::SetGroundPlane => "give its height with --ground-z",
         Remedy::ResumeScan => "continue it with `nearscan scan --resume`",

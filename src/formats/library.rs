@@ -1,6 +1,9 @@
 //! Probe, model and trace files, and the folder of the user's probes.
 
+pub mod cable_parts;
+
 use super::json::{self, Versioned};
+use crate::model::clamp::Clamp;
 use crate::model::dipole_model::DipoleModel;
 use crate::model::error::require;
 use crate::model::layout::Layout;
@@ -54,11 +57,22 @@ pub fn read_layout(path: &Path) -> Result<Layout> {
 #[derive(Default)]
 pub struct Library {
     pub probes: Vec<Probe>,
+    pub clamps: Vec<Clamp>,
     /// Why any file in the folder could not be read.
     pub problems: Vec<String>,
 }
 
+/// Within the folder of probes.
+const CLAMPS: &str = "clamps";
+
 pub fn read_probes(folder: &Path) -> Library {
+    let mut problems = Vec::new();
+    let probes = read_each(folder, &mut problems);
+    let clamps = read_each(&folder.join(CLAMPS), &mut problems);
+    Library { probes, clamps, problems }
+}
+
+fn read_each<T: Versioned>(folder: &Path, problems: &mut Vec<String>) -> Vec<T> {
     let mut paths: Vec<PathBuf> = std::fs::read_dir(folder)
         .into_iter()
         .flatten()
@@ -67,14 +81,18 @@ pub fn read_probes(folder: &Path) -> Library {
         .filter(|path| super::has_extension(path, "json"))
         .collect();
     paths.sort();
-    let mut library = Library::default();
+    let mut read = Vec::new();
     for path in paths {
         match json::read(&path) {
-            Ok(probe) => library.probes.push(probe),
-            Err(problem) => library.problems.push(problem.to_string()),
+            Ok(value) => read.push(value),
+            Err(problem) => problems.push(problem.to_string()),
         }
     }
-    library
+    read
+}
+
+pub fn add_clamp(folder: &Path, clamp: &Clamp) -> Result<()> {
+    json::write(&unused_path(&folder.join(CLAMPS), &clamp.name, "json")?, clamp)
 }
 
 /// A title as a name that any file system takes.

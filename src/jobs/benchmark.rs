@@ -40,6 +40,8 @@ pub enum Job {
     Project,
     /// The window's work per frame during a scan and a fit
     Frames,
+    /// How often Will it pass is right, over 200 seeded boards and benches
+    Verdicts,
 }
 
 fn seconds<T>(work: impl FnOnce() -> T) -> f64 {
@@ -93,6 +95,7 @@ pub fn run(job: Job, file: Option<&Path>, time_frames: fn() -> Result<Value>) ->
         Job::Project if file()?.exists() => open_large_project(file()?)?,
         Job::Project => write_large_project(file()?)?,
         Job::Frames => time_frames()?,
+        Job::Verdicts => return super::trials::outcome(),
     };
     let mut sheet = Sheet::new(format!("Benchmark: {job:?}"), true);
     json.as_object()

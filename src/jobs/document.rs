@@ -3,10 +3,12 @@
 use super::edits::Edits;
 use super::record::Record;
 use crate::analysis::registration::Registration;
-use crate::bench::setup::Setup;
+use crate::bench::setup::{Method, Setup};
 use crate::formats::json::Versioned;
 use crate::formats::project::{Editor, Existing, Lock, Project, Skipped, StoredResult};
+use crate::formats::spectra::S21_AS_VOLTS;
 use crate::formats::{self, Imported, PROJECT_EXTENSION, TableHints, photo};
+use crate::model::assembly::Assembly;
 use crate::model::corrections::Corrections;
 use crate::model::drawing::Drawing;
 use crate::model::layout::Layout;
@@ -24,6 +26,7 @@ use std::sync::Arc;
 pub struct Board {
     pub landmarks: Vec<Landmark>,
     pub layout: Layout,
+    pub assembly: Assembly,
     /// Apart from the layout, since no result depends on it.
     pub drawing: Option<Drawing>,
     pub notes: String,
@@ -51,6 +54,14 @@ pub struct Entry {
 impl Entry {
     pub fn imported(id: ScanId, scan: Scan, corrections: Corrections) -> Self {
         Self { id, raw: Arc::new(scan), finished: true, corrections: Arc::new(corrections), setup: None }
+    }
+
+    /// The level at which a network analyser drove the board, if this is a scan of S21.
+    pub fn drive_dbm(&self) -> Option<f64> {
+        match &self.setup {
+            Some(setup) => (setup.receiver.method == Method::S21).then_some(setup.receiver.power_dbm),
+            None => self.raw.provenance.warnings.contains(&S21_AS_VOLTS.into()).then_some(0.0),
+        }
     }
 
     fn load(project: &Project, id: ScanId, skipped: &mut Skipped) -> Result<Self> {

@@ -8,6 +8,7 @@ pub mod edits;
 pub mod handover;
 pub mod launch;
 pub mod mounted;
+pub mod next_scan;
 pub mod recipe;
 pub mod record;
 pub mod rig;
@@ -16,6 +17,7 @@ pub mod slot;
 pub mod stamp;
 pub mod store;
 pub mod studies;
+mod trials;
 pub mod virtual_instruments;
 
 #[cfg(test)]

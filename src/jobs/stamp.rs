@@ -4,6 +4,7 @@
 //! The window, Keep and the report all ask the same stamp whether a result still holds.
 
 use super::document::{Document, Entry};
+use crate::model::assembly::Assembly;
 use crate::model::corrections::Corrections;
 use crate::model::dipole_model::DipoleModel;
 use crate::model::layout::Layout;
@@ -66,6 +67,9 @@ pub struct Stamp {
     /// The scan before the fix.
     pub baseline: Option<ScanStamp>,
     pub layout: Option<Layout>,
+    /// The board's outline and its cables.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub assembly: Option<Assembly>,
     pub model: Option<Model>,
 }
 
@@ -77,6 +81,7 @@ pub struct Needs {
     pub second: bool,
     pub baseline: bool,
     pub layout: bool,
+    pub assembly: bool,
     pub model: bool,
 }
 
@@ -159,6 +164,9 @@ impl Stamp {
         if needs.layout {
             stamp.layout = Some(document.board.layout.clone());
         }
+        if needs.assembly {
+            stamp.assembly = Some(document.board.assembly.clone());
+        }
         if needs.model {
             stamp.model = picks.model;
         }
@@ -172,10 +180,11 @@ impl Stamp {
     /// Whether everything that it names is still so in the project.
     pub fn is_current(&self, document: &Document) -> bool {
         // No `..`, so that a new input cannot be forgotten here.
-        let Self { scan, freq_hz: _, second, baseline, layout, model } = self;
+        let Self { scan, freq_hz: _, second, baseline, layout, assembly, model } = self;
         [scan, second, baseline].into_iter().flatten().all(|stamp| stamp.is_current(document))
             && baseline.as_ref().is_none_or(|baseline| document.board.baseline == Some(baseline.id()))
             && layout.as_ref().is_none_or(|layout| *layout == document.board.layout)
+            && assembly.as_ref().is_none_or(|assembly| *assembly == document.board.assembly)
             && model.as_ref().is_none_or(|model| model.is_current(document))
     }
 

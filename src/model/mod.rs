@@ -1,16 +1,20 @@
 //! Plain data: units, geometry, scans, probes and photos.
 
 pub mod artwork;
+pub mod assembly;
 pub mod channel;
+pub mod clamp;
 pub mod corrections;
 pub mod curve;
 pub mod dipole_model;
 pub mod drawing;
+pub mod drive;
 pub mod error;
 pub mod geometry;
 mod layers;
 pub mod layout;
 pub mod limit;
+pub mod measurement;
 pub mod memory;
 pub mod photo;
 pub mod probe;

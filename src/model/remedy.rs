@@ -1,5 +1,6 @@
 //! What would cure an error or a warning. The terminal words it as a flag, and the window as a button.
 
+use super::measurement::Measurement;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -12,6 +13,12 @@ pub enum Remedy {
     ChooseProbe,
     ChooseBaseline,
     FitModel,
+    /// Give the outline and the height of the board's ground plane.
+    DescribeBoard,
+    DescribeCables,
+    /// Give the signal that drives the board in use.
+    GiveDrive,
+    Measure(Measurement),
     SetGroundPlane,
     ResumeScan,
     SaveElsewhere,

@@ -2,6 +2,7 @@
 
 use crate::analysis::levels::highest;
 use crate::analysis::slices::SlicePlane;
+use crate::model::assembly::Assembly;
 use crate::model::geometry::Lattice;
 use crate::model::units::{LevelUnit, db, trimmed, with_prefix};
 use crate::model::{Area, Xy};
@@ -122,6 +123,25 @@ impl Mark {
             ],
             label: label.into(),
         }
+    }
+
+    /// The board's outline, and its cables as far as a map of it might reach.
+    pub fn of_assembly(assembly: &Assembly) -> Vec<Self> {
+        const SHOWN_M: f64 = 0.06;
+        let mut marks: Vec<Self> = assembly.board.map(|board| Self::outline(board, "")).into_iter().collect();
+        for (index, cable) in assembly.cables.iter().enumerate().filter(|(_, cable)| cable.path.len() > 1) {
+            let shown = cable.with_length(cable.length_m().min(SHOWN_M));
+            marks.push(Self::Path {
+                points: shown.path.iter().map(|point| point.xy()).collect(),
+                label: String::new(),
+            });
+            marks.push(Self::Circle {
+                centre: cable.path[0].xy(),
+                radius_m: 0.002,
+                label: format!("Cable {}", index + 1),
+            });
+        }
+        marks
     }
 
     /// A corner of an outline, or the middle of a trace's longest piece: traces often share an end.

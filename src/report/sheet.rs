@@ -132,6 +132,8 @@ pub struct Sheet {
     pub frames: Vec<Map>,
     pub charts: Vec<Chart>,
     pub dome: Option<Dome>,
+    /// The charts are the result, and the maps only say where.
+    pub charts_lead: bool,
 }
 
 impl Sheet {

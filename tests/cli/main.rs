@@ -3,6 +3,7 @@
 mod fields;
 mod files;
 mod instruments;
+mod margins;
 mod projects;
 #[cfg(unix)]
 mod signals;

@@ -3,6 +3,7 @@
 mod calibration;
 mod currents;
 mod dipoles;
+mod emission;
 mod enclosure;
 mod maps;
 mod plane_waves;

@@ -5,7 +5,7 @@ use crate::app::App;
 use crate::bench::check;
 use crate::bench::messages::{Target, Task};
 use crate::bench::plan::Frequencies;
-use crate::bench::setup::Setup;
+use crate::bench::setup::{InstrumentKind, Method, Setup};
 use crate::formats::project::Lock;
 use crate::jobs::demo;
 use crate::jobs::launch::{Consent, Preparation};
@@ -36,6 +36,8 @@ pub enum BenchCommand {
     /// Turns the live spectrum on, anew if it is on, or off.
     Live(bool),
     Check(check::Options),
+    /// One sweep of the plan's frequencies, with a current clamp in place of the probe.
+    ReadClamp,
     Pause,
     Simulate(SimulatedFault),
 }
@@ -73,6 +75,14 @@ impl App {
                 }
             }
             BenchCommand::Check(options) => self.check_bench(options)?,
+            BenchCommand::ReadClamp => {
+                let mut setup = self.desk.document.setup.clone();
+                if setup.receiver.method.instrument() == InstrumentKind::SpectrumAnalyser {
+                    setup.receiver.method = Method::MagnitudeOnly;
+                }
+                let task = Task::Read { frequencies: setup.scan.frequencies.clone(), axis: None };
+                bench.request(&setup, task, Purpose::ClampReading, None)?;
+            }
             BenchCommand::Pause => bench.rig()?.bench.pause(),
             BenchCommand::Simulate(SimulatedFault::OfDevice(injection)) => {
                 bench.rig()?.world()?.inject(injection, 0);

@@ -113,6 +113,9 @@ impl App {
             }
             (TaskEnd::Origin(origin), _) => desk.document.setup.workspace.set_origin(origin),
             (TaskEnd::Scanned(summary), purpose) => self.finish_scan(recorded, &purpose, summary),
+            (TaskEnd::Spectra(spectra), Purpose::ClampReading) => {
+                self.reconstruct.take_clamp_sweep(desk, &spectra)?
+            }
             (TaskEnd::Spectra(spectra), Purpose::WizardReading) => self.calibrate.take_reading(spectra)?,
             (TaskEnd::Spectra(spectra), _) => self.setup.offer_peaks(spectra),
             (TaskEnd::Surface(map), _) => {

@@ -62,6 +62,7 @@ enum Purpose {
     Preparing(Box<Launch>),
     Goal(Box<Launch>),
     WizardReading,
+    ClampReading,
     GoingLive,
     Checking,
 }

@@ -57,7 +57,7 @@ impl ReconstructView {
             Study::Microscopy(options) => wave_forms::microscopy(ui, desk, options, outcome, draws_area),
             Study::Propagate(options) => wave_forms::propagate(ui, desk, options, outcome),
             Study::FarField(options) => wave_forms::far_field(ui, options),
-            Study::Margins(options) => wave_forms::margins(ui, desk, options),
+            Study::Margins(options) => self.margins.show(ui, desk, options),
             Study::Fit(study) => {
                 model_forms::sources(ui, desk, &mut study.options, draws_area);
                 model_forms::fit(ui, study);
@@ -71,7 +71,7 @@ impl ReconstructView {
             Study::HotSpots(_) | Study::Adequacy | Study::Compensation => {}
         }
         if study.needs().second && desk.document.scans.len() > 1 {
-            let tip = "A second scan of the same board, as at another height. Without phase it helps most.";
+            let tip = "A second scan of the same board, as of the other field or at another height.";
             scan_choice(ui, desk, "Also use", tip, &mut picks.second);
         }
         if study.needs().model {
@@ -81,6 +81,9 @@ impl ReconstructView {
 
     /// What the tool's options look like on the board.
     pub(super) fn overlays(&mut self, desk: &Desk) -> Vec<Mark> {
+        if self.margins.is_drawing() {
+            return self.margins.overlays(desk);
+        }
         let study = &mut self.tool_mut().study;
         if let Study::Currents(_) = study {
             return Mark::of_layout(&desk.document.board.layout);
@@ -95,6 +98,9 @@ impl ReconstructView {
             && let Study::Currents(_) = study
         {
             self.traces.click(&mut desk.document.board.layout, place);
+        }
+        if let Study::Margins(options) = study {
+            self.margins.take_gesture(desk, options, &gesture);
         }
         let Some(area) = gesture.area else { return };
         if let Study::Microscopy(options) = study {

@@ -1,6 +1,7 @@
 //! Reconstruct: one tool for each question that can be put to a scan.
 
 mod forms;
+mod margins;
 mod model_forms;
 mod quality;
 mod traces;
@@ -8,14 +9,17 @@ mod view;
 mod wave_forms;
 
 pub use forms::baseline_choice;
+pub use margins::Part;
 
 use super::desk::{Desk, Tab};
 use crate::analysis::dipoles::FitMethod;
+use crate::bench::messages::Spectra;
 use crate::jobs::document::Document;
 use crate::jobs::record::Record;
 use crate::jobs::slot::{Slot, Waker};
 use crate::jobs::stamp::{Model, Picks, ScanStamp, Stamp};
-use crate::jobs::studies::{FitStudy, Inputs, MicroscopeCache, Origin, Outcome, Study};
+use crate::jobs::studies::{FitStudy, Inputs, MarginOptions, MicroscopeCache, Origin, Outcome, Study};
+use crate::model::Result;
 use crate::model::scan::ScanId;
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -51,6 +55,7 @@ pub struct ReconstructView {
     picks: HashMap<ScanId, ScanPicks>,
     cache: MicroscopeCache,
     traces: traces::TraceEditor,
+    margins: margins::MarginForm,
     draws_area: bool,
     /// Of an animation. Until the user picks one, the strongest shows.
     frame: Option<usize>,
@@ -68,6 +73,7 @@ impl ReconstructView {
             picks: HashMap::new(),
             cache: MicroscopeCache::default(),
             traces: Default::default(),
+            margins: Default::default(),
             draws_area: false,
             frame: None,
             is_playing: false,
@@ -110,6 +116,32 @@ impl ReconstructView {
         self.select(record.study.clone());
     }
 
+    pub fn open_margins(&mut self, desk: &mut Desk, part: Part) {
+        desk.tab = Tab::Reconstruct;
+        if let Some(index) = self.tools.iter().position(|tool| matches!(tool.study, Study::Margins(_))) {
+            self.current = index;
+        }
+        self.margins.open(part);
+    }
+
+    fn change_margins<T>(
+        &mut self,
+        change: impl FnOnce(&mut margins::MarginForm, &mut MarginOptions) -> T,
+    ) -> Option<T> {
+        let options = self.tools.iter_mut().find_map(|tool| match &mut tool.study {
+            Study::Margins(options) => Some(options),
+            _ => None,
+        });
+        Some(change(&mut self.margins, options?))
+    }
+
+    pub fn take_clamp_sweep(&mut self, desk: &Desk, spectra: &Spectra) -> Result<()> {
+        let chain = &desk.document.board.calibration.chain;
+        let simulated = desk.document.setup.is_virtual();
+        self.change_margins(|form, options| form.take_sweep(options, spectra, chain, simulated))
+            .unwrap_or(Ok(()))
+    }
+
     pub fn start_fit(&mut self) {
         self.open(&Study::Fit(FitStudy::default()));
     }
@@ -142,7 +174,7 @@ impl ReconstructView {
         self.picks.get(&self.scan?)?.model.as_ref()
     }
 
-    /// A new model becomes what its scan's far field and margins come from.
+    /// A new model becomes what its scan's far field comes from.
     fn adopt(&mut self, scan: ScanId, model: Model) {
         self.picks.entry(scan).or_default().model = Some(model);
         if self.scan == Some(scan) {
@@ -157,7 +189,8 @@ impl ReconstructView {
         }
     }
 
-    /// The tools that can work either way use the scan's model if it has one, and else the scan.
+    /// The far field is the model's if the scan has one. A verdict stays the scan's unless the user asks,
+    /// since a model has only some of its lines and no cables.
     fn prefer_model(&mut self) {
         let has_model = self.model().is_some();
         for tool in &mut self.tools {
@@ -165,9 +198,10 @@ impl ReconstructView {
                 options.from_model = has_model;
             }
             if let Study::Margins(options) = &mut tool.study
-                && (has_model || options.origin == Origin::Model)
+                && options.origin == Origin::Model
+                && !has_model
             {
-                options.origin = if has_model { Origin::Model } else { Origin::Auto };
+                options.origin = Origin::Auto;
             }
         }
     }

@@ -56,6 +56,7 @@ impl ReconstructView {
             });
         });
         let gesture = match (&shown.outcome, &shown.problem) {
+            _ if self.margins.is_drawing() => self.scan_map(ui, desk),
             (Some(outcome), _) => self.figures(ui, desk, outcome),
             (None, Some(problem)) if !has_button => self.explain(ui, desk, problem),
             (None, _) => self.scan_map(ui, desk),
@@ -79,6 +80,7 @@ impl ReconstructView {
                     .changed()
                 {
                     self.draws_area = false;
+                    self.margins.stop_drawing();
                 }
             }
         });
@@ -235,7 +237,7 @@ impl ReconstructView {
         let scene = Scene {
             map: map.as_ref(),
             overlays: self.overlays(desk),
-            draws_areas: self.draws_area,
+            draws_areas: self.draws_area || self.margins.draws_area(),
             simulated: desk.is_simulated(),
             ..Scene::default()
         };

@@ -1,17 +1,11 @@
 //! The options of the plane-wave tools.
 
 use crate::analysis::esm::Window;
-use crate::app::App;
 use crate::app::desk::Desk;
-use crate::app::files::FileRequest;
 use crate::app::widgets::form::{self, POSITIVE};
 use crate::app::widgets::{self, button, hint};
-use crate::formats::curves;
-use crate::jobs::studies::{
-    FarFieldOptions, MarginOptions, MicroscopyOptions, Origin, Outcome, PropagateOptions, Study,
-};
+use crate::jobs::studies::{FarFieldOptions, MicroscopyOptions, Outcome, PropagateOptions};
 use crate::model::Field;
-use crate::model::limit::Standard;
 use crate::model::units::MM;
 use eframe::egui::{Slider, SliderClamping, Ui};
 use lucide_icons::Icon;
@@ -124,52 +118,4 @@ pub fn far_field(ui: &mut Ui, options: &mut FarFieldOptions) {
     form::row(ui, "Cut at φ", "The second cut lies 90° further.", |ui| {
         ui.add(Slider::new(&mut options.phi_deg, 0.0..=175.0).step_by(5.0).suffix("°"))
     });
-}
-
-pub fn margins(ui: &mut Ui, desk: &mut Desk, options: &mut MarginOptions) {
-    let mut limits: Vec<_> = Standard::ALL.map(Standard::limit).to_vec();
-    limits.extend((!limits.contains(&options.limit)).then(|| options.limit.clone()));
-    form::choice(
-        ui,
-        "Limit",
-        "",
-        &mut options.limit,
-        limits.into_iter().map(|limit| (limit.clone(), limit.name)),
-    );
-    form::row(ui, "Distance", "", |ui| {
-        form::tabs(ui, &mut options.site.distance_m, [(3.0, "3 m"), (10.0, "10 m")]);
-        if button(ui, Icon::FolderOpen, "My limit…", None)
-            .on_hover_text("A table of frequency and dBµV/m at this distance.")
-            .clicked()
-        {
-            let current = options.clone();
-            let distance_m = current.site.distance_m;
-            let adopt = move |app: &mut App, limit| {
-                app.reconstruct.select(Study::Margins(MarginOptions { limit, ..current }))
-            };
-            desk.ask(FileRequest::read_noted(
-                "Load a limit line",
-                move |path| curves::read_limit(path, distance_m),
-                adopt,
-            ));
-        }
-    });
-    let origins = [
-        (Origin::Auto, "The scan, by the best method"),
-        (Origin::PlaneWaves, "The scan, by plane waves"),
-        (Origin::Model, "The model"),
-    ];
-    form::choice(
-        ui,
-        "From",
-        "The best method is plane waves where the scan spans a wavelength, and dipoles fitted at the peaks below that.",
-        &mut options.origin,
-        origins,
-    );
-    form::toggle(
-        ui,
-        "Test site's metal floor, 1 to 4 m scan",
-        "Adds up to 6 dB.",
-        &mut options.site.ground_reflection,
-    );
 }

@@ -4,6 +4,7 @@ mod files;
 mod gantry;
 mod imports;
 mod instruments;
+mod margins;
 mod projects;
 mod reconstructing;
 mod scanning;

@@ -71,6 +71,7 @@ fn a_model_fitted_to_one_scan_never_answers_for_another() {
     user.clicks("Fit");
     user.sees("On unused points");
     user.clicks("Will it pass");
+    user.picks("From", "The model");
     user.sees("Fitted to 'before'");
     let before_db = user.margin_db();
     user.clicks("after");
@@ -78,6 +79,7 @@ fn a_model_fitted_to_one_scan_never_answers_for_another() {
     assert!(user.window.query_by_label_contains("Fitted to").is_none());
 
     user.clicks("before");
+    user.picks("From", "The model");
     user.sees("Fitted to 'before'");
     user.clicks("Scan");
     user.picks("Background", "after");

@@ -17,6 +17,9 @@ fn dipoles_are_fitted_and_the_margin_at_three_metres_is_read() {
     user.sees("On unused points");
     user.sees("L-curve");
     user.clicks("Will it pass");
+    user.picks("Site", "Free space");
+    user.picks("From", "The model");
+    user.sees("Fitted to");
     user.sees("over the limit at 1 GHz");
     let solver = std::fs::read_to_string(data("reference/grounded-board/far-field-3m.csv")).unwrap();
     let strongest =

@@ -6,7 +6,8 @@ mod sections;
 mod settings;
 mod traces;
 
-use super::assumptions::{self, S21_AS_VOLTS};
+use super::assumptions;
+pub use super::assumptions::S21_AS_VOLTS;
 use super::columns::{Column, Scale, Unit, words};
 use super::hints::{chosen_among, listed};
 use super::listing::{self, Contents, Listing, names_a_frequency};

@@ -9,6 +9,7 @@ use crate::jobs::record::Record;
 use crate::jobs::settings::Settings;
 use crate::jobs::studies::Study;
 use crate::model::Remedy;
+use crate::model::clamp::Clamp;
 use crate::model::corrections::Corrections;
 use crate::model::dipole_model::DipoleModel;
 use crate::model::layout::Layout;
@@ -38,9 +39,10 @@ struct Kind {
     elsewhere: &'static [&'static str],
 }
 
-const KINDS: [Kind; 14] = [
+const KINDS: [Kind; 15] = [
     Kind { file: "plans", round_trip: versioned::<Setup>, elsewhere: &[] },
     Kind { file: "positions", round_trip: versioned::<PositionRecord>, elsewhere: &[] },
+    Kind { file: "clamps", round_trip: versioned::<Clamp>, elsewhere: &[] },
     Kind { file: "probes", round_trip: versioned::<Probe>, elsewhere: &[] },
     Kind { file: "models", round_trip: versioned::<DipoleModel>, elsewhere: &["plane_currents"] },
     Kind { file: "traces", round_trip: versioned::<Layout>, elsewhere: &[] },
@@ -49,7 +51,7 @@ const KINDS: [Kind; 14] = [
     Kind {
         file: "results",
         round_trip: versioned::<Record>,
-        elsewhere: &["corrections", "layout", "dipoles", "/model", "fitted/stamp"],
+        elsewhere: &["corrections", "layout", "assembly", "dipoles", "/model", "fitted/stamp"],
     },
     Kind { file: "studies", round_trip: plain::<Study>, elsewhere: &[] },
     Kind { file: "corrections", round_trip: plain::<Corrections>, elsewhere: &["probe"] },

@@ -124,6 +124,7 @@ enum Change {
     ChooseBaseline(ScanId),
     MoveTrace,
     NamePart,
+    OutlineBoard,
 }
 
 impl Change {
@@ -141,7 +142,7 @@ impl Change {
         of_a_scan
             .iter()
             .flat_map(|change| scans.map(change))
-            .chain([Self::MoveTrace, Self::NamePart])
+            .chain([Self::MoveTrace, Self::NamePart, Self::OutlineBoard])
             .collect()
     }
 
@@ -171,6 +172,7 @@ impl Change {
             Self::Delete(id) => document.scans.retain(|entry| entry.id != id),
             Self::ChooseBaseline(id) => document.board.baseline = Some(id),
             Self::MoveTrace => document.board.layout.traces[0].path[1].z_m += 5e-4,
+            Self::OutlineBoard => document.board.assembly.board = Some(Area::mm(-9.0, -9.0, 9.0, 9.0)),
             Self::NamePart => {
                 document.board.layout.parts.push(Part { reference: "U1".into(), at: Xy::default() })
             }

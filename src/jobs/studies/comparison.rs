@@ -1,10 +1,10 @@
 //! Did the fix work?
 
-use super::far_field::suits_plane_waves;
 use super::fit::usual_model;
 use super::{About, Inputs, Needs, Outcome, Publish, Question};
 use crate::analysis::compare::{Comparison, SpotChange, compare};
 use crate::analysis::dipoles::radiation::Radiator;
+use crate::analysis::emission::suits_plane_waves;
 use crate::analysis::far_field::Aperture;
 use crate::analysis::plane::Plane;
 use crate::model::error::require;

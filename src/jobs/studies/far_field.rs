@@ -3,17 +3,15 @@
 use super::wording::{UNCALIBRATED_MODEL, power_text};
 use super::{About, Inputs, Needs, Outcome, Publish, Question};
 use crate::analysis::dipoles::radiation::Radiator;
+use crate::analysis::emission::suits_plane_waves;
 use crate::analysis::far_field::{self, Pattern, dbuv_m};
 use crate::analysis::plane::Plane;
 use crate::model::error::require;
-use crate::model::units::{dbm, format_frequency, trimmed, wavelength_m};
-use crate::model::{Progress, Remedy, Result, Scan, Warning};
+use crate::model::units::{dbm, format_frequency, trimmed};
+use crate::model::{Progress, Remedy, Result, Warning};
 use crate::report::patterns::Dome;
 use crate::report::sheet::Sheet;
 use serde::{Deserialize, Serialize};
-
-/// Plane waves need a scan at least this many wavelengths across.
-const LEAST_APERTURE: f64 = 1.0;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -69,11 +67,6 @@ impl Question for FarFieldOptions {
         };
         Ok(Outcome::new(self.sheet(radiation), json))
     }
-}
-
-pub fn suits_plane_waves(scan: &Scan, freq_hz: f64) -> bool {
-    let narrowest_m = scan.area().map_or(0.0, |area| area.width_m().min(area.depth_m()));
-    scan.has_phase() && narrowest_m >= LEAST_APERTURE * wavelength_m(freq_hz)
 }
 
 fn of_model(inputs: &Inputs) -> Result<Radiation> {

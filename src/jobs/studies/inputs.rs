@@ -4,6 +4,7 @@ use super::microscopy::MicroscopeCache;
 use crate::jobs::document::Document;
 use crate::jobs::recipe::Recipe;
 use crate::jobs::stamp::{ScanStamp, Stamp};
+use crate::model::assembly::Assembly;
 use crate::model::dipole_model::{DipoleModel, DipoleSet};
 use crate::model::layout::Layout;
 use crate::model::{Error, Progress, Remedy, Result, Scan, Xy};
@@ -16,6 +17,8 @@ pub struct Inputs {
     scan: Option<Recipe>,
     second: Option<Recipe>,
     baseline: Option<Recipe>,
+    /// It comes with the scan, and no edit changes it.
+    drive_dbm: Option<f64>,
     pub cache: MicroscopeCache,
 }
 
@@ -30,6 +33,7 @@ impl Inputs {
             scan: recipe(&stamp.scan),
             second: recipe(&stamp.second),
             baseline: recipe(&stamp.baseline),
+            drive_dbm: stamp.scan_id().and_then(|id| document.entry(id)?.drive_dbm()),
             cache: MicroscopeCache::default(),
             stamp,
         }
@@ -98,6 +102,16 @@ impl Inputs {
     pub fn layout(&self) -> &Layout {
         static NONE: LazyLock<Layout> = LazyLock::new(Layout::default);
         self.stamp.layout.as_ref().unwrap_or(&NONE)
+    }
+
+    /// Without edges or cables for a study that does not say that it needs it.
+    pub fn assembly(&self) -> Assembly {
+        self.stamp.assembly.clone().unwrap_or_default()
+    }
+
+    /// The level at which a network analyser drove the board, if the scan is of S21.
+    pub fn drive_dbm(&self) -> Option<f64> {
+        self.drive_dbm
     }
 
     /// A place to a tenth of a millimetre, with the part that lies there if the layout knows one.

@@ -35,7 +35,7 @@ pub use fit::FitStudy;
 pub use hot_spots::{HotSpotOptions, hot_spot_table};
 pub use inputs::Inputs;
 pub use locate::LocateStudy;
-pub use margins::{MarginOptions, Origin};
+pub use margins::{ClampOptions, Excitation, MarginOptions, Origin, clamp_outcome};
 pub use microscopy::{MicroscopeCache, MicroscopyOptions};
 pub use outcome::Outcome;
 pub use prediction::PredictOptions;

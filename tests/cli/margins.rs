@@ -1,0 +1,61 @@
+//! Verdicts from the command line: a scan with its cables, and a clamp.
+
+use super::{Shell, near};
+
+const BENT: &str = "--board -46.6,-31.6,46.6,31.6 --cable 45,10,0,345,10,0,345,410,0,345,410,-400";
+
+#[test]
+fn a_cable_fails_a_board_and_a_ferrite_is_tried() {
+    let shell = Shell::new();
+    let line = format!("margins @nec-cables/bent.csv --freq 110MHz {BENT} --cable-radius 1 --ferrite 600");
+    let judged = shell.json(&line);
+    let level = &judged["levels"][0];
+    assert_eq!(judged["verdict"], "fail");
+    // NEC-2's.
+    near(&level["e_dbuv_m"], 70.25, 3.0);
+    near(&level["cable_current_dbua"], 45.6, 3.0);
+    near(&level["fix_change_db"], -18.1, 3.0);
+    assert!(level["low_dbuv_m"].as_f64().unwrap() < 70.25 && level["high_dbuv_m"].as_f64().unwrap() > 70.25);
+    assert!(!judged["warnings"].to_string().contains("leaves out cables"));
+}
+
+#[test]
+fn without_a_cable_the_result_says_so() {
+    let judged = Shell::new().json("margins @nec-cables/bare.csv --freq 60MHz --limit cispr32-a");
+    assert_eq!(judged["verdict"], "pass");
+    assert!(judged["cables_included"] == false && judged["levels"][0]["cable_current_dbua"].is_null());
+    assert!(judged["warnings"].to_string().contains("leaves out cables"));
+}
+
+#[test]
+fn cables_that_cannot_be_are_refused() {
+    let shell = Shell::new();
+    let margins = |flags: &str| format!("margins @nec-cables/bent.csv --freq 110MHz {flags}");
+    shell.fails(&margins("--cable 45,10,0,1000,10,0"), "--board");
+    shell.fails(&margins("--board -45,-30,45,30 --cable 45,10,0,1000"), "x, y and z");
+    shell.fails(&margins("--board -45,-30,45,30 --cable 1000,10,0,45,10,0"), "not on the board");
+    shell.fails(&margins("--board -45,-30,45,30 --cable -20,0,0,20,0,0"), "must leave the board");
+    shell.fails(&margins("--board 500,500,600,600"), "outside the scan");
+    shell.fails(&margins("--ground-z 20"), "must lie below the scan");
+    shell.fails(&margins("--ferrite 100"), "no cable 1");
+    shell.fails(&margins(&format!("{BENT} --ferrite -100")), "negative");
+}
+
+#[test]
+fn a_clamp_s_trace_gives_a_verdict() {
+    let shell = Shell::new();
+    shell.write("trace.csv", "Frequency (MHz),Level (dBuV)\n50,20\n125,44\n");
+    shell.write("zt.csv", "Frequency (MHz),Transfer impedance (dB)\n10,14\n1000,14\n");
+    let held = shell.json("clamp trace.csv --transfer zt.csv --cable-length 1000 --max-hold");
+    assert_eq!(held["verdict"], "fail");
+    // 30 dBµA at the crest of a half wave: E = 60·I/r.
+    near(&held["levels"][0]["e_dbuv_m"], 56.0, 1.0);
+    near(&held["levels"][0]["cable_current_dbua"], 30.0, 1e-6);
+    near(&held["worst_margin_db"], 40.46 - 56.0, 1.0);
+
+    let unplaced = shell.json("clamp trace.csv --transfer 34 --cable-length 1000");
+    assert!(unplaced["verdict"] == "unsure" && unplaced["next_step"]["measure"] == "clamp");
+    assert_eq!(shell.json("clamp trace.csv --transfer 60 --cable-length 1000")["verdict"], "pass");
+    shell.fails("clamp trace.csv --cable-length 1000", "--transfer");
+    shell.fails("clamp trace.csv --transfer 14 --cable-length 1", "between 20 mm and 10 m");
+}
