@@ -11,6 +11,8 @@ pub mod dipoles;
 pub mod emission;
 pub mod enclosure;
 pub mod esm;
+pub mod failures;
+pub mod families;
 pub mod far_field;
 pub mod grid;
 pub mod hotspots;

@@ -5,6 +5,7 @@ mod currents;
 mod dipoles;
 mod emission;
 mod enclosure;
+mod families;
 mod maps;
 mod plane_waves;
 mod slices;
