@@ -6,6 +6,7 @@ mod assumptions;
 pub mod columns;
 pub mod curves;
 pub mod design;
+pub mod failures;
 mod feko;
 mod fld;
 mod folder;
