@@ -15,6 +15,8 @@ pub enum ProbeMethod {
     LoopArea,
     AntennaGain,
     VendorTable,
+    /// Not measured at all: a plain loop of the size that the user gave.
+    TypicalLoop,
 }
 
 impl ProbeMethod {
@@ -27,6 +29,7 @@ impl ProbeMethod {
             Self::LoopArea => "Loop area",
             Self::AntennaGain => "Antenna gain",
             Self::VendorTable => "Vendor's table",
+            Self::TypicalLoop => "Assumed from its size",
         }
     }
 }

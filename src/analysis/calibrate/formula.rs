@@ -4,7 +4,7 @@ use super::Calibration;
 use crate::model::curve::Curve;
 use crate::model::error::require;
 use crate::model::probe::{Probe, ProbeMethod};
-use crate::model::units::{MU0_H_M, SYSTEM_OHM, amplitude, db, wavelength_m};
+use crate::model::units::{MM, MU0_H_M, SYSTEM_OHM, amplitude, db, format_mm, wavelength_m};
 use crate::model::{Field, Phasor, Result};
 use crate::physics::J;
 use std::f64::consts::TAU;
@@ -31,6 +31,11 @@ pub struct Band {
 }
 
 impl Band {
+    /// A little wider than some rising frequencies.
+    pub fn around(freqs_hz: &[f64]) -> Self {
+        Self { from_hz: 0.9 * freqs_hz[0], to_hz: 1.1 * freqs_hz[freqs_hz.len() - 1] }
+    }
+
     fn curve(self, factor: impl Fn(f64) -> Phasor) -> Result<Curve> {
         require!(
             self.from_hz > 0.0 && self.to_hz > self.from_hz && self.to_hz < 1e13,
@@ -61,6 +66,19 @@ pub fn from_loop(shape: Loop, band: Band) -> Result<Calibration> {
         );
     }
     Ok(calibration)
+}
+
+/// One round turn of thin coaxial cable, as the usual probe sets have.
+pub fn typical_loop(diameter_m: f64, band: Band) -> Result<Probe> {
+    const WIRE_RADIUS_PER_DIAMETER: f64 = 0.05;
+    require!((0.5 * MM..=0.2).contains(&diameter_m), "a loop probe is between 0.5 and 200 mm across");
+    let radius_m = diameter_m / 2.0;
+    let inductance_h = MU0_H_M * radius_m * ((4.0 / WIRE_RADIUS_PER_DIAMETER).ln() - 2.0);
+    let shape = Loop { area_m2: TAU / 2.0 * radius_m * radius_m, turns: 1.0, inductance_h };
+    let mut probe = Probe::new(Field::H, ProbeMethod::TypicalLoop, band.curve(|f| shape.factor(f))?);
+    probe.name = format!("Typical {} loop, assumed", format_mm(diameter_m));
+    // A probe is named for its housing, and its loop may be a quarter smaller.
+    Ok(Calibration::new(probe, &[("Effective area", 2.5), ("Inductance, shield and lead", 1.5)]).probe)
 }
 
 pub fn from_gain(gain_dbi: f64, band: Band) -> Result<Calibration> {
