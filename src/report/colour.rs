@@ -9,6 +9,18 @@ pub type Rgb = [u8; 3];
 pub const SERIES: [Rgb; 6] =
     [[46, 134, 222], [230, 140, 20], [20, 165, 125], [190, 100, 200], [140, 140, 60], [90, 180, 220]];
 pub const LIMIT: Rgb = [225, 65, 65];
+pub const GREY: Rgb = [135, 140, 148];
+/// None is a solder mask's green, and each reads as text on light and on dark.
+const FAMILIES: [Rgb; 8] = [
+    [240, 120, 15],
+    [35, 155, 240],
+    [225, 65, 180],
+    [195, 165, 0],
+    [145, 105, 250],
+    [0, 185, 185],
+    [235, 70, 70],
+    [175, 125, 85],
+];
 /// A smooth map is enlarged to about this many pixels across.
 const SMOOTH_PIXELS: usize = 240;
 
@@ -36,6 +48,10 @@ impl Default for Look {
     }
 }
 
+pub fn family_colour(family: usize) -> Rgb {
+    FAMILIES[family % FAMILIES.len()]
+}
+
 /// `share` runs from 0 to 1.
 pub fn colour(palette: Palette, ramp: Ramp, share: f64) -> Rgb {
     static TABLES: LazyLock<[Vec<Rgb>; 5]> = LazyLock::new(|| {
@@ -49,6 +65,7 @@ pub fn colour(palette: Palette, ramp: Ramp, share: f64) -> Rgb {
         Palette::Level => TABLES[ramp as usize][step],
         Palette::Phase => TABLES[3][step],
         Palette::Signed => TABLES[4][255 - step],
+        Palette::Families => GREY,
     }
 }
 
@@ -89,8 +106,22 @@ fn opacity(palette: Palette, look: Look, share: f64) -> f32 {
     strength as f32 * look.opacity
 }
 
+/// A pixel for each node, since a blend of two families' numbers would name a third.
+fn family_raster(map: &Map, look: Look) -> image::RgbaImage {
+    let (rows, columns) = map.values.dim();
+    image::RgbaImage::from_fn(columns as u32, rows as u32, |column, row| {
+        let value = map.values[[rows - 1 - row as usize, column as usize]];
+        let [r, g, b] = family_colour(value as usize);
+        let opacity = if value.is_nan() { 0.0 } else { value.fract().sqrt() as f32 * look.opacity };
+        image::Rgba([r, g, b, (opacity * 255.0) as u8])
+    })
+}
+
 /// The pixels of a map's extent, top row first.
 pub fn raster(map: &Map, range: Range, look: Look, over_photo: bool) -> image::RgbaImage {
+    if map.palette == Palette::Families {
+        return family_raster(map, look);
+    }
     let (rows, columns) = map.values.dim();
     let zoom = if look.smooth && map.palette != Palette::Phase {
         (SMOOTH_PIXELS / columns.max(rows)).clamp(1, 16)

@@ -1,5 +1,6 @@
 //! Maps and charts as plain data, so that the window and the report draw the same thing.
 
+use super::colour::{LIMIT, Rgb, SERIES};
 use crate::analysis::levels::highest;
 use crate::analysis::slices::SlicePlane;
 use crate::model::assembly::Assembly;
@@ -21,6 +22,19 @@ pub enum Palette {
     Phase,
     /// Neutral at zero.
     Signed,
+    /// A colour for each family, with no scale. See [`Palette::family_value`].
+    Families,
+}
+
+impl Palette {
+    /// The whole part is the family's index, and the rest its strength, from 0 to 1.
+    pub fn family_value(family: usize, strength: f64) -> f64 {
+        if strength > 0.0 { family as f64 + strength.min(0.999) } else { f64::NAN }
+    }
+
+    pub fn has_scale(self) -> bool {
+        self != Self::Families
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -190,7 +204,7 @@ impl Map {
             Palette::Level if unit.starts_with("dB") => {
                 Range { low: found.low.clamp(found.high - SPAN_DB, found.high - 1.0), ..found }
             }
-            Palette::Level => Range { low: 0.0, ..found },
+            Palette::Level | Palette::Families => Range { low: 0.0, ..found },
         };
         let values = Arc::new(values);
         Self {
@@ -246,6 +260,9 @@ impl Map {
     pub fn readout(&self, at: Xy) -> Option<String> {
         let value =
             Some(self.values[self.lattice.nearest_row_column(at)?]).filter(|value| value.is_finite())?;
+        if !self.palette.has_scale() {
+            return None;
+        }
         Some(if self.unit.starts_with(['d', '°']) {
             format!("{value:.1} {}", self.unit)
         } else {
@@ -301,6 +318,8 @@ pub struct Series {
     pub name: String,
     pub points: Vec<[f64; 2]>,
     pub stroke: Stroke,
+    /// In place of the next of the usual colours.
+    pub colour: Option<Rgb>,
 }
 
 impl Series {
@@ -308,12 +327,21 @@ impl Series {
         Self {
             name: name.into(),
             stroke,
+            colour: None,
             points: points.into_iter().filter(|point| point.iter().all(|v| v.is_finite())).collect(),
         }
     }
 
     pub fn line(name: impl Into<String>, points: impl IntoIterator<Item = [f64; 2]>) -> Self {
         Self::new(name, Stroke::Line, points)
+    }
+
+    pub fn coloured(self, colour: Rgb) -> Self {
+        Self { colour: Some(colour), ..self }
+    }
+
+    pub fn is_in_legend(&self) -> bool {
+        !matches!(self.stroke, Stroke::Guide | Stroke::Shade | Stroke::Label)
     }
 
     pub fn width(&self) -> f32 {
@@ -398,5 +426,17 @@ pub struct Chart {
 impl Chart {
     pub fn new(title: impl Into<String>, across: Across, up: impl Into<String>, series: Vec<Series>) -> Self {
         Self { title: title.into(), across, up: up.into(), series }
+    }
+
+    /// For each series. One without a colour is drawn in grey.
+    pub fn colours(&self) -> Vec<Option<Rgb>> {
+        let mut usual = SERIES.iter().cycle();
+        let colour = |series: &Series| match series.stroke {
+            _ if series.colour.is_some() => series.colour,
+            Stroke::Limit => Some(LIMIT),
+            _ if series.is_in_legend() => usual.next().copied(),
+            _ => None,
+        };
+        self.series.iter().map(colour).collect()
     }
 }

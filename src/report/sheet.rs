@@ -14,6 +14,23 @@ pub struct Fact {
     pub value: String,
 }
 
+/// A few facts about one thing, under its name.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Card {
+    pub title: String,
+    pub facts: Vec<Fact>,
+}
+
+impl Card {
+    pub fn new(title: impl Into<String>) -> Self {
+        Self { title: title.into(), facts: Vec::new() }
+    }
+
+    pub fn fact(&mut self, label: &str, value: impl ToString) {
+        self.facts.push(Fact { label: label.into(), value: value.to_string() });
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Cell {
@@ -110,6 +127,8 @@ pub struct Summary {
     pub simulated: bool,
     pub facts: Vec<Fact>,
     pub warnings: Vec<Warning>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cards: Vec<Card>,
     pub tables: Vec<Table>,
 }
 
@@ -120,6 +139,7 @@ impl Summary {
         let mut numbers = earlier.facts.iter().filter(|fact| !NAMES.contains(&fact.label.as_str()));
         self.title == earlier.title
             && numbers.all(|fact| self.facts.contains(fact))
+            && self.cards == earlier.cards
             && earlier.tables.iter().all(|table| self.tables.contains(table))
     }
 }
@@ -127,6 +147,8 @@ impl Summary {
 #[derive(Clone, Debug, Default)]
 pub struct Sheet {
     pub summary: Summary,
+    /// A small picture for each of the summary's cards.
+    pub crops: Vec<Map>,
     pub maps: Vec<Map>,
     /// An animation, all on one scale.
     pub frames: Vec<Map>,
@@ -168,49 +190,52 @@ pub fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
+fn write_facts(f: &mut fmt::Formatter<'_>, facts: &[Fact]) -> fmt::Result {
+    let width = facts.iter().map(|fact| fact.label.chars().count()).max().unwrap_or(0);
+    for fact in facts {
+        writeln!(f, "  {:width$}  {}", printable(&fact.label), printable(&fact.value))?;
+    }
+    Ok(())
+}
+
+impl Table {
+    fn letters_across(&self, column: usize) -> usize {
+        const WIDEST: usize = 200;
+        let texts = self.rows.iter().map(|row| row[column].shown()).chain([&*self.headings[column]]);
+        texts.map(|text| text.chars().count()).max().unwrap_or(0).min(WIDEST)
+    }
+}
+
+/// Numbers to the right of their columns, and text to the left.
+impl fmt::Display for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let widths: Vec<usize> = (0..self.headings.len()).map(|column| self.letters_across(column)).collect();
+        let padded = |(column, text): (usize, &str)| match self.rows.first().map(|row| &row[column]) {
+            Some(Cell::Text(_)) => format!("{:<1$}", printable(text), widths[column]),
+            _ => format!("{text:>0$}", widths[column]),
+        };
+        let line =
+            |texts: Vec<&str>| texts.into_iter().enumerate().map(padded).collect::<Vec<_>>().join("  ");
+        writeln!(f, "{}", printable(&self.title))?;
+        writeln!(f, "  {}", line(self.headings.iter().map(String::as_str).collect()).trim_end())?;
+        for row in &self.rows {
+            writeln!(f, "  {}", line(row.iter().map(Cell::shown).collect()).trim_end())?;
+        }
+        Ok(())
+    }
+}
+
 /// Everything but the warnings, which belong on standard error.
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}{}", printable(&self.title), if self.simulated { " (simulated)" } else { "" })?;
-        let width = self.facts.iter().map(|fact| fact.label.chars().count()).max().unwrap_or(0);
-        self.facts.iter().try_for_each(|fact| {
-            writeln!(f, "  {:width$}  {}", printable(&fact.label), printable(&fact.value))
-        })?;
+        write_facts(f, &self.facts)?;
+        for card in &self.cards {
+            writeln!(f, "\n{}", printable(&card.title))?;
+            write_facts(f, &card.facts)?;
+        }
         for table in &self.tables {
-            let width = |column: usize| {
-                table
-                    .rows
-                    .iter()
-                    .map(|row| row[column].shown())
-                    .chain([&*table.headings[column]])
-                    .map(|text| text.chars().count())
-                    .max()
-                    .unwrap_or(0)
-                    .min(200)
-            };
-            let widths: Vec<usize> = (0..table.headings.len()).map(width).collect();
-            let is_text =
-                |column: usize| matches!(table.rows.first().map(|row| &row[column]), Some(Cell::Text(_)));
-            let padded = |(column, text): (usize, &str)| {
-                if is_text(column) {
-                    format!("{:<1$}", printable(text), widths[column])
-                } else {
-                    format!("{text:>0$}", widths[column])
-                }
-            };
-            let line = |texts: Vec<&str>| {
-                texts.into_iter().enumerate().map(padded).collect::<Vec<_>>().join("  ").trim_end().to_owned()
-            };
-            writeln!(
-                f,
-                "\n{}\n  {}",
-                printable(&table.title),
-                line(table.headings.iter().map(String::as_str).collect())
-            )?;
-            table
-                .rows
-                .iter()
-                .try_for_each(|row| writeln!(f, "  {}", line(row.iter().map(Cell::shown).collect())))?;
+            write!(f, "\n{table}")?;
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Figures as SVG, for the report, and from that as PNG.
 
-use super::colour::{LIMIT, Look, Rgb, SERIES, colour, raster};
+use super::colour::{Look, Rgb, colour, raster};
 use super::figure::{Across, Chart, Map, Mark, Palette, Range, Stroke, short};
 use super::patterns::{Dome, Viewpoint};
 use crate::analysis::registration::Registration;
@@ -14,6 +14,7 @@ const WIDTH: f64 = 640.0;
 const LEFT: f64 = 58.0;
 const TOP: f64 = 32.0;
 const BOTTOM: f64 = 44.0;
+const THUMBNAIL_WIDTH: f64 = 150.0;
 const INK: &str = "#222";
 
 /// A photo where it lies on the board.
@@ -195,13 +196,32 @@ impl Renderer {
         }
     }
 
+    /// A small picture of a map over the photo, without axes.
+    pub fn thumbnail(&self, map: &Map) -> String {
+        let Canvas { body, width, height, .. } = self.picture(map, THUMBNAIL_WIDTH / map.extent().width_m());
+        format!(
+            r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="{LEFT} {TOP} {width:.1} {height:.1}" role="img"><title>{}</title>{body}</svg>"#,
+            escape(super::sheet::printable(&map.title))
+        )
+    }
+
     fn map(&self, map: &Map) -> Canvas {
-        let extent @ Area { min, max } = map.extent();
+        let extent = map.extent();
         let scale = ((WIDTH - LEFT - 96.0) / extent.width_m()).min(400.0 / extent.depth_m());
-        let (x, y) = (
-            Range { low: min.x_m * 1e3, high: max.x_m * 1e3 },
-            Range { low: min.y_m * 1e3, high: max.y_m * 1e3 },
-        );
+        let mut canvas = self.picture(map, scale);
+        let [across, up, _] = map.plane.axes().map(|axis| ["x (mm)", "y (mm)", "z (mm)"][axis.index()]);
+        canvas.axes(Across::Plain(across), up, "none");
+        if map.palette.has_scale() {
+            canvas.colour_bar(map.range, map.unit, |share| colour(map.palette, self.look.ramp, share));
+        }
+        canvas
+    }
+
+    /// The photo, the map and its marks, at `scale` units a metre.
+    fn picture(&self, map: &Map, scale: f64) -> Canvas {
+        let extent @ Area { min, max } = map.extent();
+        let x = Range { low: min.x_m * 1e3, high: max.x_m * 1e3 };
+        let y = Range { low: min.y_m * 1e3, high: max.y_m * 1e3 };
         // A scan along one line still needs room for its colour bar.
         let mut canvas = Canvas {
             body: String::new(),
@@ -246,9 +266,6 @@ impl Renderer {
             r#"{outside}<svg x="{LEFT}" y="{TOP}" width="{width:.1}" height="{height:.1}" viewBox="{LEFT} {TOP} {width:.1} {height:.1}">{}</svg>"#,
             canvas.body
         );
-        let [across, up, _] = map.plane.axes().map(|axis| ["x (mm)", "y (mm)", "z (mm)"][axis.index()]);
-        canvas.axes(Across::Plain(across), up, "none");
-        canvas.colour_bar(map.range, map.unit, |share| colour(map.palette, self.look.ramp, share));
         canvas
     }
 
@@ -305,30 +322,42 @@ fn chart_canvas(chart: &Chart) -> Canvas {
     } else {
         canvas.axes(chart.across, &chart.up, "#e4e4e4");
     }
-    let (mut named, mut legend_x) = (0, LEFT);
-    let legend_y = TOP + canvas.height + if chart.across.title().is_empty() { 32.0 } else { 46.0 };
-    for series in &chart.series {
+    for (series, colour) in chart.series.iter().zip(chart.colours()) {
         let points: Vec<[f64; 2]> = series.points.iter().map(|point| canvas.at(placed(point))).collect();
-        let ink = paint(if series.stroke == Stroke::Limit { LIMIT } else { SERIES[named % SERIES.len()] });
+        let ink = colour.map_or(INK.into(), paint);
+        let fill = format!(r#"fill="{ink}""#);
         match series.stroke {
             Stroke::Line | Stroke::Broad | Stroke::Limit => canvas
                 .line(points, &format!(r#"fill="none" stroke="{ink}" stroke-width="{}""#, series.width())),
-            Stroke::Points => {
-                points.into_iter().for_each(|point| canvas.circle(point, 3.0, &format!(r#"fill="{ink}""#)))
-            }
+            Stroke::Points => points.into_iter().for_each(|point| canvas.circle(point, 3.0, &fill)),
             Stroke::Guide => canvas.line(points, r##"fill="none" stroke="#ccc""##),
             Stroke::Shade => canvas.line(points, r##"fill="#888" fill-opacity="0.25""##),
             Stroke::Label => {
-                points.into_iter().for_each(|point| canvas.text(point, "middle", "", &series.name))
+                points.into_iter().for_each(|point| canvas.text(point, "middle", &fill, &series.name))
             }
         }
-        if matches!(series.stroke, Stroke::Line | Stroke::Broad | Stroke::Points | Stroke::Limit) {
-            canvas.circle([legend_x + 4.0, legend_y], 4.0, &format!(r#"fill="{ink}""#));
-            canvas.text([legend_x + 12.0, legend_y], "start", "", &series.name);
-            legend_x += 30.0 + 6.8 * series.name.chars().count() as f64;
-            named += usize::from(series.stroke != Stroke::Limit);
-        }
     }
-    canvas.height += 12.0;
+    add_legend(&mut canvas, chart);
     canvas
+}
+
+/// Under the axes, in as many rows as it takes.
+fn add_legend(canvas: &mut Canvas, chart: &Chart) {
+    const ROW_HEIGHT: f64 = 16.0;
+    const LETTER_WIDTH: f64 = 6.8;
+    let first_y = TOP + canvas.height + if chart.across.title().is_empty() { 32.0 } else { 46.0 };
+    let mut x = LEFT;
+    let mut y = first_y;
+    for (series, colour) in chart.series.iter().zip(chart.colours()) {
+        let Some(colour) = colour.filter(|_| series.is_in_legend()) else { continue };
+        let width = 12.0 + LETTER_WIDTH * series.name.chars().count() as f64;
+        if x > LEFT && x + width > WIDTH {
+            x = LEFT;
+            y += ROW_HEIGHT;
+        }
+        canvas.circle([x + 4.0, y], 4.0, &format!(r#"fill="{}""#, paint(colour)));
+        canvas.text([x + 12.0, y], "start", "", &series.name);
+        x += width + 18.0;
+    }
+    canvas.height += 12.0 + y - first_y;
 }

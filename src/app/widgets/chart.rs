@@ -4,10 +4,9 @@ use super::icon_button;
 use super::map::header;
 use crate::app::desk::Desk;
 use crate::app::theme::rgb;
-use crate::report::colour::{LIMIT, SERIES};
 use crate::report::figure::{Across, Chart, Range, Series, Stroke, short};
 use crate::report::svg::Figure;
-use eframe::egui::{Color32, RichText, Ui, WidgetInfo, accesskit::Role};
+use eframe::egui::{Color32, Id, RichText, Ui, WidgetInfo, accesskit::Role};
 use egui_plot::{
     GridMark, HoverPosition, Line, LineStyle, Plot, PlotPoint, PlotUi, Points, Polygon, Text, VLine,
 };
@@ -20,6 +19,10 @@ const LEAST_WIDTH_FOR_BADGE: f32 = 600.0;
 const TICK_SPACING_ACROSS: f64 = 80.0;
 const TICK_SPACING_UP: f64 = 36.0;
 const PICK_REACH: f32 = 8.0;
+const AXIS_BUTTONS_WIDTH: f32 = 140.0;
+const LEAST_WIDTH_FOR_AXIS_BUTTONS: f32 = 420.0;
+
+const ZOOM_STEP: f32 = 2.0;
 
 #[derive(Default)]
 pub struct Extras<'a> {
@@ -35,6 +38,8 @@ pub struct Pick {
     pub at: [f64; 2],
     /// The range of x within a few pixels of it.
     pub near: Range,
+    /// With the right button.
+    pub is_secondary: bool,
 }
 
 /// For a chart on which nothing can be picked.
@@ -43,23 +48,28 @@ pub fn draw(ui: &mut Ui, desk: &mut Desk, chart: &Chart, simulated: bool) {
 }
 
 pub fn show(ui: &mut Ui, desk: &mut Desk, chart: &Chart, extras: Extras) -> Option<Pick> {
-    let colours = colours(chart);
-    heading(ui, desk, chart, &colours, extras.simulated);
-    let across = chart.across;
+    let steering = heading(ui, desk, chart, &extras);
+    let across = steering.across;
     let weak = ui.visuals().weak_text_color();
-    let plot = Plot::new((&chart.title, &chart.up))
+    let mut plot = Plot::new((&chart.title, &chart.up))
         .show_background(false)
         .allow_boxed_zoom(false)
         .allow_scroll(false)
         .allow_drag(!extras.drags_to_pick);
+    if steering.shows_all {
+        plot = plot.reset();
+    }
     let plot = if across == Across::Polar {
         plot.data_aspect(1.0).show_axes(false).show_grid(false).show_x(false).show_y(false).allow_drag(false)
     } else {
-        with_axes(plot, ui, chart)
+        with_axes(plot, ui, chart, across)
     };
     let shown = plot.show(ui, |plot| {
-        for (series, colour) in chart.series.iter().zip(colours) {
-            add_series(plot, across, series, colour.unwrap_or(weak));
+        if let Some(factor) = steering.zoom {
+            zoom(plot, factor, extras.markers.first().map(|&x| across.place(x)));
+        }
+        for (series, colour) in chart.series.iter().zip(chart.colours()) {
+            add_series(plot, across, series, colour.map_or(weak, rgb));
         }
         for &x in extras.markers {
             plot.vline(VLine::new("", across.place(x)).color(weak).style(LineStyle::dashed_dense()));
@@ -67,7 +77,8 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, chart: &Chart, extras: Extras) -> Opti
     });
     let response = &shown.response;
     response.widget_info(|| WidgetInfo::labeled(Role::Image, true, format!("Chart: {}", chart.title)));
-    let is_picked = response.clicked() || (extras.drags_to_pick && response.dragged());
+    let is_picked =
+        response.clicked() || response.secondary_clicked() || (extras.drags_to_pick && response.dragged());
     if !is_picked {
         return None;
     }
@@ -77,43 +88,79 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, chart: &Chart, extras: Extras) -> Opti
     Some(Pick {
         at: [across.value(middle.x), middle.y],
         near: Range { low: across.value(low.x), high: across.value(high.x) },
+        is_secondary: response.secondary_clicked(),
     })
 }
 
-/// For each series. One without a colour is grey, and is not in the legend.
-fn colours(chart: &Chart) -> Vec<Option<Color32>> {
-    let mut palette = SERIES.iter().cycle();
-    let colour = |series: &Series| match series.stroke {
-        Stroke::Line | Stroke::Broad | Stroke::Points => palette.next().copied().map(rgb),
-        Stroke::Limit => Some(rgb(LIMIT)),
-        Stroke::Guide | Stroke::Shade | Stroke::Label => None,
-    };
-    chart.series.iter().map(colour).collect()
+/// What the user has asked of a spectrum's frequency axis.
+#[derive(Clone, Copy)]
+struct Steering {
+    across: Across,
+    zoom: Option<f32>,
+    shows_all: bool,
 }
 
-/// The title and the export button, with the legend beside them if it fits, or else below.
-fn heading(ui: &mut Ui, desk: &mut Desk, chart: &Chart, colours: &[Option<Color32>], simulated: bool) {
-    let entries: Vec<(&str, Color32)> = chart
-        .series
-        .iter()
-        .zip(colours)
-        .filter_map(|(series, colour)| Some((series.name.as_str(), (*colour)?)))
-        .collect();
+fn frequency_buttons(ui: &mut Ui, steering: &mut Steering) {
+    if icon_button(ui, Icon::Maximize, "Show all frequencies", None) {
+        steering.shows_all = true;
+    }
+    if icon_button(ui, Icon::ZoomOut, "Zoom out", None) {
+        steering.zoom = Some(1.0 / ZOOM_STEP);
+    }
+    if icon_button(ui, Icon::ZoomIn, "Zoom in", None) {
+        steering.zoom = Some(ZOOM_STEP);
+    }
+    let is_log = steering.across == Across::LogFrequency;
+    if ui.selectable_label(is_log, "Log").on_hover_text("A logarithmic frequency axis.").clicked() {
+        steering.across = if is_log { Across::Frequency } else { Across::LogFrequency };
+        steering.shows_all = true;
+    }
+}
+
+/// The title and the buttons, with the legend beside them if it fits, or else below.
+fn heading(ui: &mut Ui, desk: &mut Desk, chart: &Chart, extras: &Extras) -> Steering {
+    let named = chart.series.iter().zip(chart.colours()).filter(|(series, _)| series.is_in_legend());
+    let entries: Vec<(&str, Color32)> =
+        named.filter_map(|(series, colour)| Some((series.name.as_str(), rgb(colour?)))).collect();
+    let is_spectrum = matches!(chart.across, Across::Frequency | Across::LogFrequency);
+    let has_axis_buttons = is_spectrum && ui.available_width() > LEAST_WIDTH_FOR_AXIS_BUTTONS;
+    let buttons_width = HEADER_BUTTONS_WIDTH + if has_axis_buttons { AXIS_BUTTONS_WIDTH } else { 0.0 };
     // An entry's dot and gaps are about four letters wide.
     let letters = chart.title.len() + entries.iter().map(|(name, _)| name.len() + 4).sum::<usize>();
-    let fits_beside = letters as f32 * LETTER_WIDTH + HEADER_BUTTONS_WIDTH < ui.available_width();
-    header(ui, &chart.title, simulated && ui.available_width() > LEAST_WIDTH_FOR_BADGE, |ui| {
+    let fits_beside = letters as f32 * LETTER_WIDTH + buttons_width < ui.available_width();
+    let id = Id::unique(("frequency axis", &chart.title));
+    let chosen = ui.data(|data| data.get_temp(id)).filter(|_| is_spectrum);
+    let mut steering = Steering { across: chosen.unwrap_or(chart.across), zoom: None, shows_all: false };
+    header(ui, &chart.title, extras.simulated && ui.available_width() > LEAST_WIDTH_FOR_BADGE, |ui| {
         if icon_button(ui, Icon::Download, "Export the chart as PNG", None) {
-            desk.export_figure(&chart.title, Figure::Chart(chart.clone()), simulated);
+            let shown = Chart { across: steering.across, ..chart.clone() };
+            desk.export_figure(&chart.title, Figure::Chart(shown), extras.simulated);
+        }
+        if has_axis_buttons {
+            frequency_buttons(ui, &mut steering);
         }
         if fits_beside {
             // This side of the header is laid out from right to left.
+            ui.add_space(8.0);
             legend(ui, entries.iter().rev());
         }
     });
     if !fits_beside {
         ui.horizontal_wrapped(|ui| legend(ui, entries.iter()));
     }
+    if steering.shows_all {
+        ui.data_mut(|data| data.insert_temp(id, steering.across));
+    }
+    steering
+}
+
+/// Closes in on the first marker if it is in view, and else on the middle.
+fn zoom(plot: &mut PlotUi, factor: f32, marker: Option<f64>) {
+    let bounds = plot.plot_bounds();
+    let in_view = bounds.range_x();
+    let middle = marker.filter(|x| in_view.contains(x)).unwrap_or(bounds.center().x);
+    let reach = bounds.width() / 2.0 / f64::from(factor);
+    plot.set_plot_bounds_x(middle - reach..=middle + reach);
 }
 
 fn legend<'a>(ui: &mut Ui, entries: impl Iterator<Item = &'a (&'a str, Color32)>) {
@@ -134,8 +181,7 @@ fn grid_marks(ticks: Vec<f64>, step_size: f64) -> Vec<GridMark> {
     ticks.into_iter().map(|value| GridMark { value, step_size }).collect()
 }
 
-fn with_axes<'a>(mut plot: Plot<'a>, ui: &Ui, chart: &'a Chart) -> Plot<'a> {
-    let across = chart.across;
+fn with_axes<'a>(mut plot: Plot<'a>, ui: &Ui, chart: &'a Chart, across: Across) -> Plot<'a> {
     if !across.title().is_empty() {
         plot = plot.x_axis_label(RichText::new(across.title()).small());
     }

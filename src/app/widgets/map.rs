@@ -280,6 +280,26 @@ pub fn header(ui: &mut Ui, title: &str, simulated: bool, buttons: impl FnOnce(&m
     });
 }
 
+/// A small square picture of a map over the photo, with nothing to click.
+pub fn thumbnail(ui: &mut Ui, desk: &mut Desk, map: &Map, side: f32) {
+    let (rect, response) = ui.allocate_exact_size(vec2(side, side), Sense::hover());
+    response.widget_info(|| WidgetInfo::labeled(Role::Image, true, format!("Place of {}", map.title)));
+    if !ui.is_rect_visible(rect) {
+        return;
+    }
+    let view = View::showing(map.extent(), rect);
+    let painter = ui.painter_at(rect);
+    painter.rect_filled(rect, 0.0, ui.visuals().extreme_bg_color);
+    let backdrop = desk.document.backdrop();
+    if let Some(backdrop) = &backdrop {
+        desk.canvas.paint_photo(ui, &painter, view, backdrop);
+    }
+    desk.canvas.paint_map(ui, view, map, map.range, desk.settings.look, backdrop.is_some());
+    for mark in &map.marks {
+        marks::paint(&painter, view, mark);
+    }
+}
+
 pub fn show(ui: &mut Ui, desk: &mut Desk, scene: Scene) -> Answer {
     let title = scene.map.map_or(scene.title, |map| &map.title);
     header(ui, title, scene.simulated, |ui| {
@@ -302,7 +322,7 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, scene: Scene) -> Answer {
     let is_vertical = scene.map.is_some_and(|map| map.plane != SlicePlane::Xy);
     let [across, up] = scene.map.map_or(["x", "y"], Map::axis_names);
     let (whole, canvas) = (ui.available_rect_before_wrap(), &mut desk.canvas);
-    let right = if scene.map.is_some() { BAR_WIDTH } else { 8.0 };
+    let right = if scene.map.is_some_and(|map| map.palette.has_scale()) { BAR_WIDTH } else { 8.0 };
     let rect = Rect::from_min_size(
         whole.min + vec2(AXIS_LEFT, 0.0),
         (whole.size() - vec2(AXIS_LEFT + right, AXIS_BOTTOM)).max(vec2(20.0, 20.0)),
@@ -329,7 +349,9 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, scene: Scene) -> Answer {
     if let Some(map) = scene.map {
         let range = scene.range.unwrap_or(map.range);
         canvas.paint_map(ui, view, map, range, look, backdrop.is_some());
-        paint_colour_bar(ui, rect, range, map.unit, |share| rgb(colour(map.palette, look.ramp, share)));
+        if map.palette.has_scale() {
+            paint_colour_bar(ui, rect, range, map.unit, |share| rgb(colour(map.palette, look.ramp, share)));
+        }
     }
     scene
         .overlays

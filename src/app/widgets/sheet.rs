@@ -11,10 +11,12 @@ use eframe::egui::{self, Align, Layout, Rect, RichText, ScrollArea, Ui, UiBuilde
 use lucide_icons::Icon;
 
 const ROW_HEIGHT: f32 = 19.0;
+const LABEL_WIDTH: f32 = 108.0;
 
 /// Divides the space into tiles, in as many columns as makes things of this aspect largest.
 pub fn tiles(ui: &mut Ui, count: usize, aspect: f32, mut draw: impl FnMut(&mut Ui, usize)) {
-    let (whole, gap) = (ui.available_rect_before_wrap(), 8.0);
+    let whole = ui.available_rect_before_wrap();
+    let gap = 8.0;
     let size = |columns: usize| {
         (whole.size() + vec2(gap, gap)) / vec2(columns as f32, count.div_ceil(columns) as f32)
     };
@@ -105,10 +107,14 @@ pub fn summary(ui: &mut Ui, desk: &mut Desk, summary: &Summary) {
 }
 
 pub fn facts(ui: &mut Ui, facts: &[Fact]) {
+    facts_with_labels(ui, facts, LABEL_WIDTH);
+}
+
+pub fn facts_with_labels(ui: &mut Ui, facts: &[Fact], label_width: f32) {
     for fact in facts.iter().filter(|fact| !fact.value.is_empty()) {
         ui.horizontal_top(|ui| {
-            ui.allocate_ui(vec2(108.0, 0.0), |ui| {
-                ui.set_width(108.0);
+            ui.allocate_ui(vec2(label_width, 0.0), |ui| {
+                ui.set_width(label_width);
                 ui.add(egui::Label::new(RichText::new(&fact.label).weak()).wrap());
             });
             ui.add(egui::Label::new(&fact.value).wrap().selectable(true));
@@ -142,7 +148,8 @@ enum Tile<'a> {
 
 /// Maps and patterns fill the stage; other charts and the tables lie in a strip under them.
 pub fn figures(ui: &mut Ui, desk: &mut Desk, sheet: &Sheet, additions: Additions) -> Gestures {
-    let (simulated, mut gestures) = (sheet.summary.simulated, Gestures::default());
+    let simulated = sheet.summary.simulated;
+    let mut gestures = Gestures::default();
     let mut upper: Vec<Tile> = sheet.maps.iter().chain(additions.frame).map(Tile::Map).collect();
     upper.extend(sheet.dome.as_ref().map(Tile::Dome));
     let aspect = match upper.first() {
