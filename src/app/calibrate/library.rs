@@ -51,14 +51,7 @@ impl LibraryPage {
                 for problem in &desk.library.problems {
                     widgets::warning(ui, problem);
                 }
-                if button(ui, Icon::FolderOpen, "Import a probe…", None).clicked() {
-                    desk.ask(FileRequest::read(
-                        "Import a probe",
-                        &["json"],
-                        json::read,
-                        |app: &mut App, probe| app.desk.project(ProjectCommand::AddProbe(Box::new(probe))),
-                    ));
-                }
+                import_button(ui, desk);
                 if let Some((probe, shown)) = self.selected.as_ref().zip(shown.as_ref()) {
                     ui.separator();
                     actions(ui, desk, probe);
@@ -73,10 +66,17 @@ impl LibraryPage {
                     ui,
                     "There is no probe yet",
                     "Make one with a wizard above, or import a probe file.",
-                    |_| {},
+                    |ui| import_button(ui, desk),
                 )
             }),
         }
+    }
+}
+
+fn import_button(ui: &mut Ui, desk: &mut Desk) {
+    if button(ui, Icon::FolderOpen, "Import a probe…", None).clicked() {
+        let add = |app: &mut App, probe| app.desk.project(ProjectCommand::AddProbe(Box::new(probe)));
+        desk.ask(FileRequest::read("Import a probe", &["json"], json::read, add));
     }
 }
 

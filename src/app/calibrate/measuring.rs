@@ -139,20 +139,8 @@ impl CalibrateView {
         match work {
             Work::Read(take) if self.answers.source == Source::Files => self.load_reading(ui, desk, take),
             Work::Read(take) => {
-                let is_busy = (desk.bench.is_busy() && !self.awaited.iter().eq([&Take::Live]))
-                    .then_some("The bench is at work.");
                 ui.horizontal(|ui| {
-                    if primary(ui, Icon::Gauge, "Measure", is_busy) {
-                        self.is_live = false;
-                        self.answers.readings.remove(&Take::Live);
-                        self.request(desk, take);
-                        if take == Take::Facing {
-                            self.request(desk, Take::Repeat);
-                            if self.setup(desk).receiver.method == Method::S21 {
-                                self.request(desk, Take::BackedOff);
-                            }
-                        }
-                    }
+                    self.measure_button(ui, desk, take);
                     form::toggle(
                         ui,
                         "Live reading",
@@ -169,6 +157,22 @@ impl CalibrateView {
             }
             Work::Scan(index) => self.scan_step(ui, desk, index),
             Work::None => {}
+        }
+    }
+
+    fn measure_button(&mut self, ui: &mut Ui, desk: &mut Desk, take: Take) {
+        let is_busy = desk.bench.is_busy() && !self.awaited.iter().eq([&Take::Live]);
+        if !primary(ui, Icon::Gauge, "Measure", is_busy.then_some("The bench is at work.")) {
+            return;
+        }
+        self.is_live = false;
+        self.answers.readings.remove(&Take::Live);
+        self.request(desk, take);
+        if take == Take::Facing {
+            self.request(desk, Take::Repeat);
+            if self.setup(desk).receiver.method == Method::S21 {
+                self.request(desk, Take::BackedOff);
+            }
         }
     }
 
@@ -197,7 +201,7 @@ impl CalibrateView {
         }
     }
 
-    fn scan_step(&mut self, ui: &mut Ui, desk: &mut Desk, index: usize) {
+    fn scan_button(&mut self, ui: &mut Ui, desk: &mut Desk, index: usize) {
         let is_loop = self.answers.kind == Kind::Loop;
         if self.answers.source == Source::Files {
             if button(ui, Icon::FolderOpen, "Add a scan file…", None).clicked() {
@@ -217,9 +221,16 @@ impl CalibrateView {
                 let target = Target::New { name, corrections: Box::default() };
                 desk.drive(BenchCommand::Launch(Launch::of_fixture(setup, target, fixture)));
             }
-            if let Some(reason) = &desk.bench.interruption {
-                widgets::failure(ui, &format!("{reason} Resume it in Scan."));
-            }
+        }
+    }
+
+    fn scan_step(&mut self, ui: &mut Ui, desk: &mut Desk, index: usize) {
+        let is_loop = self.answers.kind == Kind::Loop;
+        self.scan_button(ui, desk, index);
+        if self.answers.source != Source::Files
+            && let Some(reason) = &desk.bench.interruption
+        {
+            widgets::failure(ui, &format!("{reason} Resume it in Scan."));
         }
         let scans = |unset: &'static str| {
             [(None, unset)]
@@ -280,7 +291,10 @@ impl CalibrateView {
                     }));
                 }
                 if series.is_empty() {
-                    widgets::empty(ui, "No reading yet", "Take one with the button at the right.", |_| {});
+                    widgets::empty(ui, "No reading yet", "", |ui| match self.answers.source {
+                        Source::Files => self.load_reading(ui, desk, take),
+                        _ => self.measure_button(ui, desk, take),
+                    });
                 } else {
                     chart::draw(
                         ui,
@@ -316,8 +330,9 @@ impl CalibrateView {
                     )),
                 }
             }
-            Work::Scan(_) => {
-                widgets::empty(ui, "No scan is shown", "Make one, or choose one, at the right.", |_| {})
+            Work::Scan(index) => {
+                let advice = "Make one, or choose one of the project's at the right.";
+                widgets::empty(ui, "No scan is shown", advice, |ui| self.scan_button(ui, desk, index));
             }
             Work::None => {}
         }

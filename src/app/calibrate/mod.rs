@@ -265,7 +265,14 @@ impl CalibrateView {
         match (&shown, problem) {
             (Some(shown), _) => drop(sheet::figures(ui, desk, shown, Default::default())),
             (None, Some(problem)) => {
-                widgets::stage(ui, |ui| widgets::empty(ui, "No result", &sentence(problem), |_| {}))
+                let problem = sentence(problem);
+                widgets::stage(ui, |ui| {
+                    widgets::empty(ui, "No result", &problem, |ui| {
+                        if primary(ui, Icon::ArrowLeft, "Back to the first step", None) {
+                            self.step = Some(0);
+                        }
+                    });
+                });
             }
             (None, None) if is_result => {
                 widgets::stage(ui, |ui| widgets::empty(ui, "Working it out…", "", |_| {}))
