@@ -149,10 +149,15 @@ impl App {
         self.commit_edits();
         let Some(entry) = self.desk.entry().cloned() else { return };
         let document = self.desk.document.clone();
-        let freq_hz = self.desk.viewer.freq_hz();
-        let look = self.desk.settings.look;
+        let choices = handover::Choices {
+            freq_hz: self.desk.viewer.freq_hz(),
+            margins: self.reconstruct.margin_options(),
+            second: self.reconstruct.second_of(entry.id),
+            look: self.desk.settings.look,
+            cache: self.desk.cache.clone(),
+        };
         self.report.start(path.clone(), move |job| {
-            handover::write_report(&document, &entry, freq_hz, look, &path, &job.progress)
+            handover::write_report(&document, &entry, &choices, &path, &job.progress)
         });
     }
 

@@ -79,6 +79,14 @@ pub struct Report {
     /// A scan before the fix, to compare with
     #[arg(long, value_name = "SCAN")]
     before: Option<PathBuf>,
+    /// The report's title [default: the project's]
+    #[arg(long)]
+    title: Option<String>,
+    /// Who made the scan [default: the project's]
+    #[arg(long)]
+    author: Option<String>,
+    #[command(flatten)]
+    known: super::diagnose::KnownArguments,
     /// Text to add to the project's notes
     #[arg(long)]
     notes: Option<String>,
@@ -99,14 +107,21 @@ impl Report {
             let before = Arc::new(self.input.table.scan(path)?);
             opened.document.board.baseline = Some(opened.document.add_guest(before, Default::default()));
         }
-        let notes = &mut opened.document.board.notes;
+        let board = &mut opened.document.board;
+        let assumed = self.known.apply(&mut board.known)?;
+        if let Some(title) = self.title {
+            board.title = title;
+        }
+        if let Some(author) = self.author {
+            board.author = author;
+        }
+        let notes = &mut board.notes;
         *notes = format!("{notes}\n\n{}", self.notes.unwrap_or_default()).trim().to_owned();
         let sections = with_progress(|progress| {
             handover::write_report(
                 &opened.document,
                 &opened.entry,
-                self.input.table.freq,
-                Default::default(),
+                &handover::Choices { freq_hz: self.input.table.freq, ..Default::default() },
                 &self.out,
                 progress,
             )
@@ -115,6 +130,7 @@ impl Report {
         for section in &sections {
             sheet.fact("Section", section);
         }
+        sheet.warn_all(assumed);
         sheet.warn_all(opened.document.warnings);
         Ok(Outcome::new(sheet, ReportJson { sections }).written_to(&self.out))
     }

@@ -12,7 +12,7 @@ use crate::jobs::recipe::Recipe;
 use crate::jobs::stamp::{Model, Picks, Stamp};
 use crate::jobs::studies::{Inputs, Outcome, Study};
 use crate::model::corrections::Corrections;
-use crate::model::probe::{ChainPart, Gain};
+use crate::model::probe::{ChainPart, Gain, Probe};
 use crate::model::scan::ScanId;
 use crate::model::units::parse_frequency;
 use crate::model::{Result, Scan, Warning, Xy};
@@ -235,6 +235,13 @@ impl Opened {
 
     pub fn corrected(&self) -> Result<Arc<Scan>> {
         with_progress(|progress| Recipe::of(&self.document, &self.entry).corrected(progress))
+    }
+
+    pub fn use_probe(&mut self, probe: Probe) {
+        Arc::make_mut(&mut self.entry.corrections).probe = Some(probe);
+        if let Some(own) = self.document.entry_mut(self.entry.id) {
+            own.corrections = self.entry.corrections.clone();
+        }
     }
 
     /// Brings in another file's scan for this run.

@@ -1,6 +1,6 @@
 //! The commands that give a verdict: from a scan, and from a current clamp.
 
-use super::input::{ScanInput, TraceArguments};
+use super::input::{Opened, ScanInput, TraceArguments};
 use super::output::with_progress;
 use super::values;
 use crate::analysis::emission::Site;
@@ -288,8 +288,7 @@ impl Margins {
         })
     }
 
-    /// Runs a study of the scan, with the board, the cables and the second scan that the flags give.
-    pub fn study(&self, study: &Study) -> Result<Outcome> {
+    fn study(&self, study: &Study) -> Result<Outcome> {
         if self.input.is_model() {
             require!(
                 self.assembly.cable.is_empty()
@@ -300,6 +299,11 @@ impl Margins {
             );
             return self.input.study(study);
         }
+        self.open()?.study(study)
+    }
+
+    /// The scan, with the board, the cables and the second scan that the flags give.
+    pub fn open(&self) -> Result<Opened> {
         let mut opened = self.input.open()?;
         self.assembly.apply(&mut opened.document.board.assembly)?;
         if let Some(path) = &self.also {
@@ -310,7 +314,7 @@ impl Margins {
             }
             opened.picks.second = Some(opened.add(&second));
         }
-        opened.study(study)
+        Ok(opened)
     }
 
     pub fn run(self) -> Result<Outcome> {

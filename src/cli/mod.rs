@@ -3,6 +3,7 @@
 mod analyse;
 mod bench_check;
 mod calibrate;
+mod diagnose;
 mod files;
 mod input;
 mod margins;
@@ -56,6 +57,8 @@ enum Command {
     Info(files::Info),
     /// Write a scan in another format
     Convert(files::Convert),
+    /// Name the board's sources, the likeliest to fail first
+    Diagnose(Box<diagnose::Diagnose>),
     /// Rank the places where the near field is strongest
     Hotspots(analyse::HotSpots),
     /// Say whether a scan is good enough, and what to change
@@ -139,6 +142,7 @@ impl Command {
             Self::VirtualBench(command) => command.run(),
             Self::Info(command) => command.run(),
             Self::Convert(command) => command.run(),
+            Self::Diagnose(command) => command.run(),
             Self::Hotspots(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Calibrate(command) => command.run(),

@@ -14,6 +14,7 @@ use crate::model::drawing::Drawing;
 use crate::model::layout::Layout;
 use crate::model::photo::{Landmark, Photo};
 use crate::model::scan::ScanId;
+use crate::model::sources::Known;
 use crate::model::{Error, Result, Scan, Warning};
 use crate::report::svg::Backdrop;
 use serde::{Deserialize, Serialize};
@@ -29,6 +30,10 @@ pub struct Board {
     pub assembly: Assembly,
     /// Apart from the layout, since no result depends on it.
     pub drawing: Option<Drawing>,
+    pub known: Known,
+    /// Of the report. Where it is empty, the project's name serves.
+    pub title: String,
+    pub author: String,
     pub notes: String,
     /// The scan before the fix, which others are compared with.
     pub baseline: Option<ScanId>,

@@ -3,17 +3,18 @@
 use super::document::{Document, Entry};
 use super::recipe::Recipe;
 use super::record::Record;
-use super::stamp::{Picks, Stamp};
-use super::studies::{self, Inputs, Study};
+use super::stamp::{Picks, ScanStamp, Stamp};
+use super::studies::{self, Cache, FindingsOptions, Inputs, MarginOptions, Study};
 use crate::analysis::levels::{board_spectrum, index_of_max};
 use crate::bench::plan::Frequencies;
 use crate::bench::setup::{InstrumentKind, Setup};
 use crate::formats::output;
 use crate::model::probe::Gain;
+use crate::model::scan::ScanId;
 use crate::model::units::{format_frequency, format_mm, trimmed, with_prefix};
 use crate::model::{Error, Progress, Quantity, Result, Scan};
 use crate::report::colour::Look;
-use crate::report::html;
+use crate::report::html::{self, Heading};
 use crate::report::sheet::Sheet;
 use crate::report::svg::Renderer;
 use std::path::Path;
@@ -22,49 +23,71 @@ const STALE: &str = "This result is stale: its inputs have changed since it was 
 const NOT_REPEATED: &str = "These are the numbers that were kept. \
                             Worked out again today they differ, so their figures are left out.";
 
+/// What the window has chosen for the usual studies.
+#[derive(Clone, Default)]
+pub struct Choices {
+    pub freq_hz: Option<f64>,
+    /// Unless a verdict was kept, whose own options then serve.
+    pub margins: MarginOptions,
+    pub second: Option<ScanId>,
+    pub look: Look,
+    pub cache: Cache,
+}
+
 /// Returns the sections' titles.
 pub fn write_report(
     document: &Document,
     entry: &Entry,
-    freq_hz: Option<f64>,
-    look: Look,
+    choices: &Choices,
     path: &Path,
     progress: &Progress,
 ) -> Result<Vec<String>> {
-    let sheets = sections(document, entry, freq_hz, progress)?;
-    let renderer = Renderer { backdrop: document.backdrop(), look, simulated: false };
-    let page = html::page(&document.title(), &document.board.notes, &sheets, &renderer);
+    let sheets = sections(document, entry, choices, progress)?;
+    let renderer = Renderer { backdrop: document.backdrop(), look: choices.look, simulated: false };
+    let board = &document.board;
+    let title = if board.title.trim().is_empty() { document.title() } else { board.title.clone() };
+    let page = html::page(
+        &Heading { title: &title, author: &board.author, notes: &board.notes },
+        &sheets,
+        &renderer,
+    );
     progress.check()?;
     output::write(path, |out| out.write_all(page.as_bytes()))?;
     Ok(sheets.into_iter().map(|sheet| sheet.summary.title).collect())
 }
 
-/// The usual studies of one scan, then the results that the user kept.
+/// The findings, the set-up and the usual studies of one scan, then the results that the user kept.
 pub fn sections(
     document: &Document,
     entry: &Entry,
-    freq_hz: Option<f64>,
+    choices: &Choices,
     progress: &Progress,
 ) -> Result<Vec<Sheet>> {
     let recipe = Recipe::of(document, entry);
     let scan = recipe.corrected(&progress.part())?;
-    let bin = match freq_hz {
-        Some(_) => scan.choose_frequency(freq_hz)?,
+    let bin = match choices.freq_hz {
+        Some(_) => scan.choose_frequency(choices.freq_hz)?,
         None => index_of_max(&board_spectrum(&scan)).unwrap_or(0),
     };
-    let records: Vec<_> = document.records.iter().filter(|kept| kept.scan == entry.id).collect();
-    let mut usual = usual_studies(document, entry);
+    let inputs_of =
+        |stamp: Stamp| Inputs::gather(document, stamp).reusing(&recipe).caching_in(&choices.cache);
+    let own = document.records.iter().filter(|kept| kept.scan == entry.id);
+    let records: Vec<&Record> = own.map(|kept| &*kept.value).collect();
+    let judged = Judged::of(document, &records, choices);
+    let mut usual = usual_studies(document, entry, judged.options);
     let steps = records.len() + usual.len();
 
+    let mut findings = Vec::new();
     let mut kept_sheets = Vec::new();
-    for (index, kept) in records.iter().enumerate() {
+    for (index, record) in records.iter().enumerate() {
         progress.step(index, steps)?;
-        let record = &kept.value;
-        let section = kept_section(document, record, &recipe, progress)?;
-        if section.still_holds && record.stamp.is_of_own_scan() {
+        let section = kept_section(document, record, &inputs_of, progress)?;
+        let replaces_usual = section.still_holds && record.stamp.is_of_own_scan();
+        if replaces_usual {
             usual.retain(|study| !study.is_like(&record.study));
         }
-        kept_sheets.push(section.sheet);
+        let leads = replaces_usual && matches!(record.study, Study::Findings(_));
+        if leads { findings.push(section.sheet) } else { kept_sheets.push(section.sheet) }
     }
 
     let mut sheets = vec![set_up(document, entry, &scan)];
@@ -74,23 +97,43 @@ pub fn sections(
     for (index, study) in usual.iter().enumerate() {
         progress.step(records.len() + index, steps)?;
         let freq_hz = study.needs().frequency.then_some(scan.freqs_hz()[bin]);
-        let stamp =
-            Stamp::of(document, study.needs(), Picks { scan: Some(entry.id), freq_hz, ..Picks::default() });
-        match study.run(&Inputs::gather(document, stamp).reusing(&recipe), &progress.part(), &drop) {
+        let picks = Picks { scan: Some(entry.id), freq_hz, second: judged.second, model: None };
+        match study.run(&inputs_of(Stamp::of(document, study.needs(), picks)), &progress.part(), &drop) {
+            Ok(outcome) if matches!(study, Study::Findings(_)) => findings.push(outcome.sheet),
             Ok(outcome) => sheets.push(outcome.sheet),
             Err(Error::Cancelled) => return Err(Error::Cancelled),
             Err(reason) => sheets[0].warn(format!("The section '{}' is left out: {reason}.", study.name())),
         }
     }
-    sheets.append(&mut kept_sheets);
-    Ok(sheets)
+    Ok(findings.into_iter().chain(sheets).chain(kept_sheets).collect())
 }
 
-fn usual_studies(document: &Document, entry: &Entry) -> Vec<Study> {
+/// What the findings and the verdict share, so that a report never gives two answers unasked.
+struct Judged {
+    options: FindingsOptions,
+    second: Option<ScanId>,
+}
+
+impl Judged {
+    fn of(document: &Document, records: &[&Record], choices: &Choices) -> Self {
+        for record in records.iter().rev().filter(|record| !record.is_stale(document)) {
+            if let Study::Margins(options) | Study::Findings(FindingsOptions { margins: options }) =
+                &record.study
+            {
+                let second = record.stamp.second.as_ref().map(ScanStamp::id);
+                return Self { options: FindingsOptions::like(options.clone()), second };
+            }
+        }
+        Self { options: FindingsOptions::like(choices.margins.clone()), second: choices.second }
+    }
+}
+
+fn usual_studies(document: &Document, entry: &Entry, options: FindingsOptions) -> Vec<Study> {
     let mut usual = vec![
+        Study::Findings(options.clone()),
         Study::HotSpots(Default::default()),
         Study::Microscopy(Default::default()),
-        Study::Margins(Default::default()),
+        Study::Margins(options.margins),
     ];
     if document.baseline_for(entry).is_some() {
         usual.push(Study::Compare(Default::default()));
@@ -108,7 +151,7 @@ struct KeptSection {
 fn kept_section(
     document: &Document,
     record: &Record,
-    recipe: &Recipe,
+    inputs_of: &dyn Fn(Stamp) -> Inputs,
     progress: &Progress,
 ) -> Result<KeptSection> {
     let mut sheet = Sheet { summary: record.summary.clone(), ..Sheet::default() };
@@ -116,8 +159,7 @@ fn kept_section(
         sheet.warn(STALE);
         return Ok(KeptSection { sheet, still_holds: false });
     }
-    let inputs = Inputs::gather(document, record.stamp.clone()).reusing(recipe);
-    match record.study.run(&inputs, &progress.part(), &drop) {
+    match record.study.run(&inputs_of(record.stamp.clone()), &progress.part(), &drop) {
         Ok(again) if again.sheet.summary.repeats(&record.summary) => {
             return Ok(KeptSection { sheet: again.sheet, still_holds: true });
         }

@@ -9,6 +9,7 @@ use crate::model::corrections::Corrections;
 use crate::model::dipole_model::DipoleModel;
 use crate::model::layout::Layout;
 use crate::model::scan::ScanId;
+use crate::model::sources::Known;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -67,6 +68,8 @@ pub struct Stamp {
     /// The scan before the fix.
     pub baseline: Option<ScanStamp>,
     pub layout: Option<Layout>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub known: Option<Known>,
     /// The board's outline and its cables.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub assembly: Option<Assembly>,
@@ -81,6 +84,7 @@ pub struct Needs {
     pub second: bool,
     pub baseline: bool,
     pub layout: bool,
+    pub known: bool,
     pub assembly: bool,
     pub model: bool,
 }
@@ -167,6 +171,9 @@ impl Stamp {
         if needs.assembly {
             stamp.assembly = Some(document.board.assembly.clone());
         }
+        if needs.known {
+            stamp.known = Some(document.board.known.clone());
+        }
         if needs.model {
             stamp.model = picks.model;
         }
@@ -180,11 +187,12 @@ impl Stamp {
     /// Whether everything that it names is still so in the project.
     pub fn is_current(&self, document: &Document) -> bool {
         // No `..`, so that a new input cannot be forgotten here.
-        let Self { scan, freq_hz: _, second, baseline, layout, assembly, model } = self;
+        let Self { scan, freq_hz: _, second, baseline, layout, known, assembly, model } = self;
         [scan, second, baseline].into_iter().flatten().all(|stamp| stamp.is_current(document))
             && baseline.as_ref().is_none_or(|baseline| document.board.baseline == Some(baseline.id()))
             && layout.as_ref().is_none_or(|layout| *layout == document.board.layout)
             && assembly.as_ref().is_none_or(|assembly| *assembly == document.board.assembly)
+            && known.as_ref().is_none_or(|known| *known == document.board.known)
             && model.as_ref().is_none_or(|model| model.is_current(document))
     }
 

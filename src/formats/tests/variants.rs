@@ -53,7 +53,7 @@ const KINDS: [Kind; 15] = [
         round_trip: versioned::<Record>,
         elsewhere: &["corrections", "layout", "assembly", "dipoles", "/model", "fitted/stamp"],
     },
-    Kind { file: "studies", round_trip: plain::<Study>, elsewhere: &[] },
+    Kind { file: "studies", round_trip: plain::<Study>, elsewhere: &["findings/margins"] },
     Kind { file: "corrections", round_trip: plain::<Corrections>, elsewhere: &["probe"] },
     Kind { file: "provenances", round_trip: plain::<Provenance>, elsewhere: &[] },
     Kind { file: "remedies", round_trip: plain::<Remedy>, elsewhere: &[] },

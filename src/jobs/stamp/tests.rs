@@ -59,7 +59,7 @@ fn project() -> Document {
     for id in [SCAN, SECOND, BASELINE, BACKGROUND, BYSTANDER] {
         let tracks = [Channel::Vx, Channel::Vy].map(|channel| Track { channel, has_phase: true });
         let mut scan = Scan::new(format!("Scan {}", id.0), vec![FREQ_HZ], tracks.to_vec()).unwrap();
-        measure(&mut scan, height_mm(id), if id == BACKGROUND { 0.1 } else { 1.0 + 0.1 * id.0 as f64 });
+        measure(&mut scan, height_mm(id), if id == BACKGROUND { 0.4 } else { 1.0 + 0.1 * id.0 as f64 });
         let background = [SCAN, BASELINE].contains(&id).then_some(BACKGROUND);
         let corrections =
             Corrections { probe: Some(probe()), compensate: true, background, ..Default::default() };
@@ -240,7 +240,7 @@ proptest! {
         for change in &changes {
             change.apply(&mut document);
         }
-        let report = document.entry(SCAN).map(|entry| handover::sections(&document, entry, None, &Progress::default()));
+        let report = document.entry(SCAN).map(|entry| handover::sections(&document, entry, &Default::default(), &Progress::default()));
         if let Some(Ok(sheets)) = report {
             for (sheet, kept) in sheets.iter().rev().zip(document.records.iter().rev()) {
                 prop_assert_eq!(numbers(&sheet.summary), numbers(&kept.value.summary));

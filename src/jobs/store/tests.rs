@@ -98,7 +98,8 @@ fn a_kept_number_that_cannot_be_repeated_is_printed_as_it_was_kept() {
          UPDATE results SET json = json_set(json, '$.summary.tables[0].rows[0][4].number', '123.4')",
     );
     let document = copy.open();
-    let sheets = handover::sections(&document, &document.scans[0], None, &Progress::default()).unwrap();
+    let sheets =
+        handover::sections(&document, &document.scans[0], &Default::default(), &Progress::default()).unwrap();
     let hot_spots: Vec<_> =
         sheets.iter().filter(|sheet| sheet.summary.title.starts_with("Hot spots")).collect();
     let [usual, kept] = hot_spots[..] else { panic!("the usual section must stay") };

@@ -1,5 +1,6 @@
 //! What a study works on: the things that its stamp names.
 
+use super::margins::AssessmentCache;
 use super::microscopy::MicroscopeCache;
 use crate::jobs::document::Document;
 use crate::jobs::recipe::Recipe;
@@ -7,8 +8,16 @@ use crate::jobs::stamp::{ScanStamp, Stamp};
 use crate::model::assembly::Assembly;
 use crate::model::dipole_model::{DipoleModel, DipoleSet};
 use crate::model::layout::Layout;
+use crate::model::sources::Known;
 use crate::model::{Error, Progress, Remedy, Result, Scan, Xy};
 use std::sync::{Arc, LazyLock};
+
+/// Slow steps that later studies may use again. Clones share it.
+#[derive(Clone, Default)]
+pub struct Cache {
+    pub(super) microscope: MicroscopeCache,
+    pub(super) assessments: AssessmentCache,
+}
 
 /// Quick to gather: no scan is corrected until a study asks for it.
 #[derive(Clone)]
@@ -19,7 +28,7 @@ pub struct Inputs {
     baseline: Option<Recipe>,
     /// It comes with the scan, and no edit changes it.
     drive_dbm: Option<f64>,
-    pub cache: MicroscopeCache,
+    pub(super) cache: Cache,
 }
 
 impl Inputs {
@@ -34,7 +43,7 @@ impl Inputs {
             second: recipe(&stamp.second),
             baseline: recipe(&stamp.baseline),
             drive_dbm: stamp.scan_id().and_then(|id| document.entry(id)?.drive_dbm()),
-            cache: MicroscopeCache::default(),
+            cache: Cache::default(),
             stamp,
         }
     }
@@ -47,12 +56,21 @@ impl Inputs {
         self
     }
 
+    pub fn caching_in(self, cache: &Cache) -> Self {
+        Self { cache: cache.clone(), ..self }
+    }
+
     pub fn stamp(&self) -> &Stamp {
         &self.stamp
     }
 
     pub fn freq_hz(&self) -> Option<f64> {
         self.stamp.freq_hz
+    }
+
+    /// For a part of a study that works at one of the scan's frequencies.
+    pub(super) fn at(&self, freq_hz: f64) -> Self {
+        Self { stamp: Stamp { freq_hz: Some(freq_hz), ..self.stamp.clone() }, ..self.clone() }
     }
 
     pub fn recipe(&self) -> Result<&Recipe> {
@@ -112,6 +130,12 @@ impl Inputs {
     /// The level at which a network analyser drove the board, if the scan is of S21.
     pub fn drive_dbm(&self) -> Option<f64> {
         self.drive_dbm
+    }
+
+    /// Empty for a study that does not say that it needs it.
+    pub fn known(&self) -> &Known {
+        static NONE: Known = Known { sources: Vec::new(), failures: Vec::new() };
+        self.stamp.known.as_ref().unwrap_or(&NONE)
     }
 
     /// A place to a tenth of a millimetre, with the part that lies there if the layout knows one.

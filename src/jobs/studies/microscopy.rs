@@ -115,7 +115,8 @@ impl Question for MicroscopyOptions {
 
     fn answer(&self, inputs: &Inputs, progress: &Progress, publish: Publish) -> Result<Outcome> {
         let scan = inputs.scan(progress)?;
-        let microscope = inputs.cache.get(&scan, scan.choose_frequency(inputs.freq_hz())?, self)?;
+        let microscope =
+            inputs.cache.microscope.get(&scan, scan.choose_frequency(inputs.freq_hz())?, self)?;
         let focused = self.focus(microscope, progress)?;
         let mut sheet = image_sheet(&focused, &self.masks, scan.provenance.simulated);
         publish(Outcome { chosen: Some(focused.z_m), ..Outcome::interim(sheet.clone()) });

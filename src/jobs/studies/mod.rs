@@ -8,7 +8,9 @@ mod compensation;
 mod currents;
 mod description;
 mod enclosure;
+pub mod family_figures;
 mod far_field;
+mod findings;
 mod fit;
 mod glyphs;
 mod hot_spots;
@@ -31,12 +33,13 @@ pub use comparison::CompareOptions;
 pub use currents::CurrentsStudy;
 pub use description::{Description, describe, description_sheet};
 pub use far_field::FarFieldOptions;
+pub use findings::{AFTER_A_FIX, FindingsOptions};
 pub use fit::FitStudy;
 pub use hot_spots::{HotSpotOptions, hot_spot_table};
-pub use inputs::Inputs;
+pub use inputs::{Cache, Inputs};
 pub use locate::LocateStudy;
 pub use margins::{ClampOptions, Excitation, MarginOptions, Origin, clamp_outcome};
-pub use microscopy::{MicroscopeCache, MicroscopyOptions};
+pub use microscopy::MicroscopyOptions;
 pub use outcome::Outcome;
 pub use prediction::PredictOptions;
 pub use probes::{probe_outcome, probe_sheet};
@@ -48,6 +51,7 @@ pub use transient::TransientOptions;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, strum::EnumIter)]
 #[serde(rename_all = "snake_case")]
 pub enum Study {
+    Findings(FindingsOptions),
     HotSpots(HotSpotOptions),
     Microscopy(MicroscopyOptions),
     FarField(FarFieldOptions),
@@ -84,6 +88,7 @@ trait Question {
 impl Study {
     fn question(&self) -> &dyn Question {
         match self {
+            Self::Findings(options) => options,
             Self::HotSpots(options) => options,
             Self::Microscopy(options) => options,
             Self::FarField(options) => options,

@@ -1,5 +1,6 @@
 //! What a study or a command gives back.
 
+use super::findings::Diagnosis;
 use crate::analysis::adequacy::Check;
 use crate::analysis::dipoles::LCurve;
 use crate::model::dipole_model::DipoleModel;
@@ -23,6 +24,7 @@ pub struct Outcome {
     /// A field that can be exported or added to the project.
     pub scan: Option<Arc<Scan>>,
     pub l_curve: Option<LCurve>,
+    pub diagnosis: Option<Arc<Diagnosis>>,
     pub checks: Vec<Check>,
     /// The focus or the gain cap that was chosen automatically.
     pub chosen: Option<f64>,

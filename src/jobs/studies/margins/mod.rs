@@ -1,11 +1,13 @@
 //! What a test house would read, against a limit.
 
+mod cache;
 mod clamp;
 mod figures;
 mod json;
 mod sheet;
-mod words;
+pub mod words;
 
+pub use cache::AssessmentCache;
 pub use clamp::{ClampOptions, clamp_outcome};
 
 use super::{About, Inputs, Needs, Outcome, Publish, Question};
@@ -104,6 +106,15 @@ impl Question for MarginOptions {
 impl MarginOptions {
     /// The levels of the inputs' scan, or of their model. `watch` is shown them as they come.
     pub fn assess(
+        &self,
+        inputs: &Inputs,
+        progress: &Progress,
+        watch: &(dyn Fn(Assessment) + Sync),
+    ) -> Result<Assessment> {
+        inputs.cache.assessments.get_or(self, inputs.stamp(), || self.assess_afresh(inputs, progress, watch))
+    }
+
+    fn assess_afresh(
         &self,
         inputs: &Inputs,
         progress: &Progress,
