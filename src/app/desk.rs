@@ -11,6 +11,7 @@ use crate::formats::library::Library;
 use crate::jobs::document::{Document, Entry};
 use crate::jobs::settings::Settings;
 use crate::jobs::slot::Waker;
+use crate::jobs::studies::{Cache, Study};
 use crate::model::scan::ScanId;
 use crate::model::{Error, Remedy, Warning};
 use crate::report::svg::Renderer;
@@ -20,6 +21,7 @@ pub enum Tab {
     Start,
     Setup,
     Scan,
+    Findings,
     Calibrate,
     Reconstruct,
 }
@@ -29,6 +31,8 @@ pub enum Command {
     Project(ProjectCommand),
     Bench(BenchCommand),
     Remedy(Remedy),
+    /// Goes to the tool of Reconstruct that puts this question.
+    OpenTool(Box<Study>),
     Show(Dialog),
 }
 
@@ -45,6 +49,7 @@ pub struct Desk {
     pub library: Library,
     pub bench: BenchState,
     pub viewer: Viewer,
+    pub cache: Cache,
     pub canvas: Canvas,
     pub notice: Option<Notice>,
     pub saving: Saving,
@@ -75,6 +80,7 @@ impl Desk {
             tab: Tab::Start,
             library: Library::default(),
             viewer: Viewer::new(&waker),
+            cache: Cache::default(),
             canvas: Canvas::default(),
             notice: None,
             saving: Saving::default(),
@@ -91,6 +97,11 @@ impl Desk {
         self.document.entry(self.selected?)
     }
 
+    /// Whether the selected scan is being measured.
+    pub fn is_growing(&self) -> bool {
+        self.selected.is_some() && self.bench.recording() == self.selected
+    }
+
     pub fn is_simulated(&self) -> bool {
         self.entry().is_some_and(|entry| entry.raw.provenance.simulated)
     }
@@ -100,7 +111,7 @@ impl Desk {
     }
 
     pub fn update_viewer(&mut self) {
-        self.viewer.update(&self.document, self.selected);
+        self.viewer.update(&self.document, self.selected, self.is_growing());
     }
 
     pub fn tell(&mut self, news: impl ToString) {

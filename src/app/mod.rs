@@ -5,11 +5,13 @@ mod calibrate;
 mod desk;
 mod dialogs;
 mod files;
+mod findings;
 mod frame_times;
 mod opening;
 mod project;
 mod reconstruct;
 mod remedies;
+mod request;
 mod saving;
 mod scan;
 mod setup;
@@ -49,6 +51,7 @@ pub struct App {
     native_dialogs: bool,
     setup: setup::SetupView,
     scan: scan::ScanView,
+    findings: findings::FindingsView,
     calibrate: calibrate::CalibrateView,
     reconstruct: reconstruct::ReconstructView,
     title: String,
@@ -120,6 +123,7 @@ impl App {
             dialog: None,
             setup: Default::default(),
             scan: Default::default(),
+            findings: findings::FindingsView::new(&at_once),
             calibrate: calibrate::CalibrateView::new(&at_once),
             reconstruct: reconstruct::ReconstructView::new(&at_once),
             title: String::new(),
@@ -152,6 +156,7 @@ impl App {
             Command::Project(command) => self.project_command(command)?,
             Command::Bench(command) => self.bench_command(command)?,
             Command::Remedy(remedy) => self.apply_remedy(remedy),
+            Command::OpenTool(study) => self.reconstruct.open_tool(&study, &mut self.desk),
             Command::Show(dialog) => self.dialog = Some(dialog),
         }
         Ok(())
@@ -191,6 +196,7 @@ impl App {
         }
         self.desk.update_viewer();
         self.reconstruct.poll(&mut self.desk);
+        self.findings.poll(&self.desk, &self.reconstruct);
         self.calibrate.poll();
     }
 
@@ -203,6 +209,7 @@ impl App {
             Tab::Start => shell::start::show(ui, &mut self.desk),
             Tab::Setup => self.setup.show(ui, &mut self.desk),
             Tab::Scan => self.scan.show(ui, &mut self.desk),
+            Tab::Findings => self.findings.show(ui, &mut self.desk),
             Tab::Calibrate => self.calibrate.show(ui, &mut self.desk),
             Tab::Reconstruct => self.reconstruct.show(ui, &mut self.desk),
         }

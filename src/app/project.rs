@@ -7,6 +7,7 @@ use crate::formats::{Imported, PlacedPhoto, library};
 use crate::jobs::document::{Document, Entry};
 use crate::jobs::edits::History;
 use crate::jobs::record::Record;
+use crate::jobs::studies::Study;
 use crate::model::clamp::Clamp;
 use crate::model::error::require;
 use crate::model::probe::Probe;
@@ -145,7 +146,8 @@ impl App {
             return;
         };
         self.desk.selected = Some(kept.scan);
-        self.desk.tab = Tab::Reconstruct;
+        let is_findings = matches!(kept.value.study, Study::Findings(_));
+        self.desk.tab = if is_findings { Tab::Findings } else { Tab::Reconstruct };
         self.desk.viewer.choice.freq_hz = kept.value.stamp.freq_hz;
         self.reconstruct.recall(&kept.value, &self.desk.document);
     }

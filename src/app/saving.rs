@@ -4,6 +4,7 @@
 use super::App;
 use super::calibrate::CalibrateView;
 use super::desk::Tab;
+use super::findings::FindingsView;
 use super::reconstruct::ReconstructView;
 use super::viewer::Viewer;
 use crate::formats::project::{Editor, Existing};
@@ -49,12 +50,14 @@ impl App {
         self.store = store;
         self.history = History::of(&document);
         self.scan = Default::default();
+        self.findings = FindingsView::new(&desk.waker);
         self.calibrate = CalibrateView::new(&desk.waker);
         self.reconstruct = ReconstructView::new(&desk.waker);
         desk.saving = read_only.map_or(Saving::UpToDate, |reason| Saving::ReadOnly(reason.cause()));
         desk.selected = document.scans.last().map(|entry| entry.id);
-        desk.tab = if desk.selected.is_some() { Tab::Scan } else { Tab::Setup };
+        desk.tab = if desk.selected.is_some() { Tab::Findings } else { Tab::Setup };
         desk.viewer = Viewer::new(&desk.waker);
+        desk.cache = Default::default();
         desk.canvas = Default::default();
         desk.notice = None;
         desk.has_seen_skipped = false;

@@ -1,6 +1,7 @@
 //! The selected scan as it is shown. Three stages run off the window's thread: the corrections,
-//! then the grid and the spectrum, then the map and its hot spots.
+//! then the grid and the spectrum, then the map and its hot spots. The families are found beside them.
 
+use crate::analysis::families::{self, Families};
 use crate::analysis::grid::Gridding;
 use crate::analysis::hotspots::{self, HotSpot};
 use crate::analysis::levels::{self, Component, Fold, Selection};
@@ -10,6 +11,7 @@ use crate::jobs::recipe::Recipe;
 use crate::jobs::slot::{Slot, Waker};
 use crate::jobs::stamp::ScanStamp;
 use crate::model::scan::ScanId;
+use crate::model::sources::NamedSource;
 use crate::model::units::LevelUnit;
 use crate::model::{Phasor, Scan, Xy};
 use crate::report::figure::{Map, Mark, Palette};
@@ -20,6 +22,8 @@ pub enum Show {
     Band(Fold),
     Magnitude,
     Phase,
+    /// An index into the families.
+    Family(usize),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -74,11 +78,26 @@ struct OutlineKey {
     plane: Option<SlicePlane>,
 }
 
+#[derive(Clone, PartialEq)]
+struct FamiliesKey {
+    stamp: ScanStamp,
+    named: Vec<NamedSource>,
+}
+
+#[derive(Clone, PartialEq)]
+struct PictureKey {
+    outline: OutlineKey,
+    choice: Choice,
+    /// Where a family is shown.
+    families: Option<FamiliesKey>,
+}
+
 pub struct Viewer {
     pub choice: Choice,
     corrected: Slot<ScanStamp, Corrected>,
     outline: Slot<OutlineKey, Arc<Outline>>,
-    picture: Slot<(OutlineKey, Choice), Picture>,
+    picture: Slot<PictureKey, Picture>,
+    families: Slot<FamiliesKey, Arc<Families>>,
     selected: Option<ScanId>,
 }
 
@@ -98,15 +117,17 @@ impl Viewer {
             corrected: Slot::new(waker),
             outline: Slot::new(waker),
             picture: Slot::new(waker),
+            families: Slot::new(waker),
             selected: None,
         }
     }
 
-    pub fn update(&mut self, document: &Document, selected: Option<ScanId>) {
+    pub fn update(&mut self, document: &Document, selected: Option<ScanId>, is_growing: bool) {
         self.selected = selected;
         self.corrected.poll();
         self.outline.poll();
         self.picture.poll();
+        self.families.poll();
         let Some(entry) = selected.and_then(|id| document.entry(id)) else { return };
         let recipe = Recipe::of(document, entry);
         if !self.corrected.wants(recipe.stamp()) {
@@ -131,12 +152,41 @@ impl Viewer {
                 self.outline.queue(key.clone(), move |_| Ok(Arc::new(Outline::of(scan, &key))));
             }
         }
-        if let Some((done, outline)) = self.outline.finished().zip(self.outline().cloned()) {
-            let (key, choice) = ((done.key.clone(), self.choice.clone()), self.choice.clone());
-            if !self.picture.wants(&key) {
-                self.picture.queue(key, move |_| Ok(outline.picture(&choice)));
-            }
+        // Part of a board would give families that the rest overturns.
+        if !is_growing {
+            self.find_families(document);
         }
+        self.paint_picture();
+    }
+
+    fn find_families(&mut self, document: &Document) {
+        let Some(corrected) = self.corrected() else { return };
+        let key = FamiliesKey {
+            stamp: corrected.recipe.stamp().clone(),
+            named: document.board.known.sources.clone(),
+        };
+        let scan = corrected.scan.clone();
+        if !self.families.wants(&key) {
+            self.families.queue(key.clone(), move |_| Ok(Arc::new(families::find(&scan, &key.named))));
+        }
+    }
+
+    fn paint_picture(&mut self) {
+        let Some(outline) = self.outline().cloned() else { return };
+        let Some(done) = self.outline.finished() else { return };
+        let found = self.families().cloned().filter(|_| matches!(self.choice.show, Show::Family(_)));
+        let families = found.as_ref().and(self.families.finished()).map(|done| done.key.clone());
+        let key = PictureKey { outline: done.key.clone(), choice: self.choice.clone(), families };
+        if !self.picture.wants(&key) {
+            self.picture.queue(key.clone(), move |_| Ok(outline.picture(&key.choice, found.as_deref())));
+        }
+    }
+
+    /// Those of the outline's scan, in the state that it shows.
+    pub fn families(&self) -> Option<&Arc<Families>> {
+        self.outline()?;
+        let is_of_outline = self.families.finished()?.key.stamp == self.outline.finished()?.key.stamp;
+        self.families.value().filter(|_| is_of_outline)
     }
 
     pub fn corrected(&self) -> Option<&Corrected> {
@@ -152,7 +202,7 @@ impl Viewer {
     pub fn picture(&self) -> Option<&Picture> {
         self.picture
             .value()
-            .filter(|_| self.picture.finished().map(|done| done.key.0.stamp.id()) == self.selected)
+            .filter(|_| self.picture.finished().map(|done| done.key.outline.stamp.id()) == self.selected)
     }
 
     pub fn is_busy(&self) -> bool {
@@ -209,17 +259,29 @@ impl Outline {
         choice.unit.filter(|unit| allowed.contains(unit)).unwrap_or(allowed[0])
     }
 
-    fn picture(&self, choice: &Choice) -> Picture {
-        let (scan, bin, unit) = (&*self.scan, self.bin(choice), self.unit(choice));
+    fn picture(&self, choice: &Choice, found: Option<&Families>) -> Picture {
+        let scan = &*self.scan;
+        let bin = self.bin(choice);
+        let unit = self.unit(choice);
         let selection = match choice.show {
             Show::Band(fold) => {
                 let from = choice.from_hz.map_or(0, |f| scan.nearest_frequency(f));
                 let to = choice.to_hz.map_or(scan.freqs_hz().len() - 1, |f| scan.nearest_frequency(f));
                 Selection { component: self.component, bins: from.min(to)..=from.max(to), fold }
             }
+            Show::Family(_) => Selection { component: self.component, ..Selection::whole_band(scan) },
             _ => Selection { component: self.component, ..Selection::at(scan, bin) },
         };
-        let levels = selection.levels(scan);
+        let mut title = selection.describe(scan);
+        let levels = if let Show::Family(index) = choice.show
+            && let Some(found) = found
+            && let Some(family) = found.families.get(index)
+        {
+            title = format!("{}: its strongest line at each point", family.name);
+            found.levels_of(scan, self.component, family)
+        } else {
+            selection.levels(scan)
+        };
         let spots = hotspots::find(scan, &self.gridding, &levels, hotspots::RANGE_DB);
         let track = self.component.tracks(scan)[0];
         let mut map = if choice.show == Show::Phase && scan.tracks()[track].has_phase {
@@ -239,7 +301,7 @@ impl Outline {
         } else {
             let magnitudes =
                 self.gridding.magnitudes(&levels.iter().map(|level| level.magnitude).collect::<Vec<_>>());
-            Map::of_levels(selection.describe(scan), self.gridding.lattice, &magnitudes, Some(unit))
+            Map::of_levels(title, self.gridding.lattice, &magnitudes, Some(unit))
         };
         map.title += &self.title_suffix;
         let marks = Mark::ranked(spots.iter().map(|spot| self.plane.place(spot.position)));

@@ -160,6 +160,9 @@ impl App {
         if let Some(entry) = recorded.and_then(|id| self.desk.document.entry_mut(id)) {
             entry.finished |= !is_repeat;
         }
+        if !is_repeat && self.desk.tab == Tab::Scan && self.desk.selected == recorded {
+            self.desk.tab = Tab::Findings;
+        }
         self.desk.tell(format!("measured {summary}"));
     }
 }

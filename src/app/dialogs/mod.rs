@@ -4,6 +4,7 @@ mod file_grid;
 mod import;
 mod layout;
 mod path;
+mod report;
 
 use super::App;
 use super::desk::Desk;
@@ -12,7 +13,7 @@ use super::project::ProjectCommand;
 use super::theme;
 use super::widgets::{self, form, hint, primary};
 use crate::model::scan::ScanId;
-use eframe::egui::{self, Id, Key, Modal, TextEdit, Ui};
+use eframe::egui::{self, Id, Key, Modal, Ui};
 pub use import::ImportForm;
 pub use layout::LayoutForm;
 use lucide_icons::Icon;
@@ -47,11 +48,11 @@ fn buttons(ui: &mut Ui, accept: &str, hindrance: Option<&str>) -> Verdict {
 
 const KEYS: [[&str; 2]; 9] = [
     ["Esc", "Stop the bench"],
-    ["Ctrl+1 to 4", "Setup, Scan, Calibrate, Reconstruct"],
+    ["Ctrl+1 to 5", "Setup, Scan, Findings, Reconstruct, Calibrate"],
     ["Drag, scroll", "Pan and zoom a map; the right button pans while a tool draws"],
     ["F, double-click", "Fit the map to the view"],
     ["Click the map", "That point's spectrum and line cuts"],
-    ["Click a spectrum", "Map the nearest peak"],
+    ["Click a spectrum", "Map the nearest peak; the right button sets a marker on it"],
     ["Left, right", "The next frequency"],
     ["Ctrl+scroll", "Zoom a chart; double-click resets it"],
     ["Ctrl+Z", "Undo an edit; with Shift, redo it"],
@@ -80,22 +81,7 @@ impl Dialog {
                 );
                 buttons(ui, "Delete", None)
             }
-            Self::Report => {
-                ui.heading("Report");
-                hint(
-                    ui,
-                    "One HTML file with the set-up, calibration, hot spots, sources and margins of the selected scan, and the results that you kept.",
-                );
-                super::reconstruct::baseline_choice(ui, desk);
-                let label = ui.label("Notes");
-                ui.add(
-                    TextEdit::multiline(&mut desk.document.board.notes)
-                        .desired_width(f32::INFINITY)
-                        .desired_rows(6),
-                )
-                .labelled_by(label.id);
-                buttons(ui, "Write the report", None)
-            }
+            Self::Report => report::show(ui, desk),
             Self::Help => {
                 ui.heading(format!("nearscan {}", env!("CARGO_PKG_VERSION")));
                 KEYS.into_iter().for_each(|[keys, effect]| form::row(ui, keys, "", |ui| hint(ui, effect)));

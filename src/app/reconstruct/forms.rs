@@ -68,7 +68,7 @@ impl ReconstructView {
             Study::Currents(study) => self.traces.show(ui, desk, study),
             Study::Locate(study) => model_forms::locate(ui, study),
             Study::Compare(options) => compare(ui, desk, options),
-            Study::HotSpots(_) | Study::Adequacy | Study::Compensation => {}
+            Study::Findings(_) | Study::HotSpots(_) | Study::Adequacy | Study::Compensation => {}
         }
         if study.needs().second && desk.document.scans.len() > 1 {
             let tip = "A second scan of the same board, as of the other field or at another height.";

@@ -4,6 +4,7 @@ mod forms;
 mod margins;
 mod model_forms;
 mod quality;
+mod topics;
 mod traces;
 mod view;
 mod wave_forms;
@@ -12,28 +13,21 @@ pub use forms::baseline_choice;
 pub use margins::Part;
 
 use super::desk::{Desk, Tab};
+use super::request::{Request, StudySlot};
 use crate::analysis::dipoles::FitMethod;
 use crate::bench::messages::Spectra;
 use crate::jobs::document::Document;
 use crate::jobs::record::Record;
 use crate::jobs::slot::{Slot, Waker};
 use crate::jobs::stamp::{Model, Picks, ScanStamp, Stamp};
-use crate::jobs::studies::{FitStudy, Inputs, MarginOptions, MicroscopeCache, Origin, Outcome, Study};
+use crate::jobs::studies::{FindingsOptions, FitStudy, MarginOptions, Origin, Study};
 use crate::model::Result;
 use crate::model::scan::ScanId;
 use std::collections::HashMap;
-use std::sync::Arc;
-
-/// A study and its inputs: all that a result depends on.
-#[derive(Clone, PartialEq)]
-struct Request {
-    study: Study,
-    stamp: Stamp,
-}
 
 struct Tool {
     study: Study,
-    slot: Slot<Request, Arc<Outcome>>,
+    slot: StudySlot,
     /// The user asked for a run, which starts once its inputs are ready.
     is_requested: bool,
 }
@@ -53,7 +47,6 @@ pub struct ReconstructView {
     /// The scan that the tools were last set for.
     scan: Option<ScanId>,
     picks: HashMap<ScanId, ScanPicks>,
-    cache: MicroscopeCache,
     traces: traces::TraceEditor,
     margins: margins::MarginForm,
     draws_area: bool,
@@ -64,14 +57,12 @@ pub struct ReconstructView {
 
 impl ReconstructView {
     pub fn new(waker: &Waker) -> Self {
-        // The hot spots are in Scan.
-        let studies = Study::all().filter(|study| !matches!(study, Study::HotSpots(_)));
+        let studies = Study::all().filter(topics::has_tool);
         Self {
             tools: studies.map(|study| Tool { study, slot: Slot::new(waker), is_requested: false }).collect(),
             current: 0,
             scan: None,
             picks: HashMap::new(),
-            cache: MicroscopeCache::default(),
             traces: Default::default(),
             margins: Default::default(),
             draws_area: false,
@@ -96,6 +87,11 @@ impl ReconstructView {
         }
     }
 
+    pub fn open_tool(&mut self, study: &Study, desk: &mut Desk) {
+        self.open(study);
+        desk.tab = Tab::Reconstruct;
+    }
+
     /// Runs it with these options.
     fn select(&mut self, study: Study) {
         self.open(&study);
@@ -113,7 +109,10 @@ impl ReconstructView {
         if record.study.needs().second {
             self.picks.entry(id).or_default().second = record.stamp.second.as_ref().map(ScanStamp::id);
         }
-        self.select(record.study.clone());
+        match &record.study {
+            Study::Findings(options) => self.select(Study::Margins(options.margins.clone())),
+            study => self.select(study.clone()),
+        }
     }
 
     pub fn open_margins(&mut self, desk: &mut Desk, part: Part) {
@@ -233,7 +232,7 @@ impl ReconstructView {
         let picks = Picks {
             scan: Some(id),
             freq_hz: study.needs().frequency.then_some(freq_hz),
-            second: self.picks.get(&id).and_then(|picks| picks.second),
+            second: self.second_of(id),
             model: self.model().cloned(),
         };
         Some(Request { stamp: Stamp::of(&desk.document, study.needs(), picks), study })
@@ -241,7 +240,7 @@ impl ReconstructView {
 
     fn start_if_due(&mut self, desk: &Desk) {
         let Some(request) = self.request(desk) else { return };
-        let is_growing = desk.bench.recording() == desk.selected;
+        let is_growing = desk.is_growing();
         let tool = self.tool();
         let follows = tool.study.about().button.is_none() && !tool.slot.wants(&request) && !is_growing;
         // The viewer's corrected scan is worth waiting for, unless a running scan keeps it busy.
@@ -249,16 +248,28 @@ impl ReconstructView {
         if !(follows || tool.is_requested) || !is_ready {
             return;
         }
-        let mut inputs = Inputs::gather(&desk.document, request.stamp.clone());
-        inputs.cache = self.cache.clone();
-        if let Some(corrected) = desk.viewer.corrected() {
-            inputs = inputs.reusing(&corrected.recipe);
-        }
-        let study = request.study.clone();
         let tool = self.tool_mut();
         tool.is_requested = false;
-        tool.slot.start(request, move |job| {
-            study.run(&inputs, &job.progress, &|interim| job.publish(Arc::new(interim))).map(Arc::new)
+        request.start_in(&mut tool.slot, desk);
+    }
+
+    pub fn margin_options(&self) -> MarginOptions {
+        let options = self.tools.iter().find_map(|tool| match &tool.study {
+            Study::Margins(options) => Some(options.clone()),
+            _ => None,
         });
+        options.unwrap_or_default()
+    }
+
+    pub fn second_of(&self, scan: ScanId) -> Option<ScanId> {
+        self.picks.get(&scan)?.second
+    }
+
+    /// The findings take their limit, their site and their second scan from Will it pass.
+    pub fn findings_request(&self, desk: &Desk) -> Request {
+        let study = Study::Findings(FindingsOptions::like(self.margin_options()));
+        let second = desk.selected.and_then(|id| self.second_of(id));
+        let picks = Picks { scan: desk.selected, second, ..Picks::default() };
+        Request { stamp: Stamp::of(&desk.document, study.needs(), picks), study }
     }
 }

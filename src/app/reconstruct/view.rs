@@ -2,7 +2,7 @@
 
 use super::{ReconstructView, Request, model_forms, quality};
 use crate::analysis::levels::index_of_max;
-use crate::app::desk::Desk;
+use crate::app::desk::{Desk, Tab};
 use crate::app::files::FileRequest;
 use crate::app::project::ProjectCommand;
 use crate::app::remedies;
@@ -63,28 +63,6 @@ impl ReconstructView {
         };
         self.take_gesture(desk, gesture);
         self.start_if_due(desk);
-    }
-
-    fn tabs(&mut self, ui: &mut Ui) {
-        ui.add_space(3.0);
-        ui.horizontal_wrapped(|ui| {
-            ui.spacing_mut().item_spacing.x = 2.0;
-            for (index, tool) in self.tools.iter().enumerate() {
-                if matches!(tool.study, Study::Adequacy | Study::Fit(_) | Study::Currents(_)) {
-                    ui.weak(" | ");
-                }
-                let about = tool.study.about();
-                if ui
-                    .selectable_value(&mut self.current, index, about.name)
-                    .on_hover_text(about.purpose)
-                    .changed()
-                {
-                    self.draws_area = false;
-                    self.margins.stop_drawing();
-                }
-            }
-        });
-        ui.add_space(1.0);
     }
 
     fn shown(&self, desk: &Desk) -> Shown {
@@ -224,9 +202,15 @@ impl ReconstructView {
     }
 
     fn explain(&self, ui: &mut Ui, desk: &mut Desk, problem: &Warning) -> Answer {
-        let title = format!("{}: not yet", self.tool().study.name());
+        let title = format!("{} needs more than this scan has", self.tool().study.name());
         widgets::stage(ui, |ui| {
-            widgets::empty(ui, &title, &problem.text, |ui| remedies::button(ui, desk, problem.remedy));
+            widgets::empty(ui, &title, &problem.text, |ui| {
+                remedies::button(ui, desk, problem.remedy);
+                let findings = button(ui, Icon::ArrowRight, "Go to Findings", None);
+                if findings.on_hover_text("They use whatever the scan allows.").clicked() {
+                    desk.tab = Tab::Findings;
+                }
+            });
         });
         Answer::default()
     }

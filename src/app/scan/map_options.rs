@@ -11,6 +11,8 @@ use crate::report::colour::{Look, Ramp};
 use crate::report::figure::{Map, Range};
 use eframe::egui::{Slider, Ui};
 
+const MOST_LISTED_FAMILIES: usize = 20;
+
 #[derive(Clone, Copy)]
 struct LockedRange {
     range: Range,
@@ -31,6 +33,7 @@ impl MapOptions {
 
     pub fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
         let Some(outline) = desk.viewer.outline().cloned() else { return };
+        let found = desk.viewer.families().cloned().unwrap_or_default();
         let mut shows = vec![
             (Show::Band(Fold::Peak), "Peak over a band"),
             (Show::Band(Fold::Power), "Power in a band"),
@@ -38,6 +41,9 @@ impl MapOptions {
         ];
         if outline.scan.has_phase() {
             shows.push((Show::Phase, "Phase at one frequency"));
+        }
+        for (index, family) in found.families.iter().enumerate().take(MOST_LISTED_FAMILIES) {
+            shows.push((Show::Family(index), &family.name));
         }
         form::choice(
             ui,
@@ -49,6 +55,7 @@ impl MapOptions {
         match desk.viewer.choice.show {
             Show::Band(_) => band(ui, &outline, &mut desk.viewer.choice),
             Show::Magnitude | Show::Phase => frequency_row(ui, desk),
+            Show::Family(_) => {}
         }
         component_and_unit(ui, &outline, &mut desk.viewer.choice);
         if outline.layers > 1 || outline.is_volume {

@@ -2,6 +2,7 @@
 
 mod controls;
 mod map_options;
+mod markers;
 mod spectrum;
 
 use super::bench::{BenchCommand, Goal, Launch};
@@ -23,6 +24,7 @@ pub use spectrum::frequency_row;
 #[derive(Default)]
 pub struct ScanView {
     map_options: map_options::MapOptions,
+    markers: markers::Markers,
     picks_region: bool,
 }
 
@@ -51,7 +53,9 @@ impl ScanView {
         widgets::options_panel(ui, desk, |ui, desk| {
             widgets::scrolling(ui, "scan", |ui| self.options(ui, desk, &entry));
         });
-        widgets::lower_panel(ui, desk, |ui, desk| spectrum::show(ui, desk, self.map_options.shows_cuts));
+        widgets::lower_panel(ui, desk, |ui, desk| {
+            spectrum::show(ui, desk, self.map_options.shows_cuts, &mut self.markers)
+        });
         widgets::stage(ui, |ui| self.map(ui, desk, &entry));
     }
 
@@ -131,7 +135,7 @@ fn scan_corrections(ui: &mut Ui, desk: &mut Desk, entry: &Entry) {
 }
 
 /// What went wrong with the corrections, and what was noticed on reading the scan.
-fn notices(ui: &mut Ui, desk: &mut Desk) {
+pub fn notices(ui: &mut Ui, desk: &mut Desk) {
     let Some(corrected) = desk.viewer.corrected().cloned() else { return };
     if let Some(problem) = &corrected.problem {
         widgets::failure(ui, &sentence(format!("the raw scan is shown: {problem}")));
@@ -172,7 +176,7 @@ fn hot_spots(ui: &mut Ui, desk: &mut Desk) {
     } else if desk.bench.recording().is_none()
         && button(ui, Icon::ArrowRight, "Which of them radiates?", None).clicked()
     {
-        desk.tab = Tab::Reconstruct;
+        desk.tab = Tab::Findings;
     }
     ui.separator();
 }

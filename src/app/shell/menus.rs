@@ -187,7 +187,7 @@ impl App {
                 self.act(action);
             }
         }
-        for (key, (tab, _)) in [Key::Num1, Key::Num2, Key::Num3, Key::Num4].into_iter().zip(TABS) {
+        for (key, (tab, _)) in [Key::Num1, Key::Num2, Key::Num3, Key::Num4, Key::Num5].into_iter().zip(TABS) {
             if context.input_mut(|input| input.consume_key(Modifiers::COMMAND, key)) {
                 self.desk.tab = tab;
             }

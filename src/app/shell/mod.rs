@@ -14,11 +14,12 @@ use crate::model::units::{format_count, format_duration};
 use eframe::egui::{self, Align, Layout, Panel, ProgressBar, RichText, Ui};
 use lucide_icons::Icon;
 
-const TABS: [(Tab, &str); 4] = [
+const TABS: [(Tab, &str); 5] = [
     (Tab::Setup, "Setup"),
     (Tab::Scan, "Scan"),
-    (Tab::Calibrate, "Calibrate"),
+    (Tab::Findings, "Findings"),
     (Tab::Reconstruct, "Reconstruct"),
+    (Tab::Calibrate, "Calibrate"),
 ];
 
 impl App {

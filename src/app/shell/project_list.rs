@@ -102,7 +102,7 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
             });
         }
         if desk.document.records.is_empty() {
-            hint(ui, "Those that you keep in Reconstruct go here, and into the report.");
+            hint(ui, "Those that you keep go here, and into the report.");
         }
         if let Some(probe) = desk.entry().and_then(|entry| entry.corrections.probe.as_ref()) {
             ui.add_space(10.0);

@@ -1,6 +1,7 @@
 //! The real window, driven by its labels as a user would.
 
 mod files;
+mod findings;
 mod gantry;
 mod imports;
 mod instruments;
@@ -74,6 +75,14 @@ impl User {
         self.window.run_steps(3);
     }
 
+    /// For a submenu, whose label ends in an arrow.
+    #[track_caller]
+    fn clicks_start(&mut self, start: &str) {
+        self.sees(start);
+        self.window.query_all_by_label_contains(start).next_back().unwrap().click_accesskit();
+        self.window.run_steps(3);
+    }
+
     #[track_caller]
     fn picks(&mut self, list: &str, choice: &str) {
         self.clicks(list);
@@ -130,6 +139,7 @@ impl User {
                 || app.desk.bench.is_busy()
                 || app.desk.viewer.is_busy()
                 || app.reconstruct.is_busy()
+                || (app.desk.tab == super::desk::Tab::Findings && app.findings.is_busy())
                 || window.ctx.has_requested_repaint())
         });
     }
