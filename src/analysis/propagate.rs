@@ -4,10 +4,11 @@ use super::levels::{highest, quantile};
 use super::plane::Plane;
 use crate::model::error::require;
 use crate::model::units::{ETA0_OHM, amplitude, db};
-use crate::model::{Field, Phasor, Result, memory};
+use crate::model::{Field, Phasor, Result, Warning, memory};
 use crate::physics::cross;
 use crate::physics::plane_wave::{Padded, Wave};
 use ndarray::{Array2, Zip};
+use std::f64::consts::PI;
 
 /// Below this k·z the other field is a small difference of large terms, and noise takes it over.
 const LEAST_HEIGHT_RAD: f64 = 0.3;
@@ -21,6 +22,10 @@ const CLEAR_OF_FLOOR: f64 = 4.0;
 const NOISE_MARGIN_DB: f64 = 10.0;
 const LEAST_CAP_DB: f64 = 6.0;
 const MOST_CAP_DB: f64 = 80.0;
+/// A result that has settled changes little when the cap is lowered by this much.
+const TRIAL_CUT_DB: f64 = 10.0;
+/// Going down, a doubt of more than this share of the field is warned of.
+const MOST_DOUBT: f64 = 0.2;
 
 /// Of the x, y and z components, where they are known.
 type Spectra = [Option<Array2<Phasor>>; 3];
@@ -30,6 +35,18 @@ pub struct Propagated {
     pub planes: Vec<Plane>,
     /// The most by which an evanescent wave was raised, when going down.
     pub gain_cap_db: Option<f64>,
+    /// When going down, the share of the field that may be lost detail or raised noise.
+    pub doubt: Option<f64>,
+}
+
+pub fn descent_warning(doubt: f64) -> Option<Warning> {
+    (doubt > MOST_DOUBT).then(|| {
+        Warning::from(format!(
+            "This is further down than the scan can see: the field may be wrong by {:.0} % or more. \
+             Take it as a blurred picture, not as levels, or scan lower.",
+            100.0 * doubt.min(1.0)
+        ))
+    })
 }
 
 /// `gain_cap_db` is chosen from the spectrum's noise floor unless it is given.
@@ -50,6 +67,8 @@ pub fn propagate(plane: &Plane, to_z_m: f64, gain_cap_db: Option<f64>) -> Result
         (rise_m < 0.0).then(|| gain_cap_db.unwrap_or_else(|| cap_from_noise_db(&spectra, &waves, rise_m)));
     let cap = gain_cap_db.map_or(f64::INFINITY, amplitude);
     let factors = waves.map(|wave| capped_rise(wave, rise_m, cap));
+    let doubt = gain_cap_db
+        .map(|_| lost_detail(plane, to_z_m, cap).max(unsettled_share(&spectra, &waves, rise_m, cap)));
     for spectrum in spectra.iter_mut().flatten() {
         *spectrum *= &factors;
     }
@@ -72,7 +91,7 @@ pub fn propagate(plane: &Plane, to_z_m: f64, gain_cap_db: Option<f64>) -> Result
     if let Some(other) = other {
         planes.push(moved(plane.field.other(), other));
     }
-    Ok(Propagated { planes, gain_cap_db })
+    Ok(Propagated { planes, gain_cap_db, doubt })
 }
 
 /// A wave's change over a rise, rolled off where its gain would pass `cap`.
@@ -80,6 +99,29 @@ fn capped_rise(wave: &Wave, rise_m: f64, cap: f64) -> Phasor {
     let factor = wave.rise(rise_m);
     let excess = (factor.norm() - 1.0).max(0.0) / cap;
     if excess < MOST_EXCESS { factor / (1.0 + excess.powi(4)) } else { Phasor::default() }
+}
+
+/// The share of a point dipole's field, at z = 0, that lies in waves which the cap or the step drops.
+fn lost_detail(plane: &Plane, to_z_m: f64, cap: f64) -> f64 {
+    let finest = Wave::new(PI / plane.lattice.coarser_step_m(), 0.0, plane.wavenumber());
+    let decay_per_m = (cap.max(1.0).ln() / (plane.z_m - to_z_m)).min(-finest.kz.im);
+    // Its energy per unit of the decay rate α is α³·e^(−2αz), which integrates to this beyond the cut.
+    let x = 2.0 * decay_per_m * to_z_m.max(0.0);
+    ((-x).exp() * (1.0 + x + x * x / 2.0 + x.powi(3) / 6.0)).sqrt()
+}
+
+/// By what share the result changes under a lower cap. Raised noise and a cut edge both show here.
+fn unsettled_share(spectra: &Spectra, waves: &Array2<Wave>, rise_m: f64, cap: f64) -> f64 {
+    let mut change = 0.0;
+    let mut whole = f64::MIN_POSITIVE;
+    for spectrum in spectra.iter().flatten() {
+        for (wave, value) in waves.iter().zip(spectrum) {
+            let lower = value * capped_rise(wave, rise_m, cap * amplitude(-TRIAL_CUT_DB));
+            change += (value * capped_rise(wave, rise_m, cap) - lower).norm_sqr();
+            whole += lower.norm_sqr();
+        }
+    }
+    (change / whole).sqrt()
 }
 
 /// The z component that makes the field free of divergence.

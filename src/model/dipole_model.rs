@@ -80,6 +80,9 @@ pub struct DipoleModel {
     /// Where the ground plane ends. Without it the plane is infinite.
     #[serde(default)]
     pub board: Option<Area>,
+    /// Of the lowest point that it was fitted to. Nothing vouches for its field nearer than that.
+    #[serde(rename = "scan_z_mm", default, skip_serializing_if = "Option::is_none")]
+    pub scan_height: Option<Height>,
     pub frequencies: Vec<DipoleSet>,
 }
 

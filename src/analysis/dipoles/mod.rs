@@ -125,7 +125,7 @@ struct Problem<'a> {
     blind_to: Option<BlindSpot>,
 }
 
-fn is_held_out(row: &Row) -> bool {
+pub(super) fn is_held_out(row: &Row) -> bool {
     // Offset from the pattern that thins a large scan, so that both can apply.
     Observations::is_picked(row.point * 7 + 3, HELD_OUT_EVERY)
 }
@@ -327,12 +327,17 @@ pub fn fit(
     })
 }
 
+pub(super) fn lowest_height(scan: &Scan) -> Option<Height> {
+    scan.positions().iter().map(|at| at.z_m).reduce(f64::min).map(Height)
+}
+
 pub fn model(scan: &Scan, options: &FitOptions, frequencies: Vec<DipoleSet>) -> DipoleModel {
     DipoleModel {
         simulated: scan.provenance.simulated,
         relative: scan.quantities()[0] == crate::model::Quantity::Voltage,
         ground: options.ground_z_m.map(Height),
         board: if options.finite_board { options.area.or(scan.area()) } else { None },
+        scan_height: lowest_height(scan),
         frequencies,
     }
 }

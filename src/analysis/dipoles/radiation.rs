@@ -5,11 +5,16 @@ use crate::model::dipole_model::{Dipole, DipoleKind, DipoleModel, DipoleSet};
 use crate::model::error::require;
 use crate::model::scan::{Track, to_sample};
 use crate::model::units::{ETA0_OHM, format_mm, wavenumber};
-use crate::model::{Area, Axis, Channel, Field, Phasor, Position, Progress, Quantity, Result, Scan, Xy};
+use crate::model::{
+    Area, Axis, Channel, Field, Phasor, Position, Progress, Quantity, Result, Scan, Warning, Xy,
+};
 use crate::physics::dipole::fields_of;
 use crate::physics::{Fields, Vector, ZERO, add, energy};
 use rayon::prelude::*;
 use std::f64::consts::{PI, TAU};
+
+/// Points nearer to the dipoles than this share of the scan's distance are warned of.
+const LEAST_DISTANCE_SHARE: f64 = 0.8;
 
 /// Dipoles in free space that have a set's field: its own, its images and its plane currents.
 pub struct Radiator {
@@ -98,6 +103,24 @@ pub fn all_field_channels() -> Vec<Channel> {
         .collect()
 }
 
+/// Many sets of dipoles have the same field at the scan, and differ below it.
+fn nearness_warning(model: &DipoleModel, sets: &[&DipoleSet], positions: &[Position]) -> Option<Warning> {
+    let scan_z_m = model.scan_height?.0;
+    let dipoles = || sets.iter().flat_map(|set| &set.dipoles);
+    let scan_distance_m = dipoles().map(|dipole| scan_z_m - dipole.position.z_m).reduce(f64::min)?;
+    let is_near = |at: &Position| {
+        dipoles().any(|dipole| dipole.position.distance_m(*at) < LEAST_DISTANCE_SHARE * scan_distance_m)
+    };
+    positions.par_iter().any(is_near).then(|| {
+        Warning::from(format!(
+            "Some points lie nearer to the dipoles than the scan did, at z = {}. The scan cannot fix \
+             the detail there, and the field can be wrong by 100 % or more however good the fit. \
+             Scan lower to know it.",
+            format_mm(scan_z_m)
+        ))
+    })
+}
+
 /// The field of some of a model's sets at some points.
 pub fn predict(
     model: &DipoleModel,
@@ -126,6 +149,7 @@ pub fn predict(
             .warnings
             .push("The model was fitted to uncalibrated volts: its levels are relative.".into());
     }
+    scan.provenance.warnings.extend(nearness_warning(model, sets, positions));
     let radiators: Vec<Radiator> = sets.iter().map(|set| Radiator::of(model, set)).collect();
     for (batch, chunk) in positions.chunks(256).enumerate() {
         progress.step(batch * 256, positions.len())?;

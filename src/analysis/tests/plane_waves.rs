@@ -3,7 +3,7 @@ use crate::analysis::dipoles::radiation::Radiator;
 use crate::analysis::esm::{Microscope, Optics, Source};
 use crate::analysis::far_field;
 use crate::analysis::plane::{Plane, to_scan};
-use crate::analysis::propagate::propagate;
+use crate::analysis::propagate::{descent_warning, propagate};
 use crate::model::Xy;
 use crate::model::dipole_model::{Dipole, DipoleKind, DipoleSet};
 use crate::model::units::{dbm, wavenumber};
@@ -153,6 +153,41 @@ fn propagation_derives_the_normal_component_and_the_other_field() {
         percent_error(&moved(&at_height(14.0, 120.0, &E[..2]), 0, 0.01), &at_height(10.0, 60.0, &E), &E),
         5.0,
     );
+}
+
+/// Hx and Hy over four patches at 2 GHz, each a row of half-wave currents 1.6 mm over ground.
+pub fn patch_array(z_mm: f64, snr_db: f64) -> Scan {
+    let mut dipoles = Vec::new();
+    for centre in grid(Area::mm(-35.0, -35.0, 35.0, 35.0), 70.0, 1.6) {
+        for offset in grid(Area::mm(-16.0, -20.0, 16.0, 20.0), 4.0, 0.0) {
+            let along = (offset.x_m / 0.036 * std::f64::consts::PI).cos();
+            let crowding = (1.0 - (offset.y_m / 0.021).powi(2)).sqrt().recip();
+            let size = (along * crowding).into();
+            dipoles.push(Dipole::new(DipoleKind::Electric, centre + offset, [1.0, 0.0, 0.0], size));
+        }
+    }
+    let points = grid(Area::mm(-80.0, -80.0, 80.0, 80.0), 4.0, z_mm);
+    synthetic(&points, &[2e9], &H[..2], snr_db, 1, |at, freq_hz| {
+        dipoles.iter().map(|dipole| dipole.fields_over(Some(0.0), at, wavenumber(freq_hz))).sum()
+    })
+}
+
+#[test]
+fn going_further_down_than_the_scan_can_see_is_warned_of() {
+    for snr_db in [30.0, 50.0, 120.0] {
+        let scan = patch_array(26.6, snr_db);
+        for to_mm in [6.6, 12.0, 18.0, 24.0] {
+            let found = propagate(&Plane::of(&scan, 0, None).unwrap(), to_mm * 1e-3, None).unwrap();
+            let doubt = found.doubt.unwrap();
+            let error = percent_error(&moved(&scan, 0, to_mm * 1e-3), &patch_array(to_mm, 300.0), &H[..2]);
+            println!("{snr_db} dB, down to {to_mm} mm: {error:.0} % off, doubt {:.0} %", 100.0 * doubt);
+            let is_warned = descent_warning(doubt).is_some();
+            assert!(is_warned || error < 20.0);
+            assert!(!is_warned || to_mm < 24.0);
+        }
+    }
+    let raised_noise = propagate(&Plane::of(&patch_array(26.6, 30.0), 0, None).unwrap(), 0.02, Some(50.0));
+    assert!(descent_warning(raised_noise.unwrap().doubt.unwrap()).is_some());
 }
 
 #[test]

@@ -4,7 +4,7 @@ use super::wording::{channel_names, level_map};
 use super::{About, Inputs, Needs, Outcome, Publish, Question};
 use crate::analysis::levels::{Component, Selection};
 use crate::analysis::plane::{Plane, to_scan};
-use crate::analysis::propagate::propagate;
+use crate::analysis::propagate::{descent_warning, propagate};
 use crate::model::units::{MM, format_frequency, format_mm, to_mm};
 use crate::model::{Progress, Quantity, Result, Scan};
 use crate::report::sheet::Sheet;
@@ -26,6 +26,8 @@ impl Default for PropagateOptions {
 pub struct Moved {
     pub scan: Scan,
     gain_cap_db: Option<f64>,
+    /// The largest at any frequency.
+    doubt: f64,
 }
 
 #[derive(Serialize)]
@@ -65,6 +67,7 @@ impl Question for PropagateOptions {
 pub fn propagated(scan: &Scan, bins: &[usize], options: &PropagateOptions) -> Result<Moved> {
     let held = scan.quantities();
     let mut gain_cap_db = None;
+    let mut doubt: f64 = 0.0;
     let mut planes_by_bin = Vec::new();
     for &bin in bins {
         let mut own = Vec::new();
@@ -73,6 +76,7 @@ pub fn propagated(scan: &Scan, bins: &[usize], options: &PropagateOptions) -> Re
             let moved =
                 propagate(&Plane::of(scan, bin, Some(quantity))?, options.to_z_m, options.gain_cap_db)?;
             gain_cap_db = gain_cap_db.or(moved.gain_cap_db);
+            doubt = doubt.max(moved.doubt.unwrap_or(0.0));
             let mut planes = moved.planes.into_iter();
             own.extend(planes.next());
             derived.extend(planes.filter(|plane| !held.contains(&plane.quantity())));
@@ -82,7 +86,9 @@ pub fn propagated(scan: &Scan, bins: &[usize], options: &PropagateOptions) -> Re
     }
     let freqs_hz = bins.iter().map(|&bin| scan.freqs_hz()[bin]).collect();
     let name = format!("{} at {}", scan.name, format_mm(options.to_z_m));
-    Ok(Moved { scan: to_scan(scan, freqs_hz, &planes_by_bin)?.named(name), gain_cap_db })
+    let mut scan = to_scan(scan, freqs_hz, &planes_by_bin)?.named(name);
+    scan.provenance.warnings.extend(descent_warning(doubt));
+    Ok(Moved { scan, gain_cap_db, doubt })
 }
 
 fn sheet(scan: &Scan, bin: usize, moved: &Moved, z_m: f64) -> Sheet {
@@ -102,6 +108,7 @@ fn sheet(scan: &Scan, bin: usize, moved: &Moved, z_m: f64) -> Sheet {
     if let Some(cap_db) = moved.gain_cap_db {
         sheet.fact("Evanescent gain", format!("up to {cap_db:.0} dB"));
     }
+    sheet.warn_all(descent_warning(moved.doubt));
     if let [Quantity::Field(field)] = moved.scan.quantities()[..] {
         sheet.warn(format!(
             "{} is not derived: that needs both tangential components, \
