@@ -3,8 +3,10 @@
 
 mod inverse_tlm;
 mod matching;
+#[cfg(test)]
+mod tests;
 
-use super::dipoles::dipole_columns;
+use super::dipoles::{dipole_columns, is_held_out, lowest_height};
 use super::grid::{Gridding, lattice_for};
 use super::hotspots::between_nodes;
 use super::levels::{board_spectrum, highest};
@@ -15,7 +17,7 @@ use crate::model::geometry::Lattice;
 use crate::model::layout::Height;
 use crate::model::{Axis, Phasor, Position, Progress, Result, Scan};
 use crate::physics::energy;
-use crate::physics::solve::{Solution, least_squares, minimise};
+use crate::physics::solve::{Matrix, Solution, apply, least_squares, minimise, relative_error};
 use matching::Matcher;
 use ndarray::{Array2, Array3, s};
 use serde::{Deserialize, Serialize};
@@ -118,8 +120,20 @@ impl<'a> Scene<'a> {
     }
 
     fn solve(&self, seen: &Observations, elements: &[Element]) -> Result<Solution> {
+        least_squares(&self.columns(seen, elements), &seen.values, 1e-9)
+    }
+
+    fn columns(&self, seen: &Observations, elements: &[Element]) -> Matrix {
         let units: Vec<Dipole> = elements.iter().map(|element| element.dipole(1.0.into())).collect();
-        least_squares(&dipole_columns(seen, &units, self.options.ground_z_m), &seen.values, 1e-9)
+        dipole_columns(seen, &units, self.options.ground_z_m)
+    }
+
+    /// The error at the held-out points, with moments that are fitted to the others.
+    fn held_out_error(&self, seen: &Observations, elements: &[Element]) -> Result<f64> {
+        let moments = self.solve(&seen.filtered(|row| !is_held_out(row)), elements)?.x;
+        let held = seen.filtered(is_held_out);
+        let error = relative_error(&apply(&self.columns(&held, elements), &moments), &held.values);
+        Ok(if error.is_finite() { error } else { 1.0 })
     }
 
     /// What the elements leave unexplained on the lattice, at each frequency.
@@ -160,7 +174,7 @@ impl<'a> Scene<'a> {
             } else {
                 self.best_match(&matcher.scores(&residuals, progress)?)
             };
-            let more = self.refined(&[&elements[..], &[found]].concat())?;
+            let more = self.refined(&self.harmonics[0].seen, &[&elements[..], &[found]].concat())?;
             let left = self.residuals(&more)?;
             let gain = misfit(&residuals) - misfit(&left);
             if gain < self.least_gain(&more, largest_gain, misfit(&left)) {
@@ -173,14 +187,14 @@ impl<'a> Scene<'a> {
         Ok((elements, first_scores))
     }
 
-    /// The elements with the moments that fit one frequency.
-    fn dipole_set(&self, harmonic: &Harmonic, elements: &[Element]) -> Result<DipoleSet> {
+    /// The elements with the moments that fit one frequency. `blind` are placed without the held-out points.
+    fn dipole_set(&self, harmonic: &Harmonic, elements: &[Element], blind: &[Element]) -> Result<DipoleSet> {
         let Solution { x, residual } = self.solve(&harmonic.seen, elements)?;
         let residual = (energy(&residual) / energy(&harmonic.seen.values)).sqrt();
         let trust = FitQuality {
             blind_to: None,
             residual,
-            held_out_error: residual,
+            held_out_error: self.held_out_error(&harmonic.seen, blind)?,
             correlation: (1.0 - residual * residual).max(0.0).sqrt(),
         };
         Ok(DipoleSet {
@@ -191,9 +205,12 @@ impl<'a> Scene<'a> {
         })
     }
 
-    /// Moves the elements to where they fit the strongest frequency best.
-    fn refined(&self, elements: &[Element]) -> Result<Vec<Element>> {
-        let seen = self.harmonics[0].seen.thinned(MOST_REFINING_ROWS);
+    /// Moves the elements to where they fit best.
+    fn refined(&self, seen: &Observations, elements: &[Element]) -> Result<Vec<Element>> {
+        if elements.is_empty() {
+            return Ok(Vec::new());
+        }
+        let seen = seen.thinned(MOST_REFINING_ROWS);
         let placed = |xy: &[f64]| -> Vec<Element> {
             let place = |(element, xy): (&Element, &[f64])| Element {
                 position: Position::new(xy[0], xy[1], element.position.z_m),
@@ -237,16 +254,18 @@ pub fn locate(
     require!(!bins.is_empty(), "the scan is zero everywhere");
     let scene = Scene::new(scan, &bins, options)?;
     let (elements, scores) = scene.pursue(progress)?;
+    let blind = scene.refined(&scene.harmonics[0].seen.filtered(|row| !is_held_out(row)), &elements)?;
     let frequencies = scene
         .harmonics
         .iter()
-        .map(|harmonic| scene.dipole_set(harmonic, &elements))
+        .map(|harmonic| scene.dipole_set(harmonic, &elements, &blind))
         .collect::<Result<_>>()?;
     let model = DipoleModel {
         simulated: scan.provenance.simulated,
         relative: !scene.harmonics[0].seen.calibrated,
         ground: options.ground_z_m.map(Height),
         board: None,
+        scan_height: lowest_height(scan),
         frequencies,
     };
     let best = highest(&scores);

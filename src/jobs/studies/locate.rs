@@ -24,6 +24,7 @@ struct Json {
     sources: Vec<SourceJson>,
     freq_hz: f64,
     residual: f64,
+    held_out_error: f64,
     ground_z_mm: Option<Height>,
 }
 
@@ -72,6 +73,7 @@ fn json(found: &Located) -> Json {
         sources: sources.collect(),
         freq_hz: set.freq_hz,
         residual: set.trust.residual,
+        held_out_error: set.trust.held_out_error,
         ground_z_mm: found.model.ground,
     }
 }
@@ -83,6 +85,7 @@ impl LocateStudy {
         sheet.fact("Elements", json.sources.len());
         wording::add_ground(&mut sheet, &found.model);
         sheet.fact("Residual", percent(json.residual));
+        sheet.fact("On unused points", percent(json.held_out_error));
         if json.residual > POOR_FIT {
             sheet.warn(
                 "A few short currents leave much of this field unexplained: \
