@@ -3,8 +3,9 @@
 //! Each face between two cells holds one pulse for either side. A step scatters every node in
 //! place and then exchanges the two arrays, which connects all neighbours without moving a value.
 
+use super::Fields;
 use crate::model::units::{ETA0_OHM, LIGHT_SPEED_M_S};
-use crate::model::{Axis, Field, Position, Result, memory};
+use crate::model::{Axis, Field, Phasor, Position, Result, memory};
 
 /// Line `2·a + s` runs along axis `a` and is polarised along `(a + 1 + s) % 3`.
 const LINES: usize = 6;
@@ -93,6 +94,16 @@ pub struct Drive {
     pub moment: f32,
 }
 
+/// A known field as the two pulses on one line through a cell's face, seen from that cell.
+#[derive(Clone, Copy, Debug)]
+pub struct Crossing {
+    line: usize,
+    face: usize,
+    is_high: bool,
+    pub leaving_v: Phasor,
+    arriving_v: Phasor,
+}
+
 pub struct Mesh {
     pub size: [usize; 3],
     pub cell_m: f64,
@@ -144,6 +155,10 @@ impl Mesh {
 
     pub fn node(&self, cell: [usize; 3]) -> usize {
         (0..3).map(|axis| cell[axis] * self.stride(axis)).sum()
+    }
+
+    pub fn cell(&self, node: usize) -> [usize; 3] {
+        std::array::from_fn(|axis| node / self.stride(axis) % self.size[axis])
     }
 
     pub fn middle(&self, cell: [usize; 3]) -> Position {
@@ -209,6 +224,11 @@ impl Mesh {
         self.stubs.binary_search_by_key(&[node, axis], |stub| [stub.node, stub.axis]).ok()
     }
 
+    pub fn permittivity(&self, node: usize, axis: Axis) -> f64 {
+        self.stub_at(node, axis.index())
+            .map_or(1.0, |stub| 1.0 + f64::from(self.stubs[stub].admittance) / 4.0)
+    }
+
     fn loaded_volts(stub: &Stub, free_volts: f32) -> f32 {
         (4.0 * free_volts + 2.0 * stub.admittance * stub.pulse) / (4.0 + stub.admittance + stub.conductance)
     }
@@ -250,7 +270,49 @@ impl Mesh {
         }
     }
 
+    /// Both polarisations of the field at the middle of a cell's low or high face.
+    pub fn crossings(&self, cell: [usize; 3], normal: Axis, is_high: bool, fields: &Fields) -> [Crossing; 2] {
+        let face = self.node(cell) + if is_high { self.stride(normal.index()) } else { 0 };
+        let outward = if is_high { 1.0 } else { -1.0 };
+        [0, 1].map(|second| {
+            let line = 2 * normal.index() + second;
+            let volts = fields.e[polarisation(line)] * self.cell_m;
+            let flowing = fields.h[magnetic_axis(line)]
+                * (outward * f64::from(handedness(line)) * ETA0_OHM * self.cell_m);
+            Crossing {
+                line,
+                face,
+                is_high,
+                leaving_v: (volts + flowing) / 2.0,
+                arriving_v: (volts - flowing) / 2.0,
+            }
+        })
+    }
+
+    /// A step in which the cells within a closed surface of crossings hold the field less the known
+    /// one, and those outside hold all of it. `now` gives a phasor's present value.
+    pub fn step_across(&mut self, crossings: &[Crossing], now: impl Fn(Phasor) -> f32) {
+        self.scatter_nodes([]);
+        for crossing in crossings {
+            *self.own_pulse(crossing) += now(crossing.leaving_v);
+        }
+        self.connect();
+        for crossing in crossings {
+            *self.own_pulse(crossing) -= now(crossing.arriving_v);
+        }
+    }
+
+    fn own_pulse(&mut self, crossing: &Crossing) -> &mut f32 {
+        let side = if crossing.is_high { &mut self.high } else { &mut self.low };
+        &mut side[crossing.line][crossing.face]
+    }
+
     pub fn step(&mut self, drives: impl IntoIterator<Item = Drive>) {
+        self.scatter_nodes(drives);
+        self.connect();
+    }
+
+    fn scatter_nodes(&mut self, drives: impl IntoIterator<Item = Drive>) {
         for index in 0..self.stubs.len() {
             let free_volts = self.pulses(self.stubs[index].node).totals()[0][self.stubs[index].axis];
             let stub = &mut self.stubs[index];
@@ -280,6 +342,9 @@ impl Mesh {
             }
             self.raise(node, field, axis.index(), change);
         }
+    }
+
+    fn connect(&mut self) {
         for (line, (low, high)) in self.low.iter_mut().zip(&mut self.high).enumerate() {
             for &Wall { face, reflection } in &self.walls[line / 2] {
                 let was_low = low[face];
@@ -392,10 +457,10 @@ impl Burst {
     }
 
     /// The Fourier transform of the real part's pulse.
-    pub fn spectrum(&self, freq_hz: f64) -> crate::model::Phasor {
+    pub fn spectrum(&self, freq_hz: f64) -> Phasor {
         let w = std::f64::consts::TAU * freq_hz * self.width_s;
         super::J
-            * crate::model::Phasor::cis(-6.0 * w)
+            * Phasor::cis(-6.0 * w)
             * (w * self.width_s * std::f64::consts::TAU.sqrt() * (-w * w / 2.0).exp())
     }
 }
@@ -403,7 +468,6 @@ impl Burst {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::Phasor;
     use crate::physics::dipole::{Dipole, DipoleKind};
 
     #[test]

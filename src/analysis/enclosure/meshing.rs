@@ -1,18 +1,17 @@
 //! Lays a box, its apertures and a board in the TLM mesh.
 
+use super::apertures::{WholeCells, whole_cells};
+use super::board::PlacedBoard;
 use super::{Enclosure, LEAKAGE_DISTANCE_M, Opening, Slab, Wall};
 use crate::model::error::require;
-use crate::model::geometry::Lattice;
 use crate::model::units::{ETA0_OHM, LIGHT_SPEED_M_S};
-use crate::model::{Area, Axis, Phasor, Position, Result};
-use crate::physics::tlm::{METAL, Mesh, OPEN_SPACE};
-use ndarray::Array2;
+use crate::model::{Axis, Phasor, Position, Result};
+use crate::physics::tlm::{METAL, Mesh, OPEN_SPACE, Tap};
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-/// Free space between the mesh's edge and the place where leakage is read, or a wall with no opening.
+/// Free space between the mesh's edge and the place where leakage is read.
 const CELLS_PAST_LEAKAGE: usize = 8;
-const CELLS_PAST_WALL: usize = 3;
 /// The low and the high wall along x, y and z.
 const WALLS: [[Wall; 2]; 3] =
     [[Wall::Left, Wall::Right], [Wall::Front, Wall::Back], [Wall::Bottom, Wall::Top]];
@@ -20,7 +19,7 @@ const WALLS: [[Wall; 2]; 3] =
 /// A block of cells, along x, y and z.
 pub(super) type Block = [Range<usize>; 3];
 
-fn cells(block: &Block) -> impl Iterator<Item = [usize; 3]> + use<> {
+pub(super) fn cells(block: &Block) -> impl Iterator<Item = [usize; 3]> + use<> {
     let [xs, ys, zs] = block.clone();
     zs.flat_map(move |z| {
         let xs = xs.clone();
@@ -38,7 +37,7 @@ impl Wall {
     }
 
     /// The axes of its own two coordinates.
-    fn across(self) -> [usize; 2] {
+    pub(super) fn across(self) -> [usize; 2] {
         match self {
             Self::Left | Self::Right => [1, 2],
             Self::Front | Self::Back => [0, 2],
@@ -52,8 +51,23 @@ impl Wall {
 }
 
 impl Opening {
+    pub(super) fn in_cells(&self, cell_m: f64) -> WholeCells {
+        whole_cells([self.size.x_m / cell_m, self.size.y_m / cell_m])
+    }
+
+    /// Its low and its high corner, in a box of that size.
+    pub fn corners(&self, size: Position) -> [Position; 2] {
+        let [first, second] = self.wall.across();
+        [-0.5, 0.5].map(|share| {
+            let mut at_m = if self.wall.is_high() { size.to_array() } else { [0.0; 3] };
+            at_m[first] = self.centre.x_m + share * self.size.x_m;
+            at_m[second] = self.centre.y_m + share * self.size.y_m;
+            Position::from_array(at_m)
+        })
+    }
+
     /// Where its leakage is read, outside a box of that size.
-    pub(super) fn leakage_at(&self, size: Position) -> Position {
+    pub fn leakage_at(&self, size: Position) -> Position {
         let normal = self.wall.normal();
         let [first, second] = self.wall.across();
         let mut at_m = [-LEAKAGE_DISTANCE_M; 3];
@@ -79,17 +93,24 @@ impl Slab {
 pub(super) struct MeshedBox {
     pub mesh: Mesh,
     pub inside: Block,
+    /// The cells inside that lie above the board's ground plane.
+    pub above_ground: Block,
 }
 
 impl MeshedBox {
     /// A closed box is the mesh's own metal faces. One with openings stands in free space.
-    pub fn new(enclosure: &Enclosure, cell_m: f64) -> Result<Self> {
+    pub fn new(
+        enclosure: &Enclosure,
+        board: &PlacedBoard,
+        cell_m: f64,
+        cells_past_wall: usize,
+    ) -> Result<Self> {
         let is_open = !enclosure.openings.is_empty();
         let margin = |wall: Wall| {
             if enclosure.openings.iter().any(|opening| opening.wall == wall) {
                 (LEAKAGE_DISTANCE_M / cell_m) as usize + CELLS_PAST_LEAKAGE
             } else if is_open {
-                CELLS_PAST_WALL
+                cells_past_wall
             } else {
                 0
             }
@@ -100,33 +121,34 @@ impl MeshedBox {
         let size = std::array::from_fn(|axis| inside[axis].end + margins[axis][1]);
         let corner = Position::from_array(margins.map(|[low, _]| -(low as f64) * cell_m));
         let mesh = Mesh::new(corner, size, cell_m, if is_open { OPEN_SPACE } else { METAL })?;
-        let mut meshed = Self { mesh, inside };
+        let mut meshed = Self { mesh, above_ground: inside.clone(), inside };
         if is_open {
             for &wall in WALLS.as_flattened() {
                 meshed.add_wall(enclosure, wall)?;
             }
         }
+        meshed.add_board(enclosure.slab, board);
         Ok(meshed)
     }
 
     /// The cells of an opening, along its wall's two axes.
     fn hole(&self, opening: &Opening, box_size: Position) -> Result<[Range<usize>; 2]> {
         let cell_m = self.mesh.cell_m;
-        let along = |axis: usize, centre_m: f64, length_m: f64| -> Result<Range<usize>> {
+        let along = |axis: usize, centre_m: f64, length_m: f64, count: usize| -> Result<Range<usize>> {
             require!(
                 length_m > 0.0
                     && centre_m - length_m / 2.0 > -1e-9
                     && centre_m + length_m / 2.0 < box_size.to_array()[axis] + 1e-9,
                 "an aperture reaches past its wall; its middle is measured from the box's corner"
             );
-            let count = (length_m / cell_m).round().max(1.0);
-            let first = self.inside[axis].start + (centre_m / cell_m - count / 2.0).round() as usize;
-            Ok(first..first + count as usize)
+            let first = self.inside[axis].start + (centre_m / cell_m - count as f64 / 2.0).round() as usize;
+            Ok(first..first + count)
         };
         let [first, second] = opening.wall.across();
+        let counts = opening.in_cells(cell_m).counts;
         Ok([
-            along(first, opening.centre.x_m, opening.size.x_m)?,
-            along(second, opening.centre.y_m, opening.size.y_m)?,
+            along(first, opening.centre.x_m, opening.size.x_m, counts[0])?,
+            along(second, opening.centre.y_m, opening.size.y_m, counts[1])?,
         ])
     }
 
@@ -147,49 +169,51 @@ impl MeshedBox {
         Ok(())
     }
 
-    /// Lays the board's ground plane and slab in the mesh, and returns the cells above the ground.
-    pub fn add_board(&mut self, enclosure: &Enclosure, outline: Area, grounded: bool, freq_hz: f64) -> Block {
-        let Self { mesh, inside } = self;
+    /// Lays the board's ground plane and slab in the mesh.
+    fn add_board(&mut self, slab: Option<Slab>, board: &PlacedBoard) {
+        let Self { mesh, inside, above_ground } = self;
+        let outline = board.outline;
         let cell_m = mesh.cell_m;
         let index = |axis: usize, at_m: f64| {
             (inside[axis].start + (at_m / cell_m).round() as usize).min(inside[axis].end)
         };
-        let level = index(2, enclosure.board_at.z_m).min(inside[2].end - 1);
+        let level = index(2, board.z_m).min(inside[2].end - 1);
         let layer = [
             index(0, outline.min.x_m)..index(0, outline.max.x_m),
             index(1, outline.min.y_m)..index(1, outline.max.y_m),
             level..level + 1,
         ];
         for cell in cells(&layer) {
-            if grounded && level > inside[2].start {
+            if board.is_grounded && level > inside[2].start {
                 mesh.add_metal(cell, Axis::Z);
             }
-            let Some(slab) = enclosure.slab else { continue };
+            let Some(slab) = slab else { continue };
             for axis in Axis::ALL {
                 let mixed = slab.mixed_with_air(cell_m, axis);
-                let conductivity_s_m = -mixed.im * TAU * freq_hz / (ETA0_OHM * LIGHT_SPEED_M_S);
+                let conductivity_s_m = -mixed.im * TAU * board.freq_hz / (ETA0_OHM * LIGHT_SPEED_M_S);
                 mesh.add_dielectric(cell, axis, mixed.re, conductivity_s_m);
             }
         }
-        let mut above = inside.clone();
-        if grounded {
-            above[2].start = level;
+        if board.is_grounded {
+            above_ground[2].start = level;
         }
-        above
     }
 
-    /// The middles of a horizontal layer of cells.
-    pub fn layer_lattice(&self) -> Lattice {
-        let Mesh { cell_m, size: [columns, rows, _], .. } = self.mesh;
-        Lattice { origin: self.mesh.middle([0; 3]).xy(), step_x_m: cell_m, step_y_m: cell_m, columns, rows }
-    }
-
-    /// The mesh's nodes on that lattice, at a height in the box.
-    pub fn layer_nodes(&self, z_m: f64) -> Array2<usize> {
-        let levels = &self.inside[2];
-        let level = (levels.start + (z_m / self.mesh.cell_m) as usize).min(levels.end - 1);
-        Array2::from_shape_fn(self.layer_lattice().shape(), |(row, column)| {
-            self.mesh.node([column, row, level])
+    /// The cell inside the box that is nearest to a place.
+    pub fn cell_at(&self, at: Position) -> [usize; 3] {
+        std::array::from_fn(|axis| {
+            let range = &self.inside[axis];
+            (range.start + (at.to_array()[axis] / self.mesh.cell_m) as usize).min(range.end - 1)
         })
+    }
+
+    /// Those of the place outside each opening.
+    pub fn leakage_taps(&self, enclosure: &Enclosure) -> Vec<Vec<Tap>> {
+        let all = self.mesh.size.map(|count| 0..count);
+        enclosure
+            .openings
+            .iter()
+            .map(|opening| self.mesh.taps(opening.leakage_at(enclosure.size), &all))
+            .collect()
     }
 }

@@ -1,25 +1,26 @@
 //! A board's dipoles inside a metal box with apertures, solved on the TLM mesh.
 
+mod apertures;
+mod board;
+mod feed;
 mod meshing;
 mod recording;
 mod resonances;
+mod sweep;
+mod tone;
 
-use super::dipoles::radiation::footprint;
 use crate::model::dipole_model::{Dipole, DipoleKind, DipoleModel, DipoleSet};
 use crate::model::error::require;
-use crate::model::geometry::Lattice;
-use crate::model::units::{LIGHT_SPEED_M_S, MM, format_mm, wavelength_m};
-use crate::model::{Area, Position, Progress, Result, Xy};
-use crate::physics::{Vector, energy};
-use meshing::MeshedBox;
-use ndarray::Array2;
-use recording::{Excitation, Recording};
+use crate::model::units::{LIGHT_SPEED_M_S, MM, wavelength_m};
+use crate::model::{Position, Progress, Result, Xy};
+use board::PlacedBoard;
 use resonances::Band;
 use serde::{Deserialize, Serialize};
+pub use sweep::Sweep;
+pub use tone::{Section, Tone};
 
-/// The record's length, in periods of the lowest resonance, and at least in periods of the model's frequency.
+/// The longest that the box is left to ring, in periods of its lowest resonance.
 const PERIODS: f64 = 90.0;
-const LEAST_OWN_PERIODS: f64 = 4.0;
 /// The usual cell is this small against the shortest wavelength and the shortest side.
 const CELLS_PER_WAVELENGTH: f64 = 18.0;
 const CELLS_PER_SIDE: f64 = 8.0;
@@ -67,7 +68,7 @@ pub struct Enclosure {
     /// Where the middle of the board's ground plane lies.
     pub board_at: Position,
     pub slab: Option<Slab>,
-    /// Where the field inside is read, and the height of its map.
+    /// Where the field inside is read, and the height of the plan.
     pub probe_at: Position,
     pub cell_m: Option<f64>,
 }
@@ -105,26 +106,6 @@ impl Enclosure {
         );
         require!(self.contains(self.probe_at), "the probe at {} lies outside the box", self.probe_at);
         Ok(())
-    }
-
-    /// The board's outline and its dipoles, in the box's coordinates.
-    fn place(&self, model: &DipoleModel, set: &DipoleSet) -> Result<(Area, Vec<Dipole>)> {
-        let outline = model.board.unwrap_or(footprint(set));
-        let shift = self.board_at - outline.centre().at_height(model.ground.map_or(0.0, |ground| ground.0));
-        let dipoles: Vec<Dipole> = set
-            .dipoles
-            .iter()
-            .map(|dipole| Dipole { position: dipole.position + shift, ..*dipole })
-            .collect();
-        require!(
-            dipoles.iter().all(|dipole| self.contains(dipole.position)),
-            "the board, {} by {}, does not fit in the box at {}",
-            format_mm(outline.width_m()),
-            format_mm(outline.depth_m()),
-            self.board_at
-        );
-        let [min, max] = [outline.min, outline.max].map(|corner| (corner.at_height(0.0) + shift).xy());
-        Ok((Area { min, max }, dipoles))
     }
 
     fn lowest_resonance_hz(&self) -> f64 {
@@ -167,23 +148,24 @@ impl Default for Enclosure {
 pub struct Interior {
     pub freq_hz: f64,
     pub cell_m: f64,
-    pub resonances_hz: Vec<f64>,
-    pub freqs_hz: Vec<f64>,
-    /// |E| against frequency if the dipoles kept their moments: at the probe, and outside each opening.
-    pub inside_v_m: Vec<f64>,
-    pub leakage_v_m: Vec<Vec<f64>>,
-    /// At the model's frequency.
-    pub probe_v_m: Vector,
-    pub leakage_now_v_m: Vec<f64>,
-    pub map_lattice: Lattice,
-    pub map_v_m: Array2<f64>,
+    /// The low and the high corner of the board, as it lies in the mesh.
+    pub board: [Position; 2],
+    pub sweep: Sweep,
+    pub tone: Tone,
 }
 
 /// A tilted current element of 1 mA·m along each axis, which rings every mode of an empty box.
 pub fn test_source(freq_hz: f64) -> DipoleModel {
     let dipoles = vec![Dipole::new(DipoleKind::Electric, Position::default(), [1.0; 3], 1e-3.into())];
     let set = DipoleSet { freq_hz, dipoles, plane_currents: Vec::new(), trust: Default::default() };
-    DipoleModel { simulated: true, relative: false, ground: None, board: None, frequencies: vec![set] }
+    DipoleModel {
+        simulated: true,
+        relative: false,
+        ground: None,
+        board: None,
+        scan_height: None,
+        frequencies: vec![set],
+    }
 }
 
 pub fn solve(
@@ -193,38 +175,20 @@ pub fn solve(
     progress: &Progress,
 ) -> Result<Interior> {
     enclosure.validate()?;
-    let (outline, dipoles) = enclosure.place(model, set)?;
     let freq_hz = set.freq_hz;
     let band = Band::new(enclosure.lowest_resonance_hz(), freq_hz);
     let cell_m = enclosure.fitted_cell_m(band.top_hz);
-    let duration_s = (PERIODS / band.lowest_resonance_hz).max(LEAST_OWN_PERIODS / freq_hz);
+    let board = PlacedBoard::new(enclosure, model, set, cell_m)?;
+    let duration_s = PERIODS / band.lowest_resonance_hz + tone::burst(&band, freq_hz).end_s();
     let steps = duration_s * 2.0 * LIGHT_SPEED_M_S / cell_m;
     let cells: f64 = enclosure.size.to_array().iter().map(|side_m| side_m / cell_m).product();
     require!(
         steps * cells < MOST_UPDATES,
         "this would take hours: use larger cells, a smaller box or a frequency nearer its resonances"
     );
-    let mut meshed = MeshedBox::new(enclosure, cell_m)?;
-    let above = meshed.add_board(enclosure, outline, model.ground.is_some(), freq_hz);
-    let excitation = Excitation::new(&meshed.mesh, &above, &dipoles, freq_hz, band.top_hz);
-    let recording = Recording::run(&mut meshed, enclosure, &excitation, steps as usize, progress)?;
-
-    let freqs_hz = band.freqs_hz();
-    let fade = recording.transform.fade();
-    let mut inside_v_m = recording.transform.spectra(&recording.inside, &freqs_hz, &fade);
-    let leakage_v_m = recording.transform.spectra(&recording.outside, &freqs_hz, &fade);
-    let ringing = recording.transform.spectra(&recording.inside, &freqs_hz, &recording.transform.bell());
-    let now_v_m = |record: &[[f64; 3]]| recording.transform.phasor(record, freq_hz, &fade);
-    Ok(Interior {
-        freq_hz,
-        cell_m,
-        resonances_hz: band.resonances_hz(&ringing, &inside_v_m),
-        freqs_hz,
-        inside_v_m: inside_v_m.swap_remove(0),
-        leakage_v_m,
-        probe_v_m: now_v_m(&recording.inside[0]),
-        leakage_now_v_m: recording.outside.iter().map(|record| energy(&now_v_m(record)).sqrt()).collect(),
-        map_lattice: meshed.layer_lattice(),
-        map_v_m: recording.map_v_m.map(|e| energy(e).sqrt()),
-    })
+    let sweep = sweep::solve(enclosure, &board, &band, cell_m, progress)?;
+    let tone = tone::solve(enclosure, &board, &band, &sweep.resonances_hz, cell_m, progress)?;
+    let top_m = board.z_m + enclosure.slab.map_or(0.0, |slab| slab.thickness_m);
+    let corners = [board.outline.min.at_height(board.z_m), board.outline.max.at_height(top_m)];
+    Ok(Interior { freq_hz, cell_m, board: corners, sweep, tone })
 }

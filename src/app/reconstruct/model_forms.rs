@@ -216,7 +216,7 @@ pub fn enclosure(ui: &mut Ui, enclosure: &mut Enclosure) {
     form::position(
         ui,
         "Probe at",
-        "Where the field inside is read, and the height of the map.",
+        "Where the field inside is read, and the height of the view from above.",
         &mut enclosure.probe_at,
     );
     form::removable(ui, "aperture", &mut enclosure.openings, |ui, _, opening| {

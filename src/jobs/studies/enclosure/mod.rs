@@ -1,20 +1,21 @@
 //! A model inside a metal box.
 
+mod drawing;
+
 use super::wording::UNCALIBRATED_MODEL;
 use super::{About, Inputs, Needs, Outcome, Publish, Question};
 use crate::analysis::enclosure::{self, Enclosure, Interior, LEAKAGE_DISTANCE_M};
 use crate::model::dipole_model::DipoleModel;
 use crate::model::units::{LevelUnit, format_frequency, format_mm, to_mm};
-use crate::model::{Area, Phasor, Progress, Remedy, Result, Warning, Xy};
+use crate::model::{Phasor, Progress, Remedy, Result, Warning};
 use crate::physics::energy;
-use crate::report::figure::{Across, Chart, Map, Mark, Palette, Series};
+use crate::report::figure::{Across, Chart, Series, Stroke};
 use crate::report::sheet::{Cell, Sheet, Table};
 use serde::Serialize;
 
 const USUAL_TEST_HZ: f64 = 1e9;
-const CLOSED_SPAN_DB: f64 = 40.0;
-/// The field outside an aperture is far weaker than that inside.
-const OPEN_SPAN_DB: f64 = 60.0;
+/// An aperture whose cells leak this much more or less than it does is warned of.
+const MOST_EXCESS_DB: f64 = 1.0;
 
 #[derive(Serialize)]
 struct Json<'a> {
@@ -45,11 +46,11 @@ impl Question for Enclosure {
 
         let json = Json {
             freq_hz: found.freq_hz,
-            resonances_hz: &found.resonances_hz,
+            resonances_hz: &found.sweep.resonances_hz,
             cell_mm: to_mm(found.cell_m),
-            inside_dbuv_m: level(energy(&found.probe_v_m).sqrt()),
-            inside_v_m: found.probe_v_m,
-            leakage_dbuv_m: found.leakage_now_v_m.iter().copied().map(level).collect(),
+            inside_dbuv_m: level(energy(&found.tone.probe_v_m).sqrt()),
+            inside_v_m: found.tone.probe_v_m,
+            leakage_dbuv_m: found.tone.leakage_v_m.iter().copied().map(level).collect(),
         };
         let mut sheet = sheet(self, model, &found, &json);
         if !has_model {
@@ -79,32 +80,61 @@ fn sheet(enclosure: &Enclosure, model: &DipoleModel, found: &Interior, levels: &
         sheet.fact(&format!("Aperture {}", index + 1), text);
     }
     sheet.fact("Cell", format_mm(found.cell_m));
-    sheet.maps.push(field_map(enclosure, found, unit));
-    sheet.charts.push(response_chart(found, unit));
+    if model.ground.is_some() {
+        sheet.fact("Board's height", format!("{}, in whole cells", format_mm(found.board[0].z_m)));
+    }
+    let readings = [&[levels.inside_dbuv_m][..], &levels.leakage_dbuv_m].concat();
+    sheet.maps = drawing::maps(enclosure, found, &readings, unit);
+    sheet.charts.push(response_chart(found, &readings, unit));
     let row = |(index, freq_hz): (usize, &f64)| vec![Cell::rank(index), Cell::number(freq_hz / 1e6, 1)];
-    sheet.table(Table::new("Resonances", &["No.", "MHz"], found.resonances_hz.iter().enumerate().map(row)));
+    let rows = found.sweep.resonances_hz.iter().enumerate().map(row);
+    sheet.table(Table::new("Resonances", &["No.", "MHz"], rows));
+    add_doubts(&mut sheet, model, found);
     sheet
 }
 
-fn field_map(enclosure: &Enclosure, found: &Interior, unit: &'static str) -> Map {
-    let title = format!("Total E at z = {}", format_mm(enclosure.probe_at.z_m));
-    let mut map = Map::new(title, found.map_lattice, found.map_v_m.mapv(level), unit, Palette::Level);
-    map.marks = vec![
-        Mark::outline(Area::between(Xy::default(), enclosure.size.xy()), ""),
-        Mark::Dot { at: enclosure.probe_at.xy(), size: 0.7 },
-    ];
-    map.on_board = false;
-    let span_db = if enclosure.openings.is_empty() { CLOSED_SPAN_DB } else { OPEN_SPAN_DB };
-    map.range.low = map.range.high - span_db;
-    map
+fn add_doubts(sheet: &mut Sheet, model: &DipoleModel, found: &Interior) {
+    if model.infinite_ground_z_m().is_some() {
+        sheet.warn(
+            "The model's ground plane has no edges, so the board is taken to end where its dipoles do. \
+             Levels can be several dB off: fit again with the board's outline.",
+        );
+    } else if found.tone.is_fed_directly && found.board[0].z_m > 0.0 {
+        sheet.warn(
+            "The board lies within a cell of a wall, where the mesh is coarse for it. \
+             Levels can be a few dB off: use smaller cells.",
+        );
+    }
+    if found.tone.is_resonant {
+        sheet.warn(
+            "The box resonates at this frequency. Its losses then set the levels, \
+             and only the slab's and the apertures' are known.",
+        );
+    }
+    for (index, &excess_db) in found.tone.excess_leakage_db.iter().enumerate() {
+        if excess_db.abs() > MOST_EXCESS_DB {
+            let way = if excess_db > 0.0 { "high" } else { "low" };
+            sheet.warn(format!(
+                "Aperture {} is small against the cells, and its leakage is about {:.0} dB {way}: \
+                 use smaller cells.",
+                index + 1,
+                excess_db.abs()
+            ));
+        }
+    }
 }
 
-fn response_chart(found: &Interior, unit: &str) -> Chart {
+fn response_chart(found: &Interior, readings: &[f64], unit: &str) -> Chart {
+    let sweep = &found.sweep;
     let series =
-        |name: String, v_m: &[f64]| Series::spectrum(name, &found.freqs_hz, v_m.iter().copied().map(level));
-    let mut all = vec![series("At the probe".into(), &found.inside_v_m)];
-    for (index, v_m) in found.leakage_v_m.iter().enumerate() {
+        |name: String, v_m: &[f64]| Series::spectrum(name, &sweep.freqs_hz, v_m.iter().copied().map(level));
+    let mut all = vec![series("At the probe".into(), &sweep.inside_v_m)];
+    for (index, v_m) in sweep.leakage_v_m.iter().enumerate() {
         all.push(series(format!("Outside aperture {}", index + 1), v_m));
+    }
+    if found.freq_hz >= sweep.freqs_hz[0] {
+        let points = readings.iter().map(|&reading| [found.freq_hz, reading]);
+        all.push(Series::new("Reported", Stroke::Points, points));
     }
     Chart::new("If the dipoles kept their moments at every frequency", Across::Frequency, unit, all)
 }
