@@ -94,3 +94,40 @@ fn breed(search: &Search, ranked: &[Individual], most: usize, rng: &mut Xoshiro2
     }
     genes
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::dipoles::{FitMethod, FitOptions, Problem};
+    use crate::analysis::observations::Observations;
+    use crate::model::{Area, Progress};
+    use crate::testing::{reference, within};
+
+    /// The refinement that follows would make up for any search, so this judges the search alone.
+    #[test]
+    fn the_search_alone_explains_the_scan_far_better_than_chance() {
+        let options = FitOptions {
+            method: FitMethod::Genetic,
+            source_z_m: 1.5e-3,
+            area: Some(Area::mm(-40.0, -25.0, 40.0, 25.0)),
+            ..FitOptions::default()
+        };
+        let seen = Observations::of(&reference("grounded-board/scan.csv"), 0).unwrap();
+        let problem = Problem::new(seen, &options).unwrap();
+        let progress = Progress::default();
+        let search = Search::new(&problem, &progress, &drop).unwrap();
+        let residual_percent = |placements: &[Placement]| {
+            let columns = problem.columns_on(&search.seen, placements);
+            let left = solve::least_squares(&columns, &search.seen.values, RIDGE).unwrap().residual;
+            100.0 * (energy(&left) / energy(&search.seen.values)).sqrt()
+        };
+        let found = evolve(&search).unwrap();
+        within("genetic search alone, residual %", residual_percent(&found), 10.0);
+
+        let all = &search.candidates.placements;
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        let mut by_chance = || found.iter().map(|_| all[rng.random_range(0..all.len())]).collect::<Vec<_>>();
+        let best_draw = (0..POPULATION).map(|_| residual_percent(&by_chance())).fold(f64::INFINITY, f64::min);
+        within("genetic residual over the best random draw's", residual_percent(&found) / best_draw, 0.5);
+    }
+}

@@ -177,6 +177,37 @@ impl<'a> Search<'a> {
         Ok(self.refined(best, 20)?.placements)
     }
 
+    /// Takes dipoles away for as long as the rest, moved, do as well by the score. A search among
+    /// fixed places spends several dipoles on a source that lies between them.
+    fn pruned(&self, start: Vec<Placement>) -> Result<Vec<Placement>> {
+        let mut best = self.refined(self.trial(start)?, 20)?;
+        while best.placements.len() > 1 {
+            let mut placements = best.placements.clone();
+            placements.remove(self.least_missed(&best)?);
+            let smaller = self.refined(self.trial(placements)?, 20)?;
+            if self.score_of(&smaller) > self.score_of(&best) {
+                break;
+            }
+            best = smaller;
+            self.show(&best.placements, &best.solution.x);
+        }
+        Ok(best.placements)
+    }
+
+    /// The index of the dipole without which the others still explain most.
+    fn least_missed(&self, trial: &Trial) -> Result<usize> {
+        let gram = trial.columns.adjoint() * &trial.columns;
+        let wanted = solve::apply_adjoint(&trial.columns, &self.seen.values);
+        let explained_without = |span: Range<usize>| {
+            let kept: Vec<usize> = (0..wanted.len()).filter(|column| !span.contains(column)).collect();
+            let right: Vec<Phasor> = kept.iter().map(|&column| wanted[column]).collect();
+            let own = Matrix::from_fn(kept.len(), kept.len(), |i, j| gram[(kept[i], kept[j])]);
+            Ok(solve::inner(&right, &Normal::new(own, RIDGE)?.solve(&right)).re)
+        };
+        let explained = spans(self.problem, &trial.placements).into_iter().map(explained_without);
+        Ok(index_of_max(&explained.collect::<Result<Vec<f64>>>()?).unwrap_or(0))
+    }
+
     /// Moves and adds to `own`, beside dipoles that were placed by other data and stay there.
     pub fn grown_beside(
         mut self,
@@ -208,8 +239,11 @@ pub(super) fn fit(
     watch: &(dyn Fn(Vec<Dipole>) + Sync),
 ) -> Result<Found> {
     let search = Search::new(problem, progress, watch)?;
-    let start =
-        if problem.options.method == FitMethod::Genetic { genetic::evolve(&search)? } else { Vec::new() };
+    let start = if problem.options.method == FitMethod::Genetic {
+        search.pruned(genetic::evolve(&search)?)?
+    } else {
+        Vec::new()
+    };
     solved(problem, search.grown(start, problem.options.most_dipoles)?)
 }
 

@@ -1,3 +1,4 @@
+use super::plane_waves::patch_array;
 use super::*;
 use crate::analysis::dipoles::radiation::{Radiator, predict};
 use crate::analysis::dipoles::{self, FitMethod, FitOptions, time_domain};
@@ -61,9 +62,9 @@ fn truncation_and_a_stored_matrix_do_as_well() {
     }
 }
 
-fn few_dipoles(method: FitMethod) {
+fn predicts_the_grounded_board(method: FitMethod) {
     let model = fitted(&reference("grounded-board/scan.csv"), &options(method));
-    within(&format!("{method:?} dipoles"), model.frequencies[0].dipoles.len() as f64, 28.0);
+    println!("{method:?} dipoles: {}", model.frequencies[0].dipoles.len());
     within(&format!("{method:?} power, dB"), power_miss_db(&model, "grounded-board"), 0.5);
     let pairs: Vec<[f64; 2]> = pattern_pairs(&pattern(&model), "grounded-board", 90.0)
         .into_iter()
@@ -82,13 +83,46 @@ fn few_dipoles(method: FitMethod) {
 }
 
 #[test]
-fn a_sparse_fit_needs_few_dipoles() {
-    few_dipoles(FitMethod::Sparse);
+fn a_sparse_fit_predicts_the_grounded_board() {
+    predicts_the_grounded_board(FitMethod::Sparse);
 }
 
 #[test]
-fn a_genetic_search_needs_few_dipoles() {
-    few_dipoles(FitMethod::Genetic);
+fn a_genetic_search_predicts_the_grounded_board() {
+    predicts_the_grounded_board(FitMethod::Genetic);
+}
+
+#[test]
+fn a_search_takes_as_many_dipoles_as_there_are_and_not_as_many_as_it_may() {
+    let sources = [
+        Dipole::new(DipoleKind::Magnetic, Position::mm(-17.3, 6.1, 1.5), [1.0, 0.0, 0.0], 1e-8.into()),
+        Dipole::new(DipoleKind::Magnetic, Position::mm(2.2, -11.4, 1.5), [0.6, 0.8, 0.0], 5e-9.into()),
+        Dipole::new(DipoleKind::Electric, Position::mm(19.0, 9.7, 1.5), [0.0, 0.0, 1.0], 1e-6.into()),
+    ];
+    let scan = synthetic(&grid(BOARD, 3.0, 10.0), &[1e9], &H[..2], 40.0, 1, |at, freq_hz| {
+        sources.iter().map(|source| source.fields_over(Some(0.0), at, wavenumber(freq_hz))).sum()
+    });
+    for method in [FitMethod::Sparse, FitMethod::Genetic] {
+        let found = fitted(&scan, &options(method)).frequencies.remove(0).dipoles;
+        assert_eq!(found.len(), sources.len(), "{method:?}");
+        for source in sources {
+            let misses_m = found.iter().map(|dipole| dipole.position.distance_m(source.position));
+            within(&format!("{method:?} position, mm"), misses_m.fold(1.0, f64::min) * 1e3, 0.3);
+        }
+    }
+}
+
+#[test]
+fn a_prediction_nearer_than_the_scan_is_warned_of() {
+    let model = fitted(&patch_array(26.6, 50.0), &FitOptions::default());
+    for (z_mm, is_warned) in [(6.6, true), (14.0, true), (24.0, false), (40.0, false)] {
+        let exact = patch_array(z_mm, 300.0);
+        let found = like(&model, &exact);
+        assert_eq!(!found.provenance.warnings.is_empty(), is_warned, "{z_mm} mm");
+        let error = percent_error(&found, &exact, &H[..2]);
+        println!("patch array predicted at {z_mm} mm: {error:.1} %");
+        assert!(is_warned || error < 5.0);
+    }
 }
 
 /// The closed form for a dipole that its image doubles.
@@ -120,6 +154,32 @@ fn magnitudes_at_two_heights_give_the_power() {
         power_miss_db(&fitted(&scan, &options(FitMethod::Grid)), "grounded-board"),
         2.0,
     );
+}
+
+#[test]
+fn magnitudes_give_the_power_when_the_second_height_is_noisy_too() {
+    let low = reference("grounded-board/scan.csv");
+    let clean = reference("grounded-board/field-at-30mm.csv");
+    let peak = low.readings().map(|reading| reading.samples[0].norm()).fold(0.0, f32::max);
+    // The same receiver has the same noise at both heights: 40 dB under the lower one's peak.
+    let deviation = f64::from(peak) * amplitude(-40.0) / 2f64.sqrt();
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    let mut high = clean.clone();
+    for reading in clean.readings() {
+        let noise = Phasor::new(rng.sample(StandardNormal), rng.sample(StandardNormal)) * deviation;
+        high.put(reading.position, reading.channel, [reading.samples[0] + to_sample(noise)].into()).unwrap();
+    }
+    let model = fitted(&magnitudes(&[&low, &high]), &options(FitMethod::Grid));
+    within("no phase power, both heights noisy, dB", power_miss_db(&model, "grounded-board"), 2.0);
+}
+
+#[test]
+fn a_fit_needs_neither_the_outline_nor_the_true_height() {
+    let model = fitted(&reference("grounded-board/scan.csv"), &FitOptions::default());
+    let above = reference("grounded-board/field-at-30mm.csv");
+    within("default options, H at 30 mm, %", percent_error(&like(&model, &above), &above, &H), 1.5);
+    within("default options, E at 30 mm, %", percent_error(&like(&model, &above), &above, &E), 3.0);
+    within("default options, power, dB", power_miss_db(&model, "grounded-board"), 0.2);
 }
 
 #[test]

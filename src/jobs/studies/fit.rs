@@ -4,7 +4,7 @@ use super::glyphs::glyphs;
 use super::wording::{self, QualityJson, level_map, power_text, power_unit};
 use super::{About, Inputs, Needs, Outcome, Publish, Question};
 use crate::analysis::dipoles::radiation::Radiator;
-use crate::analysis::dipoles::{self, Fit, FitOptions};
+use crate::analysis::dipoles::{self, Fit, FitMethod, FitOptions};
 use crate::analysis::levels::{Selection, board_spectrum, index_of_max};
 use crate::model::dipole_model::{Dipole, DipoleModel, DipoleSet};
 use crate::model::layout::Height;
@@ -73,6 +73,11 @@ impl Question for FitStudy {
 
         self.add_maps(&mut sheet, &scan, &fitted.shown);
         add_facts(&mut sheet, &scan, &fitted);
+        if self.options.method != FitMethod::Grid
+            && fitted.shown.set.dipoles.len() >= self.options.most_dipoles
+        {
+            sheet.fact("Search", "It stopped at the most dipoles allowed; more may fit better");
+        }
         let Fitted { shown, power_w, model } = fitted;
         let json = Json {
             quality: shown.set.trust.into(),
