@@ -6,6 +6,7 @@ use super::meshing::MeshedBox;
 use super::recording::Recording;
 use super::resonances::Band;
 use super::{Enclosure, PERIODS};
+use crate::analysis::slices::SlicePlane;
 use crate::model::geometry::Lattice;
 use crate::model::{Axis, Phasor, Position, Progress, Result, Xy};
 use crate::physics::tlm::{Burst, Tap};
@@ -35,10 +36,9 @@ pub struct Tone {
     pub is_resonant: bool,
 }
 
-/// |E| on a layer of cells. The lattice's x and y run along `axes`.
+/// |E| on a layer of cells. The lattice's x and y run along the plane's axes.
 pub struct Section {
-    pub axes: [Axis; 2],
-    pub normal: Axis,
+    pub plane: SlicePlane,
     pub at_m: f64,
     pub lattice: Lattice,
     pub field_v_m: Array2<f64>,
@@ -46,14 +46,9 @@ pub struct Section {
 
 impl Section {
     /// Without its field, but with its cells row by row.
-    fn through(
-        meshed: &MeshedBox,
-        place: Position,
-        axes: [Axis; 2],
-        normal: Axis,
-    ) -> (Self, Vec<[usize; 3]>) {
+    fn through(meshed: &MeshedBox, place: Position, plane: SlicePlane) -> (Self, Vec<[usize; 3]>) {
         let mesh = &meshed.mesh;
-        let [across, up] = axes.map(Axis::index);
+        let [across, up, normal] = plane.axes().map(Axis::index);
         let first = mesh.middle([0; 3]).to_array();
         let lattice = Lattice {
             origin: Xy::new(first[across], first[up]),
@@ -69,8 +64,8 @@ impl Section {
             cell
         };
         let cells = ndarray::indices(lattice.shape()).into_iter().map(cell).collect();
-        let at_m = place.to_array()[normal.index()];
-        (Self { axes, normal, at_m, lattice, field_v_m: Array2::zeros(lattice.shape()) }, cells)
+        let at_m = place.to_array()[normal];
+        (Self { plane, at_m, lattice, field_v_m: Array2::zeros(lattice.shape()) }, cells)
     }
 }
 
@@ -116,10 +111,8 @@ pub(super) fn solve(
     taps.extend(meshed.leakage_taps(enclosure));
     let mut cells: Vec<[usize; 3]> = taps.iter().flatten().map(|tap| meshed.mesh.cell(tap.node)).collect();
     let mut sections = Vec::new();
-    for (axes, normal) in
-        [([Axis::X, Axis::Y], Axis::Z), ([Axis::X, Axis::Z], Axis::Y), ([Axis::Y, Axis::Z], Axis::X)]
-    {
-        let (section, own_cells) = Section::through(&meshed, section_place(enclosure), axes, normal);
+    for plane in [SlicePlane::Xy, SlicePlane::Xz, SlicePlane::Yz] {
+        let (section, own_cells) = Section::through(&meshed, section_place(enclosure), plane);
         sections.push(section);
         cells.extend(own_cells);
     }

@@ -2,6 +2,7 @@
 
 use super::level;
 use crate::analysis::enclosure::{Enclosure, Interior, Section};
+use crate::analysis::slices::SlicePlane;
 use crate::model::units::format_mm;
 use crate::model::{Area, Axis, Position, Xy};
 use crate::report::figure::{Map, Mark, Palette, Range};
@@ -27,14 +28,15 @@ pub fn maps(enclosure: &Enclosure, found: &Interior, readings: &[f64], unit: &'s
 }
 
 fn section_map(enclosure: &Enclosure, found: &Interior, section: &Section, unit: &'static str) -> Map {
-    let view = match section.normal {
+    let [_, _, normal] = section.plane.axes();
+    let view = match normal {
         Axis::X => "From the right",
         Axis::Y => "From the front",
         Axis::Z => "From above",
     };
-    let title = format!("{view}: total E at {} = {}", section.normal.name(), format_mm(section.at_m));
+    let title = format!("{view}: total E at {} = {}", normal.name(), format_mm(section.at_m));
     let map = Map::new(title, section.lattice, section.field_v_m.mapv(level), unit, Palette::Level);
-    Map { on_board: false, marks: marks(enclosure, found, section.axes), ..map }
+    Map { on_board: false, marks: marks(enclosure, found, section.plane), ..map.in_plane(section.plane) }
 }
 
 fn label(at: Xy, text: &str) -> Mark {
@@ -42,16 +44,15 @@ fn label(at: Xy, text: &str) -> Mark {
 }
 
 /// Everything is projected onto the section, whether or not that cuts it.
-fn marks(enclosure: &Enclosure, found: &Interior, axes: [Axis; 2]) -> Vec<Mark> {
-    let projected = |at: Position| Xy::new(at.to_array()[axes[0].index()], at.to_array()[axes[1].index()]);
-    let extent = |[low, high]: [Position; 2]| Area::between(projected(low), projected(high));
+fn marks(enclosure: &Enclosure, found: &Interior, plane: SlicePlane) -> Vec<Mark> {
+    let extent = |[low, high]: [Position; 2]| Area::between(plane.place(low), plane.place(high));
     let mut marks = vec![Mark::outline(extent([Position::default(), enclosure.size]), "")];
     for (index, opening) in enclosure.openings.iter().enumerate() {
         let Area { min, max } = extent(opening.corners(enclosure.size));
         let corners = [min, Xy::new(max.x_m, min.y_m), max, Xy::new(min.x_m, max.y_m), min];
         let sides = corners.windows(2).filter(|ends| ends[0] != ends[1]);
         marks.extend(sides.map(|ends| Mark::Bar { from: ends[0], to: ends[1] }));
-        marks.push(Mark::Numbered { at: projected(opening.leakage_at(enclosure.size)), number: index + 1 });
+        marks.push(Mark::Numbered { at: plane.place(opening.leakage_at(enclosure.size)), number: index + 1 });
     }
     let board = extent(found.board);
     if board.width_m() > 0.0 {
@@ -60,7 +61,7 @@ fn marks(enclosure: &Enclosure, found: &Interior, axes: [Axis; 2]) -> Vec<Mark> 
         marks.push(Mark::Dot { at: board.min, size: 0.4 });
     }
     marks.push(label(board.min, if board.width_m() > 0.0 { "Board" } else { "Source" }));
-    let probe = projected(enclosure.probe_at);
+    let probe = plane.place(enclosure.probe_at);
     marks.extend([Mark::Dot { at: probe, size: 0.7 }, label(probe, "Probe")]);
     marks
 }
