@@ -11,6 +11,8 @@ use ndarray::{Array2, ArrayView1, ArrayView2, Axis};
 pub const PROMINENCE_DB: f64 = 2.0;
 pub const RANGE_DB: f64 = 20.0;
 pub const MOST_HOT_SPOTS: usize = 30;
+/// Up to this share of the points may lack a channel through lost readings, in a scan that is whole.
+const MOST_PARTIAL_SHARE: f64 = 0.05;
 /// A spectral line stands this far above its surroundings, and above the spectrum's floor.
 const LINE_PROMINENCE_DB: f64 = 6.0;
 const LINE_RANGE_DB: f64 = 60.0;
@@ -86,7 +88,12 @@ pub fn between_nodes(lattice: &Lattice, magnitudes: ArrayView2<f64>, (row, colum
     lattice.at(between_samples(magnitudes.row(row), column), between_samples(magnitudes.column(column), row))
 }
 
-/// Each hot spot is a measured point, with its measured level.
+pub fn lacks_an_orientation(levels: &[Level]) -> bool {
+    levels.iter().filter(|level| level.is_partial).count() as f64 > MOST_PARTIAL_SHARE * levels.len() as f64
+}
+
+/// Each hot spot is a measured point, with its measured level. One orientation shows a source as up
+/// to four lobes, so a peak that lacks another orientation is listed only if it is the strongest.
 pub fn find(scan: &Scan, gridding: &Gridding, levels: &[Level], range_db: f64) -> Vec<HotSpot> {
     let magnitudes = gridding.magnitudes(&levels.iter().map(|level| level.magnitude).collect::<Vec<_>>());
     let mut spots: Vec<HotSpot> = Vec::new();
@@ -98,7 +105,7 @@ pub fn find(scan: &Scan, gridding: &Gridding, levels: &[Level], range_db: f64) -
             Node::Empty => None,
         };
         if let Some(point) = point.filter(|&point| spots.iter().all(|spot| spot.point != point)) {
-            let Level { magnitude, strongest_bin } = levels[point];
+            let Level { magnitude, strongest_bin, .. } = levels[point];
             spots.push(HotSpot {
                 point,
                 position: scan.positions()[point],
@@ -108,6 +115,10 @@ pub fn find(scan: &Scan, gridding: &Gridding, levels: &[Level], range_db: f64) -
         }
     }
     spots.sort_by(|a, b| b.magnitude.total_cmp(&a.magnitude));
+    if lacks_an_orientation(levels) {
+        let strongest = spots.first().map(|spot| spot.point);
+        spots.retain(|spot| !levels[spot.point].is_partial || Some(spot.point) == strongest);
+    }
     spots
 }
 

@@ -35,6 +35,20 @@ impl Component {
         }
     }
 
+    /// A total is named by the channels that it holds, while one has no reading at all.
+    fn name_so_far(self, scan: &Scan) -> String {
+        let tracks = self.tracks(scan);
+        let is_begun =
+            |track: &&usize| (0..scan.positions().len()).any(|point| scan.sweep(point, **track).is_some());
+        let begun: Vec<String> =
+            tracks.iter().filter(is_begun).map(|&track| scan.tracks()[track].channel.to_string()).collect();
+        if begun.is_empty() || begun.len() == tracks.len() {
+            self.name()
+        } else {
+            format!("Only {} so far", begun.join(" and "))
+        }
+    }
+
     pub fn tracks(self, scan: &Scan) -> Vec<usize> {
         let wanted = |channel: Channel| self == Self::One(channel) || self == Self::Total(channel.quantity());
         scan.channels().enumerate().filter(|(_, channel)| wanted(*channel)).map(|(track, _)| track).collect()
@@ -62,6 +76,8 @@ pub struct Level {
     /// In SI units; NaN where nothing was measured.
     pub magnitude: f64,
     pub strongest_bin: usize,
+    /// A total of only some of its channels, as during the first pass.
+    pub is_partial: bool,
 }
 
 impl Selection {
@@ -76,7 +92,7 @@ impl Selection {
     pub fn describe(&self, scan: &Scan) -> String {
         let [from, to] =
             [*self.bins.start(), *self.bins.end()].map(|bin| format_frequency(scan.freqs_hz()[bin]));
-        let name = self.component.name();
+        let name = self.component.name_so_far(scan);
         match self.fold {
             _ if self.bins.start() == self.bins.end() => format!("{name} at {from}"),
             Fold::Peak => format!("{name}, peak from {from} to {to}"),
@@ -100,7 +116,8 @@ impl Selection {
                 }
             }
             let power = if self.fold == Fold::Power && !peak.is_nan() { sum } else { peak };
-            Level { magnitude: power.sqrt(), strongest_bin: self.bins.start() + strongest }
+            let is_partial = !peak.is_nan() && tracks.iter().any(|&track| scan.sweep(point, track).is_none());
+            Level { magnitude: power.sqrt(), strongest_bin: self.bins.start() + strongest, is_partial }
         };
         (0..scan.positions().len()).into_par_iter().with_min_len(1024).map_init(Vec::new, level).collect()
     }

@@ -3,7 +3,7 @@ use crate::analysis::adequacy::{self, PlanChange};
 use crate::analysis::compare::{compare, without_background};
 use crate::analysis::grid::{Gridding, detect_lattice};
 use crate::analysis::hotspots::{self, HotSpot};
-use crate::analysis::levels::{Fold, Selection};
+use crate::analysis::levels::{Component, Fold, Selection};
 use crate::model::Xy;
 use crate::model::dipole_model::{Dipole, DipoleKind};
 use crate::model::units::{db, wavenumber};
@@ -107,4 +107,23 @@ fn a_measured_board_has_hot_spots_above_its_background() {
     let raw = hot_spots(&scan);
     let clean = hot_spots(&without_background(&scan, &background).unwrap());
     assert!(clean[0].magnitude <= raw[0].magnitude && clean[0].magnitude > 0.1 * raw[0].magnitude);
+}
+
+#[test]
+fn the_lobes_of_the_first_orientation_are_not_four_hot_spots() {
+    let source = Dipole::new(DipoleKind::Magnetic, Position::mm(0.0, 0.0, 1.0), [0.0, 1.0, 0.0], 1.0.into());
+    let whole = synthetic(&grid(AREA, 1.5, 6.0), &[1e8], &H[..2], 60.0, 1, |at, freq_hz| {
+        source.fields(at, wavenumber(freq_hz))
+    });
+    let mut first_pass = whole.derived(vec![1e8], whole.tracks().to_vec()).unwrap();
+    for reading in whole.readings().filter(|reading| reading.channel == Channel::Hx) {
+        first_pass.record(reading).unwrap();
+    }
+    assert_eq!(hot_spots(&first_pass).len(), 1);
+    assert_eq!(Selection::at(&first_pass, 0).describe(&first_pass), "Only Hx so far at 100 MHz");
+    assert_eq!(Selection::at(&whole, 0).describe(&whole), "Total H at 100 MHz");
+
+    let hx = Selection { component: Component::One(Channel::Hx), ..Selection::at(&first_pass, 0) };
+    let gridding = Gridding::for_display(&first_pass, &first_pass.layers()[0]);
+    assert_eq!(hotspots::find(&first_pass, &gridding, &hx.levels(&first_pass), hotspots::RANGE_DB).len(), 4);
 }

@@ -8,7 +8,7 @@ use crate::analysis::slices::{SlicePlane, Slices};
 use crate::model::error::require;
 use crate::model::layout::Layout;
 use crate::model::units::LevelUnit;
-use crate::model::{Channel, Position, Progress, Result, Scan};
+use crate::model::{Axis, Channel, Position, Progress, Result, Scan};
 use crate::report::figure::{Across, Chart, Mark, Series};
 use crate::report::sheet::{Cell, Sheet, Table};
 use serde::{Deserialize, Serialize};
@@ -83,6 +83,18 @@ impl Question for HotSpotOptions {
         if scan.freqs_hz().len() > 1 {
             sheet.charts.push(spectra(&scan, selection.component, &slices.layers.concat(), &spots));
         }
+        if hotspots::lacks_an_orientation(&levels) {
+            sheet.warn(
+                "Not every orientation is measured, and one alone shows a source as up to four lobes. \
+                 Where one is missing, only the strongest peak is listed. \
+                 Finish the scan, or choose one channel.",
+            );
+        } else if is_one_tangential_channel(&scan, selection.component) && spots.len() > 1 {
+            sheet.warn(
+                "One orientation shows a source as up to four lobes, \
+                 so neighbouring hot spots may be one source.",
+            );
+        }
         sheet.table(hot_spot_table(&spots, unit, inputs.layout(), slices.has_depth()));
         let spot_json = |spot: &HotSpot| SpotJson {
             position: spot.position,
@@ -110,6 +122,13 @@ impl HotSpotOptions {
             bins = bin..=bin;
         }
         Ok(Selection { component, bins, fold: self.fold })
+    }
+}
+
+fn is_one_tangential_channel(scan: &Scan, component: Component) -> bool {
+    match component.tracks(scan)[..] {
+        [track] => matches!(scan.tracks()[track].channel.axis(), Some(Axis::X | Axis::Y)),
+        _ => false,
     }
 }
 
