@@ -13,8 +13,17 @@ mod report;
 mod sim;
 #[cfg(test)]
 mod testing;
+#[cfg(windows)]
+mod windows;
+
+#[cfg(not(windows))]
+use app::open as open_window;
+#[cfg(windows)]
+use windows::open_window;
 
 /// Runs the program with the process's arguments: a subcommand, or else the window.
 pub fn run() -> std::process::ExitCode {
-    cli::run(cli::Window { open: app::open, time_frames: app::time_frames })
+    #[cfg(windows)]
+    windows::time_waits_to_the_millisecond();
+    cli::run(cli::Window { open: open_window, time_frames: app::time_frames })
 }
