@@ -7,9 +7,9 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("{}: {cause}", path.display())]
+    #[error("{}: {cause}", as_typed(path))]
     File { path: PathBuf, cause: String },
-    #[error("{}, line {line}: {cause}", path.display())]
+    #[error("{}, line {line}: {cause}", as_typed(path))]
     Line { path: PathBuf, line: usize, cause: String },
     #[error("{0}")]
     Invalid(String),
@@ -17,6 +17,15 @@ pub enum Error {
     Cancelled,
     #[error("{cause}")]
     Curable { cause: Box<Error>, remedy: Remedy },
+}
+
+/// A path without the prefix that Windows gives to one that it has resolved.
+fn as_typed(path: &Path) -> String {
+    let text = path.to_string_lossy();
+    if let Some(share) = text.strip_prefix(r"\\?\UNC\") {
+        return format!(r"\\{share}");
+    }
+    text.trim_start_matches(r"\\?\").to_owned()
 }
 
 impl Error {

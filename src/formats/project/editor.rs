@@ -3,7 +3,7 @@
 use super::reading::setting_text;
 use super::{APPLICATION_ID, Attempt, Lock, Project, ResultId, migrations, version_of};
 use crate::formats::json::{self, Versioned};
-use crate::formats::output::{real_path, temporary_beside};
+use crate::formats::output::{once_free, place_if_absent, real_path, replace, temporary_beside};
 use crate::model::corrections::Corrections;
 use crate::model::scan::{Reading, ScanId};
 use crate::model::{Error, Position, Result, Scan};
@@ -235,17 +235,15 @@ fn put_in_place(temporary: TempPath, lock: &Lock, existing: Existing) -> Result<
     for suffix in ["-wal", "-shm", "-journal"] {
         let mut log = path.clone().into_os_string();
         log.push(suffix);
-        if let Err(cause) = std::fs::remove_file(&log)
-            && cause.kind() != std::io::ErrorKind::NotFound
-        {
-            return Err(Error::file(Path::new(&log), cause));
-        }
+        once_free(&path, || match std::fs::remove_file(&log) {
+            Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => Ok(()),
+            removed => removed,
+        })?;
     }
-    let placed = match existing {
-        Existing::Refuse => temporary.persist_noclobber(&path),
-        Existing::Replace => temporary.persist(&path),
-    };
-    placed.map_err(|failure| Error::file(lock.project(), failure.error))
+    match existing {
+        Existing::Refuse => place_if_absent(temporary, &path),
+        Existing::Replace => replace(temporary, &path),
+    }
 }
 
 /// Keeps text that this version cannot read, and is about to write over, as a setting of its own.
