@@ -24,7 +24,8 @@ pub struct Lock(Arc<Held>);
 struct Held {
     project: PathBuf,
     lock_path: PathBuf,
-    _file: File,
+    /// `None` only while it is being given up.
+    file: Option<File>,
 }
 
 impl Lock {
@@ -40,7 +41,7 @@ impl Lock {
         };
         // The lock holds without its description, as on a full disk.
         let _ = file.set_len(0).and_then(|()| file.write_all(description(holder).as_bytes()));
-        Ok(Self(Arc::new(Held { project: project.to_owned(), lock_path, _file: file })))
+        Ok(Self(Arc::new(Held { project: project.to_owned(), lock_path, file: Some(file) })))
     }
 
     pub fn project(&self) -> &Path {
@@ -55,6 +56,10 @@ impl Lock {
 
 impl Drop for Held {
     fn drop(&mut self) {
+        if cfg!(windows) {
+            // It cannot be removed while it is open, which also keeps it for a writer that takes it first.
+            drop(self.file.take());
+        }
         // A leftover file does no harm: the next writer takes it over.
         let _ = std::fs::remove_file(&self.lock_path);
     }
@@ -112,10 +117,11 @@ fn open_exclusively(path: &Path) -> std::io::Result<Option<File>> {
 fn open_exclusively(path: &Path) -> std::io::Result<Option<File>> {
     use std::os::windows::fs::OpenOptionsExt;
     const FILE_SHARE_READ: u32 = 1;
-    const FILE_SHARE_DELETE: u32 = 4;
+    const FILE_ATTRIBUTE_HIDDEN: u32 = 2;
     const ERROR_SHARING_VIOLATION: i32 = 32;
     let mut options = OpenOptions::new();
-    options.write(true).create(true).truncate(false).share_mode(FILE_SHARE_READ | FILE_SHARE_DELETE);
+    options.write(true).create(true).truncate(false);
+    options.share_mode(FILE_SHARE_READ).attributes(FILE_ATTRIBUTE_HIDDEN);
     match options.open(path) {
         Ok(file) => Ok(Some(file)),
         Err(cause) if cause.raw_os_error() == Some(ERROR_SHARING_VIOLATION) => Ok(None),
