@@ -2,6 +2,7 @@
 
 mod bench;
 mod calibrate;
+mod demo;
 mod desk;
 mod dialogs;
 mod files;

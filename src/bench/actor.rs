@@ -1,6 +1,8 @@
 //! The one task that owns the devices. However a task ends, it leaves them still and quiet.
 
 use super::check::{self, Brief, Check, Findings, transcript::Transcript};
+use super::clock;
+use super::estimate;
 use super::fault::{Device, Fault, Result};
 use super::messages::{Event, Reporter, Spectra, Task, TaskEnd};
 use super::meter::Meter;
@@ -8,6 +10,7 @@ use super::plan::Frequencies;
 use super::receiver::{Identity, Receiver};
 use super::receiver_link::ReceiverLink;
 use super::run;
+use super::setup::Address;
 use super::setup::{ReceiverSetup, Setup};
 use super::stage::Stage;
 use super::status::Status;
@@ -22,6 +25,28 @@ pub struct Request {
     pub task: Task,
     /// How many stops there had been when the task was asked for. A later one voids it.
     pub stops: u64,
+    /// Someone is watching, so a simulated clock must not run as fast as it can.
+    pub is_watched: bool,
+}
+
+impl Request {
+    /// How many times as fast as the real clock a simulated one may run.
+    fn speed_up(&self) -> Option<f64> {
+        const BETWEEN_SCANS: f64 = 10.0;
+        if !self.is_watched {
+            return None;
+        }
+        let scan_s = match self.task {
+            Task::Scan(_) => estimate::preview(&self.setup, None).ok().map(|preview| preview.seconds),
+            _ => None,
+        };
+        Some(scan_s.map_or(BETWEEN_SCANS, |scan_s| (scan_s / clock::PLAYING_S).max(1.0)))
+    }
+
+    /// A set-up that mixes in a real device is refused, and that happens in real time.
+    fn is_on_simulated_clock(&self) -> bool {
+        matches!(self.setup.receiver.address, Address::Wired(_)) && self.setup.validate_links().is_ok()
+    }
 }
 
 pub struct Actor {
@@ -58,6 +83,8 @@ impl Actor {
             self.pause.store(false, Ordering::Relaxed);
             let end = if request.stops < *stops.borrow() {
                 TaskEnd::Stopped
+            } else if request.is_on_simulated_clock() {
+                clock::simulated(request.speed_up(), self.see_through(request, &mut stops)).await
             } else {
                 self.see_through(request, &mut stops).await
             };

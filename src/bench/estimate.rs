@@ -79,18 +79,34 @@ pub fn sweep_s(kind: InstrumentKind, bandwidth_hz: f64, span_hz: f64, points: us
     }
 }
 
-/// The time of one reading before any has been timed.
+/// The time of one reading before any has been timed: that of an ordinary instrument on a network.
 fn assumed_reading_s(receiver: &ReceiverSetup, frequencies: &Frequencies) -> f64 {
+    const EXCHANGES_S: f64 = 0.012;
+    const ANALYSER_RETUNING_S: f64 = 0.02;
+    /// A swept analyser's filters need two to three times span / RBW².
+    const ANALYSER_SETTLING: f64 = 2.5;
+    const ANALYSER_TRANSFER_S_PER_POINT: f64 = 40e-6;
+    const ANALYSER_LINE_POINTS: usize = 101;
+    const VNA_STEP_S: f64 = 60e-6;
     let kind = receiver.method.instrument();
     let bandwidth_hz = receiver.bandwidth_hz;
-    let once_s = match frequencies {
-        Frequencies::Sweep(span) => sweep_s(kind, bandwidth_hz, span.stop_hz - span.start_hz, span.points),
-        Frequencies::ListHz(_) if kind == InstrumentKind::Oscilloscope => sweep_s(kind, bandwidth_hz, 0.0, 1),
-        Frequencies::ListHz(list) => {
-            list.len() as f64 * (0.001 + sweep_s(kind, bandwidth_hz, 4.0 * bandwidth_hz, 2))
+    let one_sweep_s = |span_hz: f64, points: usize| match kind {
+        InstrumentKind::SpectrumAnalyser => {
+            let sweeping_s = ANALYSER_SETTLING * span_hz / (bandwidth_hz * bandwidth_hz);
+            EXCHANGES_S + ANALYSER_RETUNING_S + sweeping_s + points as f64 * ANALYSER_TRANSFER_S_PER_POINT
+        }
+        InstrumentKind::Vna => EXCHANGES_S + points as f64 * (bandwidth_hz.recip() + VNA_STEP_S),
+        InstrumentKind::Oscilloscope => sweep_s(kind, bandwidth_hz, span_hz, points),
+    };
+    let once_s = match (frequencies, kind) {
+        (Frequencies::Sweep(span), _) => one_sweep_s(span.stop_hz - span.start_hz, span.points),
+        (Frequencies::ListHz(_), InstrumentKind::Oscilloscope) => one_sweep_s(0.0, 1),
+        (Frequencies::ListHz(list), InstrumentKind::Vna) => list.len() as f64 * one_sweep_s(0.0, 2),
+        (Frequencies::ListHz(list), InstrumentKind::SpectrumAnalyser) => {
+            list.len() as f64 * one_sweep_s(4.0 * bandwidth_hz, ANALYSER_LINE_POINTS)
         }
     };
-    (once_s + 0.001) * receiver.sweeps as f64
+    once_s * receiver.sweeps as f64
 }
 
 /// The expected time of each step.

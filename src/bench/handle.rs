@@ -36,6 +36,10 @@ pub struct Bench {
     kill: Arc<Notify>,
     thread: Option<std::thread::JoinHandle<()>>,
     pub traffic: Traffic,
+    /// Simulated devices run here, to share the actor's clock.
+    pub runtime: tokio::runtime::Handle,
+    /// Whether a simulated clock is held back to a pace that can be followed.
+    pub is_watched: bool,
 }
 
 fn cannot_start(cause: std::io::Error) -> Error {
@@ -63,6 +67,7 @@ impl Bench {
         };
         let runtime =
             tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(cannot_start)?;
+        let handle = runtime.handle().clone();
         let thread = std::thread::Builder::new().name("bench".into()).spawn(move || runtime.block_on(life));
         Ok(Self {
             requests: Some(requests),
@@ -73,12 +78,14 @@ impl Bench {
             kill,
             thread: Some(thread.map_err(cannot_start)?),
             traffic,
+            runtime: handle,
+            is_watched: false,
         })
     }
 
     pub fn request(&self, setup: Setup, task: Task) -> Result<()> {
         // Counted first: a signal that comes after the check below then voids the task.
-        let request = Request { setup, task, stops: self.stops() };
+        let request = Request { setup, task, stops: self.stops(), is_watched: self.is_watched };
         require!(!self.is_quitting(), "stopped");
         let sent = self.requests.as_ref().and_then(|requests| requests.try_send(request).ok());
         sent.ok_or_else(|| Error::invalid("the bench is busy; wait, or press Stop"))

@@ -140,7 +140,9 @@ pub struct ScanSummary {
     pub points: usize,
     /// The positions that it left out, since a keep-out has come to cover them.
     pub kept_out: usize,
+    /// By the bench's clock, which may be simulated, and by the real one.
     pub seconds: f64,
+    pub real_s: f64,
     pub estimated_s: f64,
     /// The estimate for every point of the plan, travel included.
     pub full_grid_s: f64,

@@ -21,6 +21,7 @@ mod run;
 mod schedule;
 pub mod setup;
 mod signals;
+pub mod simulation;
 mod stage;
 pub mod status;
 pub mod traffic;

@@ -1,6 +1,7 @@
 //! Everything that describes a bench and the next scan on it. This is the plan file.
 
 use super::plan::{Frequencies, ScanPlan};
+use super::simulation::{Outlet, SimulatedBoard};
 use super::workspace::Workspace;
 use crate::analysis::adequacy::PlanChange;
 use crate::formats::json::Versioned;
@@ -18,6 +19,9 @@ pub struct Setup {
     pub receiver: ReceiverSetup,
     pub workspace: Workspace,
     pub scan: ScanPlan,
+    /// Gives the virtual bench this board, and real speeds on a simulated clock.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub simulation: Option<SimulatedBoard>,
 }
 
 impl Versioned for Setup {
@@ -48,18 +52,21 @@ pub enum Address {
     /// The same, once it is listening on this loopback port.
     #[serde(rename = "virtual", skip_deserializing)]
     Served(#[serde(skip)] u16),
+    /// The same, once it is running on the simulated clock.
+    #[serde(rename = "virtual", skip_deserializing)]
+    Wired(#[serde(skip)] Outlet),
 }
 
 impl Address {
     pub fn is_virtual(&self) -> bool {
-        matches!(self, Self::Virtual | Self::Served(_))
+        matches!(self, Self::Virtual | Self::Served(_) | Self::Wired(_))
     }
 
     pub fn is_blank(&self) -> bool {
         match self {
             Self::Tcp { host: text, .. } | Self::Vicp { host: text, .. } => text.trim().is_empty(),
             Self::Serial { port: text, .. } | Self::Visa(text) => text.trim().is_empty(),
-            Self::Virtual | Self::Served(_) => false,
+            Self::Virtual | Self::Served(_) | Self::Wired(_) => false,
         }
     }
 }
@@ -69,7 +76,7 @@ impl fmt::Display for Address {
         match self {
             Self::Tcp { host, port } | Self::Vicp { host, port } => write!(f, "{host}:{port}"),
             Self::Serial { port: text, .. } | Self::Visa(text) => f.write_str(text),
-            Self::Virtual | Self::Served(_) => f.write_str("the virtual bench"),
+            Self::Virtual | Self::Served(_) | Self::Wired(_) => f.write_str("the virtual bench"),
         }
     }
 }
@@ -361,6 +368,10 @@ impl Setup {
         !self.receiver.address.is_blank()
             || !self.gantry.address.is_blank()
             || !self.receiver.instrument.is_empty()
+    }
+
+    pub fn has_simulated_clock(&self) -> bool {
+        self.is_virtual() && self.simulation.is_some()
     }
 
     /// The same bench, with nothing that was only true of the last board. Its origin must be set again.

@@ -7,6 +7,7 @@ use crate::bench::check::CheckStep;
 use crate::bench::handle::{Bench, Folders};
 use crate::bench::messages::{Event, ManualStep, Prompt, ScanJob, Target, Task, TaskEnd};
 use crate::bench::setup::{Address, Firmware, Method, Setup};
+use crate::bench::simulation::{Outlet, SimulatedBoard};
 use crate::bench::status::Status;
 use crate::bench::switch_outputs;
 use crate::formats::project::Lock;
@@ -14,6 +15,7 @@ use crate::model::Position;
 use crate::model::units::{LevelUnit, MM};
 use crate::model::{Axis, Error, Result};
 use crate::sim::board::DemoBoard;
+use crate::sim::clocked::{self, ClockedBoard};
 use crate::sim::subject::Subject;
 use crate::sim::world::{Generator, World};
 use crate::sim::{GrblOptions, KlipperOptions, MarlinOptions, Model, Switches, VirtualBench};
@@ -26,13 +28,25 @@ pub struct Rig {
     pub bench: Bench,
     events: Receiver<Event>,
     simulator: Option<VirtualBench>,
-    served: Vec<(Model, u16)>,
+    /// What `simulator` was last set up for.
+    simulation: Option<SimulatedBoard>,
+    served: Vec<(Model, Address)>,
     full_disk: Arc<AtomicBool>,
     pub status: Status,
 }
 
 pub fn demo_board() -> Subject {
     Subject::Board(Arc::new(DemoBoard::new()))
+}
+
+fn subject_of(simulation: Option<SimulatedBoard>) -> Subject {
+    match simulation {
+        None | Some(SimulatedBoard::Microwave) => demo_board(),
+        Some(SimulatedBoard::RandomResonances(seed)) => Subject::Board(Arc::new(DemoBoard::random(seed))),
+        Some(SimulatedBoard::Clocked) => Subject::Clocked(clocked::demo::board(false)),
+        Some(SimulatedBoard::ClockedWithFix) => Subject::Clocked(clocked::demo::board(true)),
+        Some(SimulatedBoard::RandomClocks(seed)) => Subject::Clocked(Arc::new(ClockedBoard::random(seed))),
+    }
 }
 
 /// The virtual devices that suit a set-up: its gantry and its receiver.
@@ -77,6 +91,7 @@ impl Rig {
             bench,
             events,
             simulator: None,
+            simulation: None,
             served: Vec::new(),
             full_disk: Arc::default(),
             status: Status::default(),
@@ -84,9 +99,36 @@ impl Rig {
     }
 
     pub fn simulator(&mut self) -> Result<&VirtualBench> {
-        let simulator =
-            self.simulator.take().map_or_else(|| VirtualBench::new(World::new(demo_board(), 1)), Ok)?;
-        Ok(self.simulator.insert(simulator))
+        if let Some(simulator) = self.simulator.take() {
+            return Ok(self.simulator.insert(simulator));
+        }
+        let mut world = World::new(subject_of(self.simulation), 1);
+        if self.simulation.is_some() {
+            world.make_ordinary(self.bench.runtime.clone());
+        }
+        Ok(self.simulator.insert(VirtualBench::new(world)?))
+    }
+
+    /// Gives the virtual bench a set-up's board, and is another machine if that has another clock.
+    fn suit(&mut self, setup: &Setup) {
+        if !setup.is_virtual() || setup.simulation == self.simulation {
+            return;
+        }
+        if setup.simulation.is_some() != self.simulation.is_some() {
+            self.simulator = None;
+            self.served.clear();
+        }
+        self.simulation = setup.simulation;
+        if let Some(simulator) = &self.simulator {
+            simulator.world().subject = subject_of(self.simulation);
+        }
+    }
+
+    /// Lays a fixture on the virtual bench, or else the set-up's board.
+    pub fn put_under_probe(&mut self, setup: &Setup, fixture: Option<Subject>) -> Result<()> {
+        self.suit(setup);
+        self.world()?.subject = fixture.unwrap_or_else(|| subject_of(setup.simulation));
+        Ok(())
     }
 
     pub fn world(&mut self) -> Result<MutexGuard<'_, World>> {
@@ -100,15 +142,21 @@ impl Rig {
 
     /// The address of a virtual device, which is started if it is not running.
     pub fn serve(&mut self, model: Model) -> Result<Address> {
-        if let Some(&(_, port)) = self.served.iter().find(|(served, _)| *served == model) {
-            return Ok(Address::Served(port));
+        if let Some((_, address)) = self.served.iter().find(|(served, _)| *served == model) {
+            return Ok(address.clone());
         }
-        let port = self.simulator()?.serve_tcp(model)?;
-        self.served.push((model, port));
-        Ok(Address::Served(port))
+        let address = if self.simulation.is_some() {
+            let runtime = self.bench.runtime.clone();
+            Address::Wired(Outlet(self.simulator()?.serve_on(&runtime, model)))
+        } else {
+            Address::Served(self.simulator()?.serve_tcp(model)?)
+        };
+        self.served.push((model, address.clone()));
+        Ok(address)
     }
 
     pub fn request(&mut self, setup: &Setup, task: Task) -> Result<()> {
+        self.suit(setup);
         let mut live = setup.clone();
         for (address, model) in
             [&mut live.gantry.address, &mut live.receiver.address].into_iter().zip(models(setup))

@@ -1,11 +1,13 @@
-//! The demo board: its picture, and the sources that sit where the picture shows them.
+//! The microwave demo board: its picture, and the sources that sit where the picture shows them.
 
 use crate::model::layout::Part;
 use crate::model::photo::{Landmark, Pixel};
-use crate::model::units::wavenumber;
+use crate::model::units::{MM, amplitude, wavenumber};
 use crate::model::{Area, Axis, Phasor, Position, Xy};
 use crate::physics::Fields;
 use crate::physics::dipole::{Dipole, DipoleKind, fields_of};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
 
 pub const PICTURE: &[u8] = include_bytes!("../../assets/demo-board.png");
 const PICTURE_AREA: Area = Area::mm(-55.0, -40.0, 55.0, 40.0);
@@ -92,6 +94,26 @@ impl DemoBoard {
                 Source::new(LINK_HZ, 8.0, shell.map(|offset| small_loop(CONNECTOR, offset, Axis::Y, 3.3e-9))),
             ],
         }
+    }
+
+    /// Two to four sources for a benchmark, each a row of one to eight loops with a resonance of its own.
+    pub fn random(seed: u64) -> Self {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut sources = Vec::new();
+        let mut resonance_hz = rng.random_range(200e6..500e6);
+        for _ in 0..rng.random_range(2..=4) {
+            let start = Position::mm(rng.random_range(-45.0..30.0), rng.random_range(-30.0..15.0), 0.5);
+            let (along, axis) = if rng.random_bool(0.5) { (Axis::X, Axis::Y) } else { (Axis::Y, Axis::X) };
+            let moment = 1e-9 * amplitude(rng.random_range(0.0..20.0));
+            let small_loop = |index: u32| {
+                let at = start + Position::from_array(along.unit_vector()) * (f64::from(index) * 2.0 * MM);
+                Dipole::new(DipoleKind::Magnetic, at, axis.unit_vector(), moment.into())
+            };
+            let loops = (0..rng.random_range(1..=8)).map(small_loop);
+            sources.push(Source::new(resonance_hz, rng.random_range(4.0..8.0), loops));
+            resonance_hz *= rng.random_range(1.8..2.6);
+        }
+        Self { sources }
     }
 
     pub fn fields(&self, at: Position, freq_hz: f64) -> Fields {

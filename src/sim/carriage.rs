@@ -14,9 +14,9 @@ pub const LOW_CORNER: Pose =
 
 const LONGEST_MOVE_S: f64 = 86_400.0;
 
-/// The time by which every simulated gantry moves.
+/// The time by which every simulated gantry moves: that of the runtime which its controller runs on.
 pub fn now() -> Instant {
-    Instant::now()
+    tokio::time::Instant::now().into_std()
 }
 
 pub fn sum(a: Pose, b: Pose) -> Pose {
@@ -32,10 +32,16 @@ pub struct Carriage {
     /// A leadscrew makes Z far slower than the belts.
     pub z_speed_mm_s: f64,
     pub acceleration_mm_s2: f64,
+    /// Otherwise axis A keeps to the feed rate, in degrees.
+    pub turns_at_once: bool,
+    /// The runtime whose simulated clock it keeps, also when it is looked at from outside.
+    pub clock: Option<tokio::runtime::Handle>,
     from: Pose,
     to: Pose,
     departure: Instant,
     arrival: Instant,
+    /// The share of the move's time that it spends speeding up, and again braking.
+    ramp_share: f64,
     /// Which way X and Y last went, as 1 or -1.
     pub heading: [f64; 2],
     /// The lowest that the tip was ever sent.
@@ -52,22 +58,43 @@ impl Carriage {
             top_speed_mm_s: 3000.0,
             z_speed_mm_s: 3000.0,
             acceleration_mm_s2: 1e6,
+            turns_at_once: true,
+            clock: None,
             from: parked,
             to: parked,
             departure: now(),
             arrival: now(),
+            ramp_share: 0.0,
             heading: [1.0; 2],
             lowest_mm: parked[2],
             path: None,
         }
     }
 
+    fn now(&self) -> Instant {
+        let _inside = self.clock.as_ref().map(tokio::runtime::Handle::enter);
+        now()
+    }
+
+    /// The share of the way that is done after a share of the time.
+    fn progress(&self, time: f64) -> f64 {
+        let ramp = self.ramp_share;
+        let at_full_speed = if time < ramp {
+            time * time / (2.0 * ramp)
+        } else if time > 1.0 - ramp {
+            1.0 - ramp - (1.0 - time).powi(2) / (2.0 * ramp)
+        } else {
+            time - ramp / 2.0
+        };
+        at_full_speed / (1.0 - ramp)
+    }
+
     pub fn pose(&self) -> Pose {
-        let now = now();
+        let now = self.now();
         if now >= self.arrival {
             return self.to;
         }
-        let fraction = (now - self.departure).div_duration_f64(self.arrival - self.departure);
+        let fraction = self.progress((now - self.departure).div_duration_f64(self.arrival - self.departure));
         std::array::from_fn(|axis| self.from[axis] + (self.to[axis] - self.from[axis]) * fraction)
     }
 
@@ -82,18 +109,18 @@ impl Carriage {
 
     /// When the running move ends, if one is running.
     pub fn arrival(&self) -> Option<Instant> {
-        (self.arrival > now()).then_some(self.arrival)
+        (self.arrival > self.now()).then_some(self.arrival)
     }
 
     /// Whether it is moving, or was within this time.
     pub fn has_moved_within(&self, time: Duration) -> bool {
-        self.arrival + time > now()
+        self.arrival + time > self.now()
     }
 
     pub fn go(&mut self, to: Pose, feed_mm_s: f64) {
         self.stop();
         let from = self.to;
-        let [dx, dy, dz, _] = difference(to, from);
+        let [dx, dy, dz, turn_deg] = difference(to, from);
         for (heading, way_mm) in self.heading.iter_mut().zip([dx, dy]) {
             if way_mm.abs() > 1e-3 {
                 *heading = way_mm.signum();
@@ -106,11 +133,16 @@ impl Carriage {
                 .min(self.top_speed_mm_s)
                 .min(self.z_speed_mm_s * distance_mm / dz.abs())
                 .min((distance_mm * self.acceleration_mm_s2).sqrt());
-            seconds = distance_mm / cruise_mm_s + cruise_mm_s / self.acceleration_mm_s2;
+            let ramp_s = cruise_mm_s / self.acceleration_mm_s2;
+            seconds = distance_mm / cruise_mm_s + ramp_s;
+            self.ramp_share = ramp_s / seconds;
+        }
+        if !self.turns_at_once {
+            seconds = seconds.max(turn_deg.abs() / feed_mm_s);
         }
         self.put(to);
         self.from = from;
-        self.departure = now();
+        self.departure = self.now();
         self.arrival = self.departure + Duration::from_secs_f64(seconds.min(LONGEST_MOVE_S));
     }
 
@@ -126,7 +158,7 @@ impl Carriage {
 
     pub fn stop(&mut self) {
         self.to = self.pose();
-        self.arrival = now();
+        self.arrival = self.now();
         if let Some(last) = self.path.as_mut().and_then(|path| path.last_mut()) {
             *last = self.to;
         }

@@ -1,14 +1,16 @@
-//! The virtual bench: simulated devices on loopback TCP, over one physical model.
+//! The virtual bench: simulated devices over one physical model, on loopback TCP or on a simulated clock.
 //! It shares no protocol code with the drivers, so that each checks the other.
 
 pub mod board;
 pub mod carriage;
+pub mod clocked;
 mod grbl;
 pub mod habits;
 mod lan;
 mod litevna;
 mod marlin;
 mod moonraker;
+pub mod ordinary;
 mod panel;
 pub mod probe;
 mod rtl_tcp;
@@ -27,11 +29,14 @@ pub use grbl::{GrblOptions, Switches};
 pub use lan::Service;
 pub use marlin::MarlinOptions;
 pub use moonraker::KlipperOptions;
+use ordinary::Cable;
 pub use scope::ScopeModel;
 use server::Device;
 pub use shell::ShellModel;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 pub use swept::SweptModel;
+use tokio::io::DuplexStream;
+use tokio::sync::mpsc::Sender;
 use world::World;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -120,6 +125,19 @@ impl VirtualBench {
         let (listener, port) = self.listener().map_err(failed)?;
         self.runtime.spawn(lan::listen(listener, service, model.build(), self.world.clone()));
         Ok(service.resource(port))
+    }
+
+    /// Starts a device on another runtime, whose clock may be simulated. It takes the streams that are sent
+    /// to it, over an ordinary cable, and ends with the last sender.
+    pub fn serve_on(&self, runtime: &tokio::runtime::Handle, model: Model) -> Sender<DuplexStream> {
+        let cable = match model {
+            Model::Swept(swept) if !swept.is_vna() => Cable::SLOW_LAN,
+            Model::Grbl(_) | Model::Marlin(_) => Cable::SERIAL,
+            _ => Cable::LAN,
+        };
+        let (sender, clients) = tokio::sync::mpsc::channel(1);
+        runtime.spawn(ordinary::listen(clients, cable, model.build(), self.world.clone()));
+        sender
     }
 
     /// Starts a device behind a pseudo-terminal and returns the name of its serial port.

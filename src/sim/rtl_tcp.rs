@@ -48,13 +48,11 @@ impl RtlTcp {
         let gain_db = if self.automatic_gains.contains(&true) { 30.0 } else { self.gain_db };
         let codes_per_volt = 127.5 * amplitude(gain_db) / LevelUnit::Dbm.magnitude_si(FULL_SCALE_DBM);
         let clock = world.clock();
-        let harmonic = (self.centre_hz / clock.freq_hz).round().max(1.0);
-        let offset = (harmonic * clock.freq_hz - self.centre_hz) / self.rate_hz;
-        let mut line = Phasor::default();
-        if offset.abs() < 0.5 {
-            line = world.line_v(Feed::Probe(0), harmonic, clock);
-            line *= codes_per_volt * world.input_gain(line.norm() * amplitude(gain_db - 49.6));
-        }
+        let band_hz = self.centre_hz - self.rate_hz / 2.0..=self.centre_hz + self.rate_hz / 2.0;
+        let tone = world.tones(Feed::Probe(0), band_hz, clock).pop().unwrap_or_default();
+        let offset = (tone.freq_hz - self.centre_hz) / self.rate_hz;
+        let mut line =
+            tone.volts * codes_per_volt * world.input_gain(tone.volts.norm() * amplitude(gain_db - 49.6));
         let turn = Phasor::cis(TAU * (offset * PERIOD_SAMPLES as f64).round() / PERIOD_SAMPLES as f64);
         let noise_codes = NOISE_CODES.hypot(world.floor_v() * codes_per_volt);
         let mut period = Vec::new();

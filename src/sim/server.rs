@@ -72,6 +72,7 @@ pub async fn converse(
     let lock = || world.lock().unwrap_or_else(PoisonError::into_inner);
     let mut out = Output::default();
     let mut input = [0; 4096];
+    let is_clock_simulated = lock().is_ordinary;
     device.connected(&mut lock(), &mut out);
     while stream.write_all(&std::mem::take(&mut out.bytes)).await.is_ok() && !out.hang_up {
         let count = tokio::select! {
@@ -80,10 +81,16 @@ pub async fn converse(
                 Ok(0) | Err(_) => return,
                 Ok(count) => count,
             },
-            () = wake(device.wake_at()) => 0,
+            () = wake(device.wake_at()), if !is_clock_simulated => 0,
+            () = wake_on_the_runtime_s_clock(device.wake_at()), if is_clock_simulated => 0,
         };
         device.advance(&input[..count], &mut lock(), &mut out);
     }
+}
+
+async fn wake_on_the_runtime_s_clock(at: Option<Instant>) {
+    let Some(at) = at else { return std::future::pending().await };
+    tokio::time::sleep_until(at.into()).await;
 }
 
 pub async fn wake(at: Option<Instant>) {

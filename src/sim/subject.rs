@@ -1,6 +1,7 @@
 //! What lies under the simulated probe. Fields are for a drive of 0 dBm.
 
 use super::board::DemoBoard;
+use super::clocked::ClockedBoard;
 use crate::model::units::{ETA0_OHM, MM, SYSTEM_OHM, wavenumber};
 use crate::model::{Axis, Channel, Field, Phasor, Position, Quantity, Scan};
 use crate::physics::Fields;
@@ -15,6 +16,8 @@ pub const WIRE_HEIGHT_M: f64 = 1.0 * MM;
 #[derive(Clone)]
 pub enum Subject {
     Board(Arc<DemoBoard>),
+    /// It runs by itself, and no drive reaches it.
+    Clocked(Arc<ClockedBoard>),
     /// A stored scan played back: each place has the field of the nearest point.
     Recorded(Arc<Recording>),
     /// A TEM cell, turned so that the wanted field lies along `axis`.
@@ -64,7 +67,7 @@ impl Recording {
 
 impl Subject {
     pub fn is_fixture(&self) -> bool {
-        !matches!(self, Self::Board(_) | Self::Recorded(_))
+        !matches!(self, Self::Board(_) | Self::Clocked(_) | Self::Recorded(_))
     }
 
     pub fn fields(&self, at: Position, freq_hz: f64) -> Fields {
@@ -73,6 +76,7 @@ impl Subject {
         let current_a = Phasor::from(drive_v / SYSTEM_OHM);
         match self {
             Self::Board(board) => board.fields(at, freq_hz),
+            Self::Clocked(board) => board.fields(at, freq_hz),
             Self::Recorded(recording) => recording.fields(at, freq_hz),
             Self::TemCell { field, axis } => {
                 let other = if *axis == Axis::Z { Axis::X } else { Axis::Z };

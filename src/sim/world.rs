@@ -12,6 +12,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use std::cell::Cell;
 use std::f64::consts::TAU;
+use std::ops::RangeInclusive;
 use std::time::SystemTime;
 
 /// GRBL's drivers keep their current this long after a move.
@@ -65,6 +66,13 @@ pub struct Clock {
     pub phase_rad: f64,
 }
 
+/// One line of a free-running board, as it reaches an input.
+#[derive(Clone, Copy, Default)]
+pub struct Tone {
+    pub freq_hz: f64,
+    pub volts: Phasor,
+}
+
 pub struct World {
     pub carriage: Carriage,
     pub subject: Subject,
@@ -99,6 +107,8 @@ pub struct World {
     pub motors_have_supply: bool,
     pub habits: Vec<Habit>,
     pub instrument: InstrumentLog,
+    /// It has the speeds of [`super::ordinary`], on a simulated clock.
+    pub is_ordinary: bool,
     acquisitions: usize,
     /// The last field that was worked out since the clock was read. Hundreds of a trace's points may lie on one line.
     last_output: Cell<Option<(Asked, Phasor)>>,
@@ -138,6 +148,7 @@ impl World {
             motors_have_supply: true,
             habits: Vec::new(),
             instrument: InstrumentLog::default(),
+            is_ordinary: false,
             acquisitions: 0,
             last_output: Cell::new(None),
             planned: Vec::new(),
@@ -251,13 +262,27 @@ impl World {
         volts / (volts.norm() / self.saturation_v).hypot(1.0)
     }
 
-    /// One harmonic of the free-running board.
-    pub fn line_v(&self, feed: Feed, harmonic: f64, clock: Clock) -> Phasor {
+    /// The line of the free-running board that has this nominal frequency.
+    fn line_v(&self, feed: Feed, nominal_hz: f64, clock: Clock) -> Phasor {
         let steady = match feed {
-            Feed::Probe(output) => self.probe_v(output, harmonic * CLOCK_HZ, 0.0),
+            Feed::Probe(output) => self.probe_v(output, nominal_hz, 0.0),
             Feed::Reference => self.reference_v.into(),
         };
-        steady * Phasor::cis(harmonic * clock.phase_rad)
+        steady * Phasor::cis(nominal_hz / CLOCK_HZ * clock.phase_rad)
+    }
+
+    /// The free-running board's lines in a band. A spread one is held at its middle.
+    pub fn tones(&self, feed: Feed, band_hz: RangeInclusive<f64>, clock: Clock) -> Vec<Tone> {
+        const HARMONICS: u32 = 100;
+        let nominal_hz: Vec<f64> = match &self.subject {
+            Subject::Clocked(board) => board.lines().iter().map(|line| line.freq_hz).collect(),
+            _ => (1..=HARMONICS).map(|harmonic| f64::from(harmonic) * CLOCK_HZ).collect(),
+        };
+        let tone = |nominal_hz: f64| {
+            let freq_hz = nominal_hz / CLOCK_HZ * clock.freq_hz;
+            band_hz.contains(&freq_hz).then(|| Tone { freq_hz, volts: self.line_v(feed, nominal_hz, clock) })
+        };
+        nominal_hz.into_iter().filter_map(tone).collect()
     }
 
     /// What a receiver tuned to `freq_hz` sees of the nearest harmonic. `reach_hz` is how far to each
@@ -270,9 +295,10 @@ impl World {
         reach_hz: f64,
         clock: Clock,
     ) -> Phasor {
+        const SKIRT_BANDWIDTHS: f64 = 4.0;
         let passed = |line_hz: f64| {
             let detuning = ((freq_hz - line_hz).abs() - reach_hz).max(0.0) / bandwidth_hz;
-            if detuning > 4.0 { 0.0 } else { 0.5f64.powf(2.0 * detuning * detuning) }
+            if detuning > SKIRT_BANDWIDTHS { 0.0 } else { 0.5f64.powf(2.0 * detuning * detuning) }
         };
         if let (Feed::Probe(_), Some(generator)) = (feed, self.generator) {
             return (generator.volts * passed(generator.freq_hz)).into();
@@ -281,9 +307,19 @@ impl World {
         if let (Feed::Probe(output), true) = (feed, self.subject.is_fixture()) {
             return self.probe_v(output, freq_hz, 0.0);
         }
+        if let Subject::Clocked(board) = &self.subject {
+            let near = board.lines_near(freq_hz, reach_hz + SKIRT_BANDWIDTHS * bandwidth_hz).iter();
+            let read = near.map(|line| {
+                let nearest_hz =
+                    freq_hz.clamp(line.freq_hz - line.width_hz / 2.0, line.freq_hz + line.width_hz / 2.0);
+                self.line_v(feed, line.freq_hz, clock) * passed(nearest_hz) * line.share_in(bandwidth_hz)
+            });
+            // The detector keeps the higher of two lines in one bin.
+            return read.max_by(|a, b| a.norm().total_cmp(&b.norm())).unwrap_or_default();
+        }
         let harmonic = (freq_hz / clock.freq_hz).round().max(1.0);
         let share = passed(harmonic * clock.freq_hz);
-        if share == 0.0 { Phasor::default() } else { self.line_v(feed, harmonic, clock) * share }
+        if share == 0.0 { Phasor::default() } else { self.line_v(feed, harmonic * CLOCK_HZ, clock) * share }
     }
 
     /// The magnitude at a spectrum analyser's input, which the combiner feeds.

@@ -7,7 +7,7 @@ use crate::bench::messages::{Target, Task};
 use crate::bench::plan::Frequencies;
 use crate::bench::setup::{InstrumentKind, Method, Setup};
 use crate::formats::project::Lock;
-use crate::jobs::demo;
+use crate::jobs::demo::Demo;
 use crate::jobs::launch::{Consent, Preparation};
 use crate::model::Result;
 use crate::model::error::require;
@@ -22,7 +22,7 @@ pub enum SimulatedFault {
 }
 
 pub enum BenchCommand {
-    Demo,
+    Demo(Demo),
     /// With the project's set-up.
     Do(Task),
     Launch(Box<Launch>),
@@ -47,7 +47,7 @@ impl App {
         let bench = &mut self.desk.bench;
         bench.follow(&self.desk.document.setup.workspace);
         match command {
-            BenchCommand::Demo => self.open_demo(),
+            BenchCommand::Demo(demo) => self.open_demo(demo),
             BenchCommand::Do(task) => {
                 self.desk.notice = None;
                 bench.request(&self.desk.document.setup, task, Purpose::Plain, None)?;
@@ -105,11 +105,14 @@ impl App {
         bench.request(setup, Task::Check(options), Purpose::Checking, None)
     }
 
-    fn open_demo(&mut self) {
-        self.on_disk(demo::document, |app, document| match app.start_document(document) {
-            Ok(()) => app.desk.drive(BenchCommand::Do(Task::Connect)),
-            Err(problem) => app.desk.fail(&problem),
-        });
+    fn open_demo(&mut self, demo: Demo) {
+        self.on_disk(
+            move || demo.document(),
+            |app, document| match app.start_document(document) {
+                Ok(()) => app.desk.drive(BenchCommand::Do(Task::Connect)),
+                Err(problem) => app.desk.fail(&problem),
+            },
+        );
     }
 
     fn resume(&mut self, id: ScanId, consent: Consent) -> Result<()> {

@@ -14,7 +14,7 @@ use crate::bench::status::{OriginState, Status};
 use crate::bench::traffic::Line;
 use crate::bench::workspace::Workspace;
 use crate::jobs::launch::{Consent, Preparation};
-use crate::jobs::rig::{Rig, demo_board};
+use crate::jobs::rig::Rig;
 use crate::jobs::slot::Waker;
 use crate::model::scan::ScanId;
 use crate::model::{Position, Result, Warning};
@@ -77,8 +77,8 @@ pub struct BenchState {
     rig: Option<Rig>,
     folders: Folders,
     waker: Waker,
-    /// Whether Ctrl-C, SIGTERM and SIGHUP are taken over once there is a rig to stop.
-    hears_signals: bool,
+    /// Only then are Ctrl-C, SIGTERM and SIGHUP taken over, and is a simulated scan slowed down to be watched.
+    on_desktop: bool,
     pending: VecDeque<Purpose>,
     /// A scan whose gantry is ready, while its project is still on its way to the disk.
     waiting_for_project: Option<Box<Launch>>,
@@ -99,12 +99,12 @@ pub struct BenchState {
 }
 
 impl BenchState {
-    pub fn new(folders: Folders, waker: Waker, hears_signals: bool) -> Self {
+    pub fn new(folders: Folders, waker: Waker, on_desktop: bool) -> Self {
         Self {
             rig: None,
             folders,
             waker,
-            hears_signals,
+            on_desktop,
             pending: VecDeque::new(),
             waiting_for_project: None,
             recording: None,
@@ -123,8 +123,9 @@ impl BenchState {
         if let Some(rig) = self.rig.take() {
             return Ok(self.rig.insert(rig));
         }
-        let rig = Rig::start(self.folders.clone(), self.waker.clone())?;
-        if self.hears_signals {
+        let mut rig = Rig::start(self.folders.clone(), self.waker.clone())?;
+        rig.bench.is_watched = self.on_desktop;
+        if self.on_desktop {
             let waker = self.waker.clone();
             rig.bench.stop_on_signals(move || waker())?;
         }
@@ -141,7 +142,7 @@ impl BenchState {
         let is_idle = self.pending.is_empty();
         let rig = self.rig()?;
         if setup.is_virtual() && is_idle {
-            rig.world()?.subject = fixture.unwrap_or_else(demo_board);
+            rig.put_under_probe(setup, fixture)?;
         }
         rig.request(setup, task)?;
         self.pending.push_back(purpose);

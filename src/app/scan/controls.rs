@@ -86,5 +86,6 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, entry: &Entry, picks_region: &mut bool
     if *picks_region {
         hint(ui, "Click a point on the map, or drag over a region.");
     }
+    crate::app::demo::show(ui, desk);
     ui.separator();
 }

@@ -185,6 +185,7 @@ impl SetupView {
                 .strong(),
             );
         }
+        super::demo::show(ui, desk);
         match &refusal {
             Some(refusal) => widgets::warning(ui, refusal),
             None => plan::step_verdict(ui, &mut desk.document.setup),

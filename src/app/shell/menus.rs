@@ -9,13 +9,14 @@ use crate::app::files::{FileRequest, Want};
 use crate::app::opening::{FileCommand, Placement};
 use crate::app::project::ProjectCommand;
 use crate::app::widgets::press;
+use crate::jobs::demo::Demo;
 use crate::jobs::settings::Theme;
 use eframe::egui::{self, Button, Key, KeyboardShortcut, Modifiers, Ui};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Action {
     New,
-    Demo,
+    Demo(Demo),
     Open,
     OpenFolder,
     OpenPath,
@@ -46,7 +47,8 @@ impl Action {
     fn name(self) -> &'static str {
         match self {
             Self::New => "New project",
-            Self::Demo => "New demo project",
+            Self::Demo(Demo::Clocked) => "New demo project",
+            Self::Demo(Demo::Microwave) => "New microwave demo project",
             Self::Open => "Open…",
             Self::OpenFolder => "Open a folder…",
             Self::OpenPath => "Open by typing a path…",
@@ -70,7 +72,7 @@ impl Action {
             Self::ExportScan => Key::E,
             Self::Report => Key::R,
             Self::Undo | Self::Redo => Key::Z,
-            Self::Demo | Self::AddFolder => return None,
+            Self::Demo(_) | Self::AddFolder => return None,
         };
         Some(KeyboardShortcut::new(
             if matches!(self, Self::Redo | Self::OpenFolder) {
@@ -99,7 +101,7 @@ impl App {
         let desk = &mut self.desk;
         match action {
             Action::New => desk.project(ProjectCommand::New),
-            Action::Demo => desk.drive(BenchCommand::Demo),
+            Action::Demo(demo) => desk.drive(BenchCommand::Demo(demo)),
             Action::Open => desk.ask(FileRequest::open(Want::File, Placement::AsProject)),
             Action::AddScan => desk.ask(FileRequest::open(Want::File, Placement::IntoProject)),
             Action::OpenFolder => desk.ask(FileRequest::open(Want::Folder, Placement::AsProject)),
@@ -137,7 +139,17 @@ impl App {
 
     pub(super) fn menus(&mut self, ui: &mut Ui) {
         ui.menu_button("File", |ui| {
-            self.items(ui, &[Action::New, Action::Demo, Action::Open, Action::OpenFolder, Action::OpenPath]);
+            self.items(
+                ui,
+                &[
+                    Action::New,
+                    Action::Demo(Demo::Clocked),
+                    Action::Demo(Demo::Microwave),
+                    Action::Open,
+                    Action::OpenFolder,
+                    Action::OpenPath,
+                ],
+            );
             ui.menu_button("Recent", |ui| super::start::recent_files(ui, &mut self.desk));
             ui.separator();
             self.items(ui, &[Action::AddScan, Action::AddFolder]);

@@ -7,6 +7,7 @@ use crate::app::opening::{FileCommand, Placement};
 use crate::app::project::ProjectCommand;
 use crate::app::theme;
 use crate::app::widgets::{hint, stage};
+use crate::jobs::demo::Demo;
 use eframe::egui::{
     self, Align2, FontId, RichText, Sense, StrokeKind, Ui, WidgetInfo, accesskit::Role, vec2,
 };
@@ -65,27 +66,40 @@ pub fn recent_files(ui: &mut Ui, desk: &mut Desk) {
     }
 }
 
+fn cards(ui: &mut Ui, desk: &mut Desk) {
+    ui.spacing_mut().item_spacing.x = GAP;
+    let demo = "A simulated board that has failed its test. Scan it, find the cause, and try the fix.";
+    if card(ui, Icon::FlaskConical, "Try the demo bench", demo) {
+        desk.drive(BenchCommand::Demo(Demo::Clocked));
+    }
+    let bench = "A CNC frame or 3D printer, with a VNA, spectrum analyser or oscilloscope.";
+    if card(ui, Icon::Cable, "Connect my bench", bench) {
+        desk.project(ProjectCommand::New);
+    }
+    let file =
+        "A project, a table, IEC 61967 XML or a solver's export. Files and folders can be dropped here.";
+    if card(ui, Icon::FolderOpen, "Open a file", file) {
+        desk.ask(FileRequest::open(Want::File, Placement::AsProject));
+    }
+}
+
 pub fn show(ui: &mut Ui, desk: &mut Desk) {
     stage(ui, |ui| {
-        let size = vec2(
-            3.0 * CARD.x + 2.0 * GAP,
-            ui.available_height().min(330.0 + 27.0 * desk.settings.recent.len() as f32),
-        );
-        ui.scope_builder(egui::UiBuilder::new().max_rect(Align2::CENTER_CENTER.align_size_within_rect(size, ui.max_rect())), |ui| {
+        let height = ui.available_height().min(360.0 + 27.0 * desk.settings.recent.len() as f32);
+        let rect = Align2::CENTER_CENTER
+            .align_size_within_rect(vec2(3.0 * CARD.x + 2.0 * GAP, height), ui.max_rect());
+        ui.scope_builder(egui::UiBuilder::new().max_rect(rect), |ui| {
             ui.label(RichText::new("nearscan").size(38.0).strong());
-            ui.label(RichText::new("Scan a board, find what radiates, and see whether it will pass.").size(16.0).weak());
+            let motto = "Scan a board, find what radiates, and see whether it will pass.";
+            ui.label(RichText::new(motto).size(16.0).weak());
             ui.add_space(20.0);
+            ui.horizontal(|ui| cards(ui, desk));
+            ui.add_space(6.0);
             ui.horizontal(|ui| {
-                ui.spacing_mut().item_spacing.x = GAP;
-                if card(ui, Icon::FlaskConical, "Try the demo bench", "A simulated gantry, VNA and board. A scan takes seconds, and needs no hardware.") {
-                    desk.drive(BenchCommand::Demo);
+                if ui.button("Microwave demo").clicked() {
+                    desk.drive(BenchCommand::Demo(Demo::Microwave));
                 }
-                if card(ui, Icon::Cable, "Connect my bench", "A CNC frame or 3D printer, with a VNA, spectrum analyser or oscilloscope.") {
-                    desk.project(ProjectCommand::New);
-                }
-                if card(ui, Icon::FolderOpen, "Open a file", "A project, a table, IEC 61967 XML or a solver's export. Files and folders can be dropped here.") {
-                    desk.ask(FileRequest::open(Want::File, Placement::AsProject));
-                }
+                ui.weak("A VNA with phase up to 10 GHz, for source microscopy and the far field.");
             });
             if !desk.settings.recent.is_empty() {
                 ui.add_space(18.0);

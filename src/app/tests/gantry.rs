@@ -7,7 +7,7 @@ use crate::model::units::MM;
 
 impl User {
     fn opens_the_demo_with_few_points(&mut self) {
-        self.clicks("Try the demo bench");
+        self.clicks("Microwave demo");
         self.types("Step", "20");
         self.types("Sweep points", "11");
         self.settles();

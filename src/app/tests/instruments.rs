@@ -40,7 +40,7 @@ fn an_instrument_is_picked_by_name_or_found_from_its_address_and_is_remembered()
 fn the_live_spectrum_holds_its_peak_while_the_probe_moves_and_the_bench_is_checked() {
     let home = tempfile::tempdir().unwrap();
     let mut user = User::new(home.path());
-    user.clicks("Try the demo bench");
+    user.clicks("Microwave demo");
     user.clicks("1  Bench");
     user.picks("Instrument", "Rigol DSA800");
     let plan = &mut user.app().desk.document.setup.scan;

@@ -126,7 +126,7 @@ impl User {
     }
 
     fn starts_a_small_demo(&mut self) {
-        self.clicks("Try the demo bench");
+        self.clicks("Microwave demo");
         self.types("Step", "5");
         self.types("Sweep points", "34");
         self.clicks("Start scan");

@@ -6,7 +6,7 @@ use super::*;
 fn from_the_demo_to_a_ranked_source_a_report_and_the_reopened_project() {
     let home = folder();
     let mut user = User::new(home.path());
-    user.clicks("Try the demo bench");
+    user.clicks("Microwave demo");
     user.clicks("Start scan");
     user.sees("readings,");
     user.sees("Measured 1,485 points");
@@ -88,7 +88,7 @@ fn a_scan_that_loses_its_connection_resumes() {
 fn a_keep_out_drawn_on_the_photo_refuses_the_plan_until_it_is_undone() {
     let home = folder();
     let mut user = User::new(home.path());
-    user.clicks("Try the demo bench");
+    user.clicks("Microwave demo");
     user.sees("1,485 points");
     user.drags([0.25, 0.25], [0.75, 0.75]);
     assert!((0.05..0.065).contains(&user.app().desk.document.setup.scan.area.width_m()));

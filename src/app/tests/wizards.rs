@@ -47,7 +47,7 @@ fn measures(user: &mut User) {
 fn a_tem_cell_calibration_leads_to_a_calibrated_scan() {
     let home = folder();
     let mut user = User::new(home.path());
-    user.clicks("Try the demo bench");
+    user.clicks("Microwave demo");
     user.sees("1,485 points");
     user.clicks("Calibrate");
     measures(&mut user);

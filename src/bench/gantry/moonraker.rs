@@ -2,7 +2,9 @@
 //! abandoned leaves nothing behind, and a stop never waits for a move.
 
 use super::{Device, Fault, GantrySetup, Result, Traffic};
+use crate::bench::link::Stream;
 use crate::bench::setup::Address;
+use crate::bench::simulation::Outlet;
 use crate::bench::traffic::Direction;
 use crate::model::error::require;
 use serde::Deserialize;
@@ -57,6 +59,8 @@ pub struct Moonraker {
     host: String,
     port: u16,
     api_key: String,
+    /// In place of the host, on the simulated clock.
+    outlet: Option<Outlet>,
     timeout_s: f64,
     traffic: Traffic,
 }
@@ -71,7 +75,9 @@ fn disconnected(cause: impl ToString) -> Fault {
 
 impl Moonraker {
     pub fn new(setup: &GantrySetup, traffic: Traffic) -> Result<Self> {
+        let outlet = if let Address::Wired(outlet) = &setup.address { Some(outlet.clone()) } else { None };
         let (host, port) = match &setup.address {
+            Address::Wired(_) => ("simulated".to_owned(), 0),
             Address::Served(port) => (std::net::Ipv4Addr::LOCALHOST.to_string(), *port),
             Address::Tcp { host, port } if !host.trim().is_empty() => (host.trim().to_owned(), *port),
             _ => {
@@ -85,7 +91,7 @@ impl Moonraker {
             host.chars().chain(api_key.chars()).all(|letter| letter.is_ascii_graphic()),
             "Moonraker's host and API key cannot hold spaces or line breaks"
         );
-        Ok(Self { host, port, api_key, timeout_s: setup.timeout_s, traffic })
+        Ok(Self { host, port, api_key, outlet, timeout_s: setup.timeout_s, traffic })
     }
 
     pub async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
@@ -126,10 +132,13 @@ impl Moonraker {
         Err(Fault::Refused { device: Device::Gantry, cause })
     }
 
-    async fn open(&self) -> Result<TcpStream> {
+    async fn open(&self) -> Result<Box<dyn Stream>> {
+        if let Some(outlet) = &self.outlet {
+            return Ok(Box::new(outlet.plug_in().await.map_err(disconnected)?));
+        }
         let connecting = TcpStream::connect((self.host.as_str(), self.port));
         let cause = match timeout(Duration::from_secs_f64(self.timeout_s), connecting).await {
-            Ok(Ok(stream)) => return Ok(stream),
+            Ok(Ok(stream)) => return Ok(Box::new(stream)),
             Ok(Err(cause)) => cause.to_string(),
             Err(_) => "no answer".into(),
         };
@@ -141,7 +150,7 @@ impl Moonraker {
     }
 
     /// In HTTP/1.0, to which no server replies in chunks.
-    async fn exchange(&self, stream: &mut TcpStream, target: &str, body: &str) -> Result<Response> {
+    async fn exchange(&self, stream: &mut Box<dyn Stream>, target: &str, body: &str) -> Result<Response> {
         let mut request = format!("{target} HTTP/1.0\r\nHost: {}:{}\r\n", self.host, self.port);
         if !self.api_key.is_empty() {
             request += &format!("X-Api-Key: {}\r\n", self.api_key);

@@ -17,7 +17,7 @@ use std::io;
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 use tokio::time::{Instant, timeout, timeout_at};
-pub use transport::Clear;
+pub use transport::{Clear, Stream};
 use transport::{MAX_REPLY_BYTES, Reply, Transport};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);

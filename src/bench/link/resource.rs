@@ -3,6 +3,7 @@
 use super::transport::{Stream, Transport, Wire};
 use super::{hislip, prologix, vicp, vxi11};
 use crate::bench::setup::Address;
+use crate::bench::simulation::Outlet;
 use std::net::Ipv4Addr;
 use std::str::FromStr;
 use std::{fmt, io};
@@ -36,6 +37,7 @@ impl fmt::Display for UsbName {
 pub enum Port {
     Tcp { host: String, port: u16 },
     Serial { name: String, baud: u32 },
+    Simulated(Outlet),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -78,6 +80,7 @@ impl Port {
         match self {
             Self::Tcp { host, .. } => host,
             Self::Serial { name, .. } => name,
+            Self::Simulated(_) => "the virtual bench",
         }
     }
 
@@ -88,6 +91,7 @@ impl Port {
                 stream.set_nodelay(true)?;
                 Ok(Box::new(stream))
             }
+            Self::Simulated(outlet) => Ok(Box::new(outlet.plug_in().await?)),
             Self::Serial { name, baud } => match tokio_serial::new(name, *baud).open_native_async() {
                 Ok(stream) => Ok(Box::new(stream)),
                 Err(cause) if cause.kind == tokio_serial::ErrorKind::Io(io::ErrorKind::PermissionDenied) => {
@@ -113,6 +117,7 @@ impl Resource {
             }
             Address::Visa(text) => text.parse()?,
             Address::Served(port) => Self::Raw(Port::tcp(&Ipv4Addr::LOCALHOST.to_string(), *port)),
+            Address::Wired(outlet) => Self::Raw(Port::Simulated(outlet.clone())),
             Address::Virtual => return Ok(None),
         }))
     }
@@ -142,6 +147,7 @@ impl Resource {
     pub fn description(&self) -> String {
         match self {
             Self::Raw(Port::Tcp { port, .. }) => format!("a raw socket on port {port}"),
+            Self::Raw(Port::Simulated(_)) => "a simulated link".into(),
             Self::Raw(Port::Serial { .. }) => "a serial port".into(),
             Self::Vicp(_) => "VICP".into(),
             Self::Vxi11 { .. } => "VXI-11".into(),

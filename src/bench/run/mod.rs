@@ -62,6 +62,7 @@ pub async fn scan(
     let is_whole_adaptive_scan = setup.scan.adaptive && store.scan.positions().is_empty();
     let mut procedure = procedure::of(setup.receiver.method, meter, &store.scan);
     stage.forget_manual_steps();
+    let began = std::time::Instant::now();
     let mut engine = Engine::new(stage, store, &setup, reporter, pause);
     let tour = match job.target {
         Target::Repeat(_, area) => coverage::again(&mut engine, &mut *procedure, &all, area).await?,
@@ -76,6 +77,7 @@ pub async fn scan(
         points: engine.tally.measured.len(),
         kept_out: engine.tally.kept_out.len(),
         seconds: engine.tally.stopwatch.elapsed_s(),
+        real_s: began.elapsed().as_secs_f64(),
         estimated_s: engine.tally.estimated_s,
         full_grid_s: full_grid_s.iter().sum(),
         full_grid_points: all.len(),

@@ -10,11 +10,12 @@ use crate::bench::estimate::{self, Preview};
 use crate::bench::messages::{Event, ScanSummary, Target, Task, TaskEnd};
 use crate::bench::plan::Frequencies;
 use crate::bench::setup::Setup;
+use crate::bench::simulation::SimulatedBoard;
 use crate::bench::status::Status;
 use crate::bench::workspace::{HeightMap, Travel};
 use crate::formats::project::{Editor, Existing, Holder, Lock};
 use crate::formats::{self, PROJECT_EXTENSION, TableHints, json};
-use crate::jobs::demo;
+use crate::jobs::demo::{self, Demo};
 use crate::jobs::document::{Document, Entry};
 use crate::jobs::launch::{Consent, Preparation};
 use crate::jobs::rig::Rig;
@@ -38,6 +39,12 @@ pub struct Scan {
     /// Scan the simulated board on the virtual bench
     #[arg(long)]
     demo: bool,
+    /// With --demo: which board
+    #[arg(long, value_name = "BOARD", requires = "demo", conflicts_with = "device")]
+    demo_board: Option<Demo>,
+    /// With the clocked demo board: fit its fix, a ferrite bead in the USB clock
+    #[arg(long, requires = "demo_board")]
+    demo_fix: bool,
     /// With --demo: play back this scan as the board
     #[arg(long, value_name = "SCAN", requires = "demo")]
     device: Option<PathBuf>,
@@ -93,6 +100,8 @@ struct PlanJson {
 struct ScanJson {
     points: usize,
     seconds: f64,
+    /// By the bench's own clock, as the estimates are. It differs from `seconds` where that is simulated.
+    bench_seconds: f64,
     estimated_seconds: f64,
     full_grid_points: usize,
     full_grid_seconds: f64,
@@ -117,7 +126,15 @@ impl Scan {
         if let Some(path) = &self.plan {
             return Ok(Some(Document { setup: json::read(path)?, ..Document::default() }));
         }
-        self.demo.then(demo::document).transpose()
+        if !self.demo {
+            return Ok(None);
+        }
+        let mut document = self.demo_board.unwrap_or_default().document()?;
+        if self.demo_fix {
+            require!(self.demo_board == Some(Demo::Clocked), "only the clocked demo board has a fix");
+            document.setup.simulation = Some(SimulatedBoard::ClockedWithFix);
+        }
+        Ok(Some(document))
     }
 
     /// The project as it exists, or as it will be made, and the set-up of this run.
@@ -341,6 +358,9 @@ fn record(
 fn summarise(summary: ScanSummary, preparation: &Preparation, lock: &Lock) -> Outcome {
     let mut sheet = Sheet::new("Scan finished", preparation.setup.is_virtual());
     sheet.fact("Measured", summary);
+    if preparation.setup.has_simulated_clock() {
+        sheet.fact("Clock", format!("simulated; the run itself took {}", format_duration(summary.real_s)));
+    }
     for warning in &preparation.warnings {
         sheet.warn(warning.clone());
     }
@@ -350,7 +370,8 @@ fn summarise(summary: ScanSummary, preparation: &Preparation, lock: &Lock) -> Ou
     }
     let json = ScanJson {
         points: summary.points,
-        seconds: summary.seconds,
+        seconds: summary.real_s,
+        bench_seconds: summary.seconds,
         estimated_seconds: summary.estimated_s,
         full_grid_points: summary.full_grid_points,
         full_grid_seconds: summary.full_grid_s,

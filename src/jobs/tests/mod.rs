@@ -10,6 +10,7 @@ mod instruments;
 mod links;
 mod phase;
 mod scanning;
+mod simulated_clock;
 pub mod workshop;
 
 use super::demo;

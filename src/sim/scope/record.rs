@@ -82,12 +82,10 @@ impl Scope {
         let passed_hz =
             world.mixer_lo_hz.map_or(self.model.specification().bandwidth_hz, |_| MIXER_BANDWIDTH_HZ);
         let mut volts = vec![0.0; record.samples.min(MOST_SAMPLES)];
-        for harmonic in (1..=100).map(f64::from) {
-            let freq_hz = harmonic * clock.freq_hz - world.mixer_lo_hz.unwrap_or(0.0);
-            if freq_hz.abs() > passed_hz {
-                continue;
-            }
-            let line_v = world.line_v(feed, harmonic, clock);
+        let lo_hz = world.mixer_lo_hz.unwrap_or(0.0);
+        for tone in world.tones(feed, lo_hz - passed_hz..=lo_hz + passed_hz, clock) {
+            let freq_hz = tone.freq_hz - lo_hz;
+            let line_v = tone.volts;
             let at_input_v = line_v.norm() * 1e-3 / self.panel.number_of(Knob::Scale, channel);
             let mut value =
                 line_v * world.input_gain(at_input_v) * self.response(channel, freq_hz) * lo * SQRT_2;

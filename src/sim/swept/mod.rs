@@ -87,7 +87,7 @@ impl Swept {
                 *number *= 0.5;
             }
         }
-        self.running = Some((began + Duration::from_secs_f64(self.sweep_s()), fresh));
+        self.running = Some((began + Duration::from_secs_f64(self.sweep_s(world)), fresh));
         if is_injected && !matches!(self.model, LibreVna | XSeries | Fsv) {
             return Reply::Error("+201,\"Receiver overload\"");
         }
@@ -137,7 +137,7 @@ impl Swept {
     }
 
     /// How each model says whether it is sweeping or overloaded.
-    fn status(&self, command: &Command<'_>) -> Option<Reply> {
+    fn status(&self, command: &Command<'_>, world: &World) -> Option<Reply> {
         let end = self.running.as_ref().map(|(end, _)| *end);
         let busy = |yes: &str, no: &str| text(if end.is_some() { yes } else { no });
         let overloaded = |yes: &str, no: &str| text(if self.overloaded { yes } else { no });
@@ -153,7 +153,7 @@ impl Swept {
             XSeries if command.is("STATus:QUEStionable:INTegrity:CONDition?") => overloaded("16", "0"),
             Fsv if command.is("STATus:QUEStionable:POWer:CONDition?") => overloaded("1", "2"),
             LibreVna | CopperMountain | FieldFox => return None,
-            _ if command.is("[SENSe]:SWEep:TIME?") => Reply::Text(format!("{:E}", self.sweep_s())),
+            _ if command.is("[SENSe]:SWEep:TIME?") => Reply::Text(format!("{:E}", self.sweep_s(world))),
             _ => return None,
         })
     }
@@ -260,7 +260,7 @@ impl Swept {
 
     fn respond(&mut self, command: &Command<'_>, world: &mut World) -> Reply {
         let model = self.model;
-        if let Some(reply) = self.status(command) {
+        if let Some(reply) = self.status(command, world) {
             return reply;
         }
         if let Some((knob, reply)) =

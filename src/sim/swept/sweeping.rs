@@ -5,6 +5,7 @@ use super::{Swept, Trace, USERS_TRACE};
 use crate::model::Phasor;
 use crate::model::units::{LevelUnit, amplitude};
 use crate::sim::habits::{Knob, Misuse};
+use crate::sim::ordinary;
 use crate::sim::world::{Clock, Feed, World};
 
 /// The sweep time that the last user typed in, as a share of what the filters need.
@@ -29,13 +30,20 @@ impl Swept {
         self.panel.number(Knob::Stop) - self.panel.number(Knob::Start)
     }
 
-    pub(super) fn sweep_s(&self) -> f64 {
+    pub(super) fn sweep_s(&self, world: &World) -> f64 {
         let bandwidth_hz = self.panel.number(Knob::Bandwidth);
+        if self.model.is_vna() && world.is_ordinary {
+            return ordinary::vna_sweep_s(self.points(), bandwidth_hz);
+        }
         if self.model.is_vna() {
             return self.points() as f64 / bandwidth_hz;
         }
         let video_hz = self.panel.number(Knob::VideoBandwidth).min(bandwidth_hz);
-        let needed_s = 1e-3 + 0.01 * self.span_hz() / (bandwidth_hz * video_hz);
+        let needed_s = if world.is_ordinary {
+            ordinary::analyser_sweep_s(self.span_hz(), bandwidth_hz, video_hz)
+        } else {
+            1e-3 + 0.01 * self.span_hz() / (bandwidth_hz * video_hz)
+        };
         if self.panel.is_wrong(Knob::AutoSweepTime) { HURRY * needed_s } else { needed_s }
     }
 

@@ -1,4 +1,6 @@
-//! The demo: the virtual bench, its board, and a plan for it.
+//! The demos: the virtual bench, its two boards, and a plan for each.
+
+pub mod clocked;
 
 use super::document::{Board, Document};
 use super::rig::Rig;
@@ -16,6 +18,24 @@ use crate::model::{Area, Axis, Field, Position, Quantity, Result, Scan};
 use crate::sim;
 use crate::sim::subject::{Recording, Subject};
 use std::sync::Arc;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
+pub enum Demo {
+    /// Resonances up to 10 GHz, which a VNA drives, on a gantry far quicker than any real one
+    #[default]
+    Microwave,
+    /// A regulator, two clocks and a cable under an analyser, with real speeds on a simulated clock
+    Clocked,
+}
+
+impl Demo {
+    pub fn document(self) -> Result<Document> {
+        match self {
+            Self::Microwave => document(),
+            Self::Clocked => clocked::document(),
+        }
+    }
+}
 
 pub fn setup() -> Setup {
     Setup {
@@ -46,6 +66,7 @@ pub fn setup() -> Setup {
             settle_s: 0.0,
             ..ScanPlan::default()
         },
+        simulation: None,
     }
 }
 
