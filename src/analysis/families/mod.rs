@@ -157,7 +157,8 @@ impl Families {
     }
 
     pub fn levels_of(&self, scan: &Scan, component: Component, family: &Family) -> Vec<Level> {
-        let mut highest = vec![Level { magnitude: f64::NAN, strongest_bin: 0 }; scan.positions().len()];
+        let mut highest =
+            vec![Level { magnitude: f64::NAN, strongest_bin: 0, is_partial: false }; scan.positions().len()];
         for tone in family.own_tones() {
             let selection = Selection { component, bins: self.tones[tone].bins.clone(), fold: Fold::Peak };
             for (top, level) in highest.iter_mut().zip(selection.levels(scan)) {
