@@ -87,6 +87,21 @@ struct Spread {
     patterned: bool,
 }
 
+/// After its first pass a quick scan may sweep only the lines, so its later points show nothing of the noise.
+fn swept_whole(scan: &Scan, tracks: &[usize], points: Vec<usize>) -> Vec<usize> {
+    /// Some samples may be missing anywhere.
+    const NEARLY_ALL: f64 = 0.9;
+    let known = |point: usize| {
+        let samples = tracks.iter().filter_map(|&track| scan.sweep(point, track)).flatten();
+        samples.filter(|sample| sample.is_finite()).count() as f64
+    };
+    if !scan.provenance.adaptive {
+        return points;
+    }
+    let most = points.iter().map(|&point| known(point)).fold(0.0, f64::max);
+    points.into_iter().filter(|&point| known(point) >= NEARLY_ALL * most).collect()
+}
+
 impl<'a> Maps<'a> {
     fn new(scan: &'a Scan, quantity: Quantity) -> Self {
         let channels = scan.channels().enumerate();
@@ -98,6 +113,7 @@ impl<'a> Maps<'a> {
             quantile((0..scan.positions().len()).map(|point| read(point) as f64).filter(|n| *n > 0.0), 0.5);
         let points: Vec<usize> =
             (0..scan.positions().len()).filter(|&point| read(point) as f64 == usual).collect();
+        let points = swept_whole(scan, &tracks, points);
         let nearest =
             neighbours::nearest(&points.iter().map(|&point| scan.positions()[point]).collect::<Vec<_>>());
         let sampled = (0..points.len()).step_by(points.len().div_ceil(SAMPLED_POINTS).max(1));

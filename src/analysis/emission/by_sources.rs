@@ -165,7 +165,7 @@ fn scan_allowances(readings: &Readings, assembly: &Assembly) -> Vec<Allowance> {
 
     let height_m =
         readings.points.iter().map(|point| point.z_m).fold(f64::INFINITY, f64::min) - assembly.ground.0;
-    let coarseness = (readings.step_m / height_m - FINE_STEP).clamp(0.0, 3.0);
+    let coarseness = (readings.felt_step_m(field) / height_m - FINE_STEP).clamp(0.0, 3.0);
     allowances.push(Allowance::even(Doubt::CoarseStep, COARSE_STEP_DB * coarseness));
 
     let inside = readings.area().grown(-readings.step_m / 2.0);

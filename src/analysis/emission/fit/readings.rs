@@ -62,8 +62,7 @@ impl Readings {
             let value = scan.value(point, tracks[pass], bin)? * scale;
             Some(if has_phase { value } else { value.norm().into() })
         };
-        let (groups, step_m) =
-            grouped(scan.positions(), usual_step_m(scan.positions()), passes.len(), has_phase);
+        let (groups, step_m) = grouped(scan.positions(), usual_step_m(scan), passes.len(), has_phase);
         let mut points = Vec::new();
         let mut rows = Vec::new();
         let mut values = Vec::new();
@@ -130,6 +129,21 @@ impl Readings {
         if roughness > ROUGH_SHARE.powi(2) * power { (power / quiet.len() as f64).sqrt() } else { 0.0 }
     }
 
+    /// The distance between the points, each counted by its share of the field over the board. A quick scan's
+    /// points crowd around its hot spots, so their usual distance would hide the gaps in the rest.
+    pub fn felt_step_m(&self, field: Field) -> f64 {
+        let nearest = neighbours::nearest(&self.points);
+        let mut total = 0.0;
+        let mut weighted_m = 0.0;
+        for ((point, other), power) in self.points.iter().zip(nearest).zip(self.powers(field)) {
+            let gap_m = point.xy().distance_m(self.points[other].xy());
+            let share = power.sqrt() * gap_m * gap_m;
+            total += share;
+            weighted_m += share * gap_m;
+        }
+        self.step_m.max(weighted_m / total)
+    }
+
     pub fn len(&self) -> usize {
         self.rows.len()
     }
@@ -180,12 +194,16 @@ fn middle(positions: &[Position], group: &[usize]) -> Position {
         * (group.len() as f64).recip()
 }
 
-fn usual_step_m(positions: &[Position]) -> f64 {
+/// Of a scan that was refined, it is the step around its hot spots, which the sources must resolve.
+fn usual_step_m(scan: &Scan) -> f64 {
+    const REFINED_SHARE: f64 = 0.15;
+    let positions = scan.positions();
+    let share = if scan.provenance.adaptive { REFINED_SHARE } else { 0.5 };
     let mut flat: Vec<Position> = positions.iter().map(|position| position.xy().at_height(0.0)).collect();
     flat.sort_by_key(|position| position.key());
     flat.dedup_by_key(|position| position.key());
     let nearest = neighbours::nearest(&flat);
-    quantile(flat.iter().zip(nearest).map(|(position, other)| position.distance_m(flat[other])), 0.5)
+    quantile(flat.iter().zip(nearest).map(|(position, other)| position.distance_m(flat[other])), share)
 }
 
 /// The points in square cells of a few steps, with the cells' side. Phasors are averaged over a
