@@ -24,6 +24,7 @@ mod observations;
 pub mod phase;
 pub mod plane;
 pub mod propagate;
+pub mod refinement;
 pub mod registration;
 pub mod slices;
 pub mod waveform;

@@ -62,7 +62,8 @@ impl App {
     }
 
     fn new_project(&mut self) -> Result<()> {
-        let setup = self.desk.settings.bench.clone().unwrap_or_default().for_another_board();
+        let mut setup = self.desk.settings.bench.clone().unwrap_or_default().for_another_board();
+        setup.scan.quick.get_or_insert_default();
         self.start_document(Document { setup, ..Document::default() })
     }
 

@@ -2,6 +2,7 @@
 
 use super::gantry::{AxisLimits, Facts};
 use super::plan::Frequencies;
+use super::quick::{self, Quick, ReadingTimes};
 use super::schedule::{self, Step};
 use super::setup::{Firmware, GantrySetup, InstrumentKind, ReceiverSetup, Setup};
 use super::status::OriginState;
@@ -67,6 +68,24 @@ impl Timing {
     pub fn travel_s(&self, from: Position, to: Position) -> f64 {
         let across_s = self.horizontal.travel_s(from.xy().distance_m(to.xy()));
         across_s.max(self.vertical.travel_s((to.z_m - from.z_m).abs()))
+    }
+
+    /// A straight move with its commands.
+    pub fn move_s(&self, from: Position, to: Position) -> f64 {
+        if from == to { 0.0 } else { self.travel_s(from, to) + self.exchange_s }
+    }
+
+    pub fn at_speed(self, speed_m_s: f64) -> Self {
+        Self { horizontal: Drive { speed_m_s, ..self.horizontal }, ..self }
+    }
+
+    /// The highest speed that the gantry reaches from rest within a distance.
+    pub fn speed_within_m_s(&self, distance_m: f64) -> f64 {
+        self.horizontal.speed_m_s.min((2.0 * self.horizontal.acceleration_m_s2 * distance_m).sqrt())
+    }
+
+    pub fn ramp_s(&self, speed_m_s: f64) -> f64 {
+        speed_m_s / self.horizontal.acceleration_m_s2
     }
 }
 
@@ -142,6 +161,39 @@ pub struct Preview {
     pub refusal: Option<Error>,
 }
 
+/// The time of one reading while refining, which is mostly a short hop from the last.
+pub fn usual_stop_s(setup: &Setup, timing: Timing, reading_s: f64) -> f64 {
+    let hop_m = setup.scan.pattern().stride.div_ceil(2) as f64 * setup.scan.step_m;
+    timing.move_s(Position::default(), Position::new(hop_m, 0.0, 0.0)) + setup.scan.settle_s + reading_s
+}
+
+/// The points and the time of a quick scan of an ordinary board.
+fn quick_preview(setup: &Setup, quick: &Quick, timing: Timing, reading_s: f64) -> (usize, f64) {
+    /// Of a reading that is one sweep. The rest is read out while the probe moves on.
+    const ACQUISITION_SHARE: f64 = 0.8;
+    let plan = &setup.scan;
+    let pattern = plan.pattern();
+    let is_one_sweep = setup.receiver.sweeps == 1 && matches!(plan.frequencies, Frequencies::Sweep(_));
+    let acquisition_s = if is_one_sweep { ACQUISITION_SHARE * reading_s } else { reading_s };
+    let nodes = quick.first_nodes(&pattern);
+    let positions = plan.positions(&nodes, &setup.workspace);
+    let steps = schedule::steps(setup, &positions, None);
+    let later = quick.refining_points(&pattern) * plan.heights_m.len();
+    let later_steps = (later * steps.len()) as f64 / positions.len().max(1) as f64;
+    let later_s = later_steps * usual_stop_s(setup, timing, acquisition_s);
+    let speed_m_s =
+        quick::flight_speed_m_s(setup, timing, ReadingTimes { acquisition_s, whole_s: reading_s });
+    let (Some(speed_m_s), Some(&start)) = (speed_m_s.filter(|_| is_one_sweep), positions.first()) else {
+        let first_s: f64 = durations_s(setup, &steps, None, timing, acquisition_s).iter().sum();
+        return (positions.len() + later, first_s + later_s);
+    };
+    let legs = quick::legs(setup, &nodes, start);
+    let pass_s: f64 = quick::durations_s(setup, &legs, start, timing, speed_m_s).iter().sum();
+    let calibration_s = 2.0 * plan.area.width_m() / speed_m_s;
+    let flown: usize = legs.iter().map(|leg| leg.flown().len().max(1)).sum();
+    (flown + later, calibration_s + schedule::axes(setup).len() as f64 * pass_s + later_s)
+}
+
 /// What Setup shows before a scan. An adaptive scan is taken to use all the points it may.
 pub fn preview(setup: &Setup, timing: Option<Timing>) -> Result<Preview> {
     setup.validate()?;
@@ -166,9 +218,9 @@ pub fn preview(setup: &Setup, timing: Option<Timing>) -> Result<Preview> {
         let unreachable = || all.windows(2).find_map(|pair| workspace.route(pair[0], pair[1]).err());
         all.iter().find_map(|&position| workspace.check(position).err()).or_else(unreachable)
     };
-    Ok(Preview {
-        points: positions.len(),
-        seconds: durations_s(setup, &steps, None, timing, reading_s).iter().sum(),
-        refusal,
-    })
+    let (points, seconds) = match &setup.scan.quick {
+        Some(quick) => quick_preview(setup, quick, timing, reading_s),
+        None => (positions.len(), durations_s(setup, &steps, None, timing, reading_s).iter().sum()),
+    };
+    Ok(Preview { points, seconds, refusal })
 }

@@ -6,6 +6,7 @@ use super::plan::Frequencies;
 use super::setup::Setup;
 use super::status::Status;
 use super::workspace::HeightMap;
+use crate::analysis::refinement::Confidence;
 use crate::formats::project::Lock;
 use crate::model::corrections::Corrections;
 use crate::model::scan::ScanId;
@@ -131,7 +132,10 @@ impl Prompt {
 pub struct ScanProgress {
     pub done: usize,
     pub total: usize,
+    pub elapsed_s: f64,
     pub seconds_left: f64,
+    /// Once a quick scan has looked at its first pass.
+    pub confidence: Option<Confidence>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -147,8 +151,11 @@ pub struct ScanSummary {
     /// The estimate for every point of the plan, travel included.
     pub full_grid_s: f64,
     pub full_grid_points: usize,
-    /// Whether this one run was a whole adaptive scan.
+    /// Whether this one run was a whole adaptive or quick scan.
     pub adaptive: bool,
+    /// How many readings were taken without stopping.
+    pub in_motion: usize,
+    pub confidence: Option<Confidence>,
 }
 
 impl ScanSummary {
@@ -162,6 +169,9 @@ impl ScanSummary {
 impl fmt::Display for ScanSummary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} points in {}", format_count(self.points), format_duration(self.seconds))?;
+        if let Some(confidence) = self.confidence {
+            write!(f, ", with {confidence}")?;
+        }
         if self.kept_out > 0 {
             write!(f, "; {} more lie in a keep-out, and were left out", format_count(self.kept_out))?;
         }

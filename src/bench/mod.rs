@@ -15,6 +15,7 @@ mod meter;
 pub mod plan;
 mod position_memory;
 pub mod position_record;
+pub mod quick;
 pub mod receiver;
 mod receiver_link;
 mod run;
@@ -24,6 +25,7 @@ mod signals;
 pub mod simulation;
 mod stage;
 pub mod status;
+mod stretches;
 pub mod traffic;
 pub mod workspace;
 

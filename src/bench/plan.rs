@@ -1,6 +1,8 @@
 //! Where and at which frequencies to measure.
 
+use super::quick::Quick;
 use super::workspace::Workspace;
+use crate::analysis::refinement::Pattern;
 use crate::model::error::require;
 use crate::model::geometry::Lattice;
 use crate::model::units::{MM, format_count, in_mm, list_in_mm};
@@ -108,6 +110,9 @@ pub struct ScanPlan {
     pub orientations: Vec<Axis>,
     pub settle_s: f64,
     pub adaptive: bool,
+    /// It takes the place of `adaptive`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub quick: Option<Quick>,
     pub drift: Option<DriftCheck>,
 }
 
@@ -122,6 +127,7 @@ impl Default for ScanPlan {
             orientations: vec![Axis::X],
             settle_s: 0.1,
             adaptive: false,
+            quick: None,
             drift: None,
         }
     }
@@ -131,6 +137,11 @@ impl ScanPlan {
     pub fn validate(&self) -> Result<()> {
         require!(self.area.is_ordered(), "the scan area's min must lie left of and below its max");
         require!(self.step_m >= 1e-6, "the step must be at least 0.001 mm");
+        if let Some(quick) = &self.quick {
+            require!(quick.blur_m >= 0.0, "the blur allowed cannot be negative");
+            let is_inside = |place: &Xy| self.lattice().nearest(*place).is_some();
+            require!(quick.revisit.iter().all(is_inside), "a place to revisit lies outside the scan area");
+        }
         require!(!self.heights_m.is_empty(), "give at least one height");
         require!((0.0..=600.0).contains(&self.settle_s), "the settling time must lie between 0 and 600 s");
         require!(
@@ -147,6 +158,16 @@ impl ScanPlan {
 
     pub fn lattice(&self) -> Lattice {
         Lattice::filling(self.area, self.step_m)
+    }
+
+    /// The nodes of a quick scan.
+    pub fn pattern(&self) -> Pattern {
+        Pattern::new(self.lattice(), self.lowest_height_m(), self.frequencies.highest_hz())
+    }
+
+    /// Whether only some of the nodes are measured.
+    pub fn is_sparse(&self) -> bool {
+        self.adaptive || self.quick.is_some()
     }
 
     pub fn lowest_height_m(&self) -> f64 {

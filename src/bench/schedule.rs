@@ -31,30 +31,47 @@ impl Step {
     }
 }
 
+/// How the probe is turned for each pass.
+pub fn axes(setup: &Setup) -> Vec<Option<Axis>> {
+    if setup.receiver.three_axis { vec![None] } else { setup.axes().into_iter().map(Some).collect() }
+}
+
+/// Whether a scan has the point that a step belongs to.
+pub fn is_measured(scan: &Scan, step: &Step) -> bool {
+    let point_and_track = scan.point_at(step.position).zip(scan.track_of(step.channels()[0]));
+    point_and_track.is_some_and(|(point, track)| scan.sweep(point, track).is_some())
+}
+
 /// The readings that measure `positions`, less those that `already` holds.
 pub fn steps(setup: &Setup, positions: &[Position], already: Option<&Scan>) -> Vec<Step> {
+    steps_along(setup, &axes(setup), positions, already)
+}
+
+/// The same for some of the orientations, in their order.
+pub fn steps_along(
+    setup: &Setup,
+    axes: &[Option<Axis>],
+    positions: &[Position],
+    already: Option<&Scan>,
+) -> Vec<Step> {
     const PARTS: [Role; 3] = [Role::ProbeAlone, Role::Sum, Role::ShiftedSum];
     let passes: Vec<&[Role]> = match setup.receiver.method {
         Method::ThreeReadings { switched: true, .. } => vec![&PARTS],
         Method::ThreeReadings { .. } => PARTS.chunks(1).collect(),
         _ => vec![&[Role::Point]],
     };
-    let axes =
-        if setup.receiver.three_axis { vec![None] } else { setup.axes().into_iter().map(Some).collect() };
     let parts: HashSet<_> = already
         .iter()
         .flat_map(|scan| scan.auxiliary())
         .map(|r| (r.position.key(), r.channel, r.role))
         .collect();
     let is_done = |step: &Step| {
-        let channel = step.channels()[0];
-        let measured =
-            already.and_then(|scan| scan.sweep(scan.point_at(step.position)?, scan.track_of(channel)?));
-        measured.is_some() || parts.contains(&(step.position.key(), channel, step.role))
+        already.is_some_and(|scan| is_measured(scan, step))
+            || parts.contains(&(step.position.key(), step.channels()[0], step.role))
     };
     let mut order = positions.to_vec();
     let mut all = Vec::new();
-    for axis in axes {
+    for &axis in axes {
         let mut own = Vec::new();
         for roles in &passes {
             let pass = order

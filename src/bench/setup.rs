@@ -393,7 +393,10 @@ impl Setup {
             PlanChange::Step { step_m } => self.scan.step_m = step_m,
             PlanChange::Area(area) => self.scan.area = area,
             PlanChange::NarrowerBandwidth => self.receiver.bandwidth_hz /= 10.0,
-            PlanChange::EveryPoint => self.scan.adaptive = false,
+            PlanChange::EveryPoint => {
+                self.scan.adaptive = false;
+                self.scan.quick = None;
+            }
             PlanChange::BothOrientations => self.scan.orientations = vec![Axis::X, Axis::Y],
             PlanChange::MeasurePhase if self.receiver.method == Method::MagnitudeOnly => {
                 self.receiver.method =

@@ -107,6 +107,9 @@ enum Command {
         job: benchmark::Job,
         /// The project that the job `project` writes, or opens if it exists
         file: Option<PathBuf>,
+        /// How many seeded boards the jobs `quick` and `quick-vna` scan, beside the demo board
+        #[arg(long, default_value_t = 20)]
+        boards: u64,
     },
 }
 
@@ -164,7 +167,9 @@ impl Command {
             Self::Locate(command) => command.run(),
             Self::Report(command) => command.run(),
             Self::Completions { shell } => Ok(completions(shell)),
-            Self::Benchmark { job, file } => benchmark::run(job, file.as_deref(), window.time_frames),
+            Self::Benchmark { job, file, boards } => {
+                benchmark::run(job, file.as_deref(), boards, window.time_frames)
+            }
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The calls that both faces make, and the threads that keep them off the window's.
 
+pub mod after_fix;
 pub mod benchmark;
 pub mod demo;
 pub mod disk;

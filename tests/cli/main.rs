@@ -1,5 +1,6 @@
 //! The program as scripts run it, and the rule that keeps its layers apart.
 
+mod demo;
 mod diagnose;
 mod fields;
 mod files;

@@ -5,8 +5,10 @@ use crate::app::App;
 use crate::bench::check;
 use crate::bench::messages::{Target, Task};
 use crate::bench::plan::Frequencies;
+use crate::bench::quick::Quick;
 use crate::bench::setup::{InstrumentKind, Method, Setup};
 use crate::formats::project::Lock;
+use crate::jobs::after_fix;
 use crate::jobs::demo::Demo;
 use crate::jobs::launch::{Consent, Preparation};
 use crate::model::Result;
@@ -27,6 +29,8 @@ pub enum BenchCommand {
     Do(Task),
     Launch(Box<Launch>),
     Resume(ScanId, Consent),
+    /// A new scan of what this one's findings need. It becomes the baseline.
+    ScanAfterFix(ScanId),
     /// One reading for a calibration wizard.
     Read {
         setup: Box<Setup>,
@@ -54,6 +58,7 @@ impl App {
             }
             BenchCommand::Launch(launch) => self.launch(launch)?,
             BenchCommand::Resume(id, consent) => self.resume(id, consent)?,
+            BenchCommand::ScanAfterFix(id) => self.scan_after_fix(id),
             BenchCommand::Read { setup, frequencies, fixture } => {
                 let task = Task::Read { frequencies, axis: None };
                 bench.request(&setup, task, Purpose::WizardReading, Some(fixture))?;
@@ -106,11 +111,35 @@ impl App {
     }
 
     fn open_demo(&mut self, demo: Demo) {
+        let document = move || {
+            let mut document = demo.document()?;
+            // The microwave demo's gantry takes no time, and its pictures are best with every point.
+            document.setup.scan.quick = (demo == Demo::Clocked).then(Quick::default);
+            Ok(document)
+        };
+        self.on_disk(document, |app, document| match app.start_document(document) {
+            Ok(()) => app.desk.drive(BenchCommand::Do(Task::Connect)),
+            Err(problem) => app.desk.fail(&problem),
+        });
+    }
+
+    fn scan_after_fix(&mut self, id: ScanId) {
+        let document = &self.desk.document;
+        let Some(before) = document.entry(id).cloned() else { return };
+        let corrections = Box::new((*before.corrections).clone());
+        let target = Target::New { name: format!("{}, after a fix", document.next_scan_name()), corrections };
+        let today = document.setup.clone();
+        let stops = self.desk.bench.stops();
         self.on_disk(
-            move || demo.document(),
-            |app, document| match app.start_document(document) {
-                Ok(()) => app.desk.drive(BenchCommand::Do(Task::Connect)),
-                Err(problem) => app.desk.fail(&problem),
+            move || after_fix::setup(&before, &today),
+            move |app, setup| {
+                // Stop may have been pressed while the points were being chosen.
+                if app.desk.bench.stops() == stops && app.desk.document.entry(id).is_some() {
+                    app.desk.document.board.baseline = Some(id);
+                    let workspace = app.desk.document.setup.workspace.clone();
+                    let launch = Launch::new(Setup { workspace, ..setup }, Goal::Scan(target));
+                    app.desk.drive(BenchCommand::Launch(launch));
+                }
             },
         );
     }

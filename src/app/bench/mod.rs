@@ -190,6 +190,10 @@ impl BenchState {
         &self.setup.receiver.address
     }
 
+    fn stops(&self) -> u64 {
+        self.rig.as_ref().map_or(0, |rig| rig.bench.stops())
+    }
+
     /// Whether the system has told the program to end.
     pub fn is_quitting(&self) -> bool {
         self.rig.as_ref().is_some_and(|rig| rig.bench.is_quitting())

@@ -83,6 +83,20 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, entry: &Entry, picks_region: &mut bool
                 .clicked();
         }
     });
+    match desk.bench.recording.as_ref().filter(|recording| recording.id == entry.id) {
+        Some(recording) if entry.setup.as_ref().is_some_and(|setup| setup.scan.quick.is_some()) => {
+            let stage = recording.progress.confidence.map(|confidence| format!("Refining: {confidence}."));
+            ui.label(stage.unwrap_or("A first look over the whole board.".into()));
+        }
+        None if entry.finished => {
+            let again = button(ui, Icon::Wrench, "Scan again after a fix", start_hindrance(desk))
+                .on_hover_text("A short new scan of each source's hot spot. This one becomes its baseline.");
+            if again.clicked() {
+                desk.drive(BenchCommand::ScanAfterFix(entry.id));
+            }
+        }
+        _ => {}
+    }
     if *picks_region {
         hint(ui, "Click a point on the map, or drag over a region.");
     }

@@ -9,6 +9,7 @@ use crate::app::widgets::form::{self, POSITIVE};
 use crate::app::widgets::{self, button, chart, corrections, primary, section};
 use crate::bench::messages::Spectra;
 use crate::bench::plan::{DriftCheck, Frequencies, ScanPlan, Span, Surface};
+use crate::bench::quick::Quick;
 use crate::bench::setup::Setup;
 use crate::formats::json;
 use crate::model::Axis;
@@ -72,12 +73,7 @@ fn points(ui: &mut Ui, setup: &mut Setup) {
             }
         });
     }
-    form::toggle(
-        ui,
-        "Adaptive: a fifth of the points",
-        "Starts coarse, then refines the hot spots and the places where it is least sure.",
-        &mut plan.adaptive,
-    );
+    coverage(ui, plan);
     widgets::expert(ui, |ui| {
         let surfaces = [
             (Surface::Flat, "Constant height"),
@@ -99,6 +95,11 @@ fn points(ui: &mut Ui, setup: &mut Setup) {
             "s",
             0.0..=600.0,
         );
+        if let Some(quick) = &mut plan.quick {
+            let tip = "With a fast receiver and GRBL, rows are read without stopping, and the probe travels \
+                       no further than this during a sweep. Zero stops at every point.";
+            form::length(ui, "Blur allowed", tip, &mut quick.blur_m, 0.0..=100.0);
+        }
         let usual = DriftCheck { at: plan.area.centre(), every: 50 };
         form::optional(
             ui,
@@ -114,6 +115,29 @@ fn points(ui: &mut Ui, setup: &mut Setup) {
             form::count(ui, "Points between", "", &mut drift.every, 1..=1_000_000);
         }
     });
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Coverage {
+    Quick,
+    Adaptive,
+    EveryPoint,
+}
+
+fn coverage(ui: &mut Ui, plan: &mut ScanPlan) {
+    let mut coverage = match (&plan.quick, plan.adaptive) {
+        (Some(_), _) => Coverage::Quick,
+        (None, true) => Coverage::Adaptive,
+        (None, false) => Coverage::EveryPoint,
+    };
+    let tip = "Quick looks over the whole board, and then refines each source until its findings stop changing. \
+               Adaptive spends a fifth of the points on the strongest field.";
+    let options =
+        [(Coverage::Quick, "Quick"), (Coverage::Adaptive, "Adaptive"), (Coverage::EveryPoint, "Full")];
+    if form::switch(ui, "Coverage", tip, &mut coverage, options) {
+        plan.quick = (coverage == Coverage::Quick).then(Quick::default);
+        plan.adaptive = coverage == Coverage::Adaptive;
+    }
 }
 
 fn frequencies(ui: &mut Ui, desk: &mut Desk) {

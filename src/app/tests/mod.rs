@@ -1,5 +1,6 @@
 //! The real window, driven by its labels as a user would.
 
+mod demo;
 mod files;
 mod findings;
 mod gantry;

@@ -3,8 +3,9 @@
 use super::grbl_settings::{AxisHoming, Family, Settings};
 use super::grbl_status::{self, Axes, Report, State};
 use super::{
-    Facts, Fault, Gantry, GantrySetup, HOMING_S, HomedAxes, Homing, Link, Location, Result, RunningMove,
-    TOUCH_SPEED_M_S, TURN_S, TURN_SPEED_DEG_MIN, TURN_TOLERANCE_DEG, axis_words, feed_word, patience_s,
+    Facts, Fault, Flight, Gantry, GantrySetup, HOMING_S, HomedAxes, Homing, Link, Location, Result,
+    RunningMove, TOUCH_SPEED_M_S, TURN_S, TURN_SPEED_DEG_MIN, TURN_TOLERANCE_DEG, axis_words, feed_word,
+    patience_s,
 };
 use crate::bench::clock::sleep_s;
 use crate::model::Position;
@@ -248,16 +249,18 @@ impl Grbl {
         }
     }
 
+    /// `None` for a report in work coordinates, until their offset has come.
+    fn machine_axes(&self, report: &Report) -> Option<Axes> {
+        let work = report.work.zip(self.work_offset);
+        report.machine.or(work.map(|(work, offset)| std::array::from_fn(|axis| work[axis] + offset[axis])))
+    }
+
     /// The state and the machine coordinates at rest.
     async fn resting_axes(&mut self) -> Result<(State, Axes)> {
         for _ in 0..REPORTS_FOR_AN_OFFSET {
             let report = self.wait_for_rest().await?;
-            match (report.machine, report.work, self.work_offset) {
-                (Some(machine), ..) => return Ok((report.state, machine)),
-                (_, Some(work), Some(offset)) => {
-                    return Ok((report.state, std::array::from_fn(|axis| work[axis] + offset[axis])));
-                }
-                _ => {}
+            if let Some(axes) = self.machine_axes(&report) {
+                return Ok((report.state, axes));
             }
         }
         Err(self.link.malformed("work coordinates and no offset; set $10=1"))
@@ -266,6 +269,10 @@ impl Grbl {
     /// `ok` after a move only means queued, and a dwell's `ok` can be false, so the position decides.
     async fn run(&mut self, line: &str, work_s: f64) -> Result<Axes> {
         self.command_in_motion(line, 0.0).await?;
+        self.finish_move(work_s).await
+    }
+
+    async fn finish_move(&mut self, work_s: f64) -> Result<Axes> {
         self.command_in_motion("G4 P0", work_s).await?;
         match self.resting_axes().await? {
             (State::Idle, axes) => Ok(axes),
@@ -337,6 +344,33 @@ impl Gantry for Grbl {
     async fn travel(&mut self, from: Position, to: Position) -> Result<()> {
         let line = format!("G21 G90 G53 G1 {} {}", axis_words(to), feed_word(self.setup.speed_m_s));
         let reached = self.run(&line, patience_s(&self.setup, &self.facts, from, to)).await?;
+        self.facts.confirm(to, self.position(reached))
+    }
+
+    async fn fly(&mut self, from: Position, to: Position, flight: &Flight) -> Result<()> {
+        /// Keeps the first report clear of the ramp.
+        const MARGIN_S: f64 = 0.01;
+        let sent_s = flight.now_s();
+        let line = format!("G21 G90 G53 G1 {} {}", axis_words(to), feed_word(flight.speed_m_s));
+        self.command_in_motion(&line, 0.0).await?;
+        flight.accept(flight.midway_since(sent_s));
+        let cruise_s = flight.length_m / flight.speed_m_s;
+        let mut due_s = flight.now_s() + flight.ramp_s + MARGIN_S;
+        while due_s < sent_s + cruise_s {
+            sleep_s(due_s - flight.now_s()).await;
+            let asked_s = flight.now_s();
+            let report = self.report().await?;
+            match (report.state, self.machine_axes(&report)) {
+                (State::Moving, Some(axes)) => {
+                    flight.report(flight.midway_since(asked_s), from.distance_m(self.position(axes)))
+                }
+                (State::Moving, None) => {}
+                // What has stopped it comes out below.
+                _ => break,
+            }
+            due_s = asked_s + STATUS_INTERVAL.as_secs_f64();
+        }
+        let reached = self.finish_move(cruise_s + patience_s(&self.setup, &self.facts, from, to)).await?;
         self.facts.confirm(to, self.position(reached))
     }
 

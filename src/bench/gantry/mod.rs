@@ -1,6 +1,7 @@
 //! Gantry drivers. They work in the controller's coordinates and leave safety to `stage`.
 
 mod by_hand;
+mod flight;
 mod grbl;
 mod grbl_settings;
 mod grbl_status;
@@ -20,6 +21,7 @@ use crate::model::Position;
 use crate::model::remedy::Remedy;
 use crate::model::units::MM;
 use async_trait::async_trait;
+pub use flight::Flight;
 
 const TOUCH_SPEED_M_S: f64 = 2.0 * MM;
 const TURN_SPEED_DEG_MIN: f64 = 5400.0;
@@ -108,6 +110,10 @@ pub trait Gantry: Send {
     async fn unlock(&mut self) -> Result<()>;
     /// Moves in a straight line and returns once the arrival is confirmed.
     async fn travel(&mut self, from: Position, to: Position) -> Result<()>;
+    /// The same at the flight's speed, telling it where the axes are on the way.
+    async fn fly(&mut self, _from: Position, _to: Position, _flight: &Flight) -> Result<()> {
+        Err(Fault::invalid("this controller does not report its position during a move"))
+    }
     async fn rotate(&mut self, degrees: f64) -> Result<()>;
     /// Descends until the touch probe closes, and returns the height of the contact.
     async fn touch(&mut self, from: Position, lowest_z_m: f64) -> Result<f64>;

@@ -1,10 +1,13 @@
 //! One run of a scan. The `engine` visits points safely and stores them, a `procedure` says what is done at a
-//! point, and `coverage` chooses the points.
+//! point, and `coverage` or `quick` chooses the points.
 
 mod coverage;
 mod engine;
+mod in_motion;
+mod latency;
 mod pre_scan;
 mod procedure;
+mod quick;
 mod three_readings;
 
 use super::estimate;
@@ -59,13 +62,14 @@ pub async fn scan(
         setup: Box::new(as_read_back),
         corrections: Box::new(corrections.clone()),
     });
-    let is_whole_adaptive_scan = setup.scan.adaptive && store.scan.positions().is_empty();
+    let is_whole_adaptive_scan = setup.scan.is_sparse() && store.scan.positions().is_empty();
     let mut procedure = procedure::of(setup.receiver.method, meter, &store.scan);
     stage.forget_manual_steps();
     let began = std::time::Instant::now();
     let mut engine = Engine::new(stage, store, &setup, reporter, pause);
-    let tour = match job.target {
-        Target::Repeat(_, area) => coverage::again(&mut engine, &mut *procedure, &all, area).await?,
+    let tour = match (&job.target, &setup.scan.quick) {
+        (&Target::Repeat(_, area), _) => coverage::again(&mut engine, &mut *procedure, &all, area).await?,
+        (_, Some(plan)) => quick::quickly(&mut engine, &mut *procedure, &all, plan, &corrections).await?,
         _ if setup.scan.adaptive => {
             coverage::adaptively(&mut engine, &mut *procedure, &all, &corrections).await?
         }
@@ -82,6 +86,8 @@ pub async fn scan(
         full_grid_s: full_grid_s.iter().sum(),
         full_grid_points: all.len(),
         adaptive: is_whole_adaptive_scan,
+        in_motion: engine.tally.in_motion,
+        confidence: engine.confidence,
     };
     drop(procedure);
     receiver.silence().await?;
@@ -157,7 +163,7 @@ fn empty_scan(name: &str, setup: &Setup, freqs_hz: &[f64], provenance: Provenanc
     scan.provenance = Provenance {
         probe_field: Some(setup.receiver.probe_field),
         lattice: Some(setup.scan.lattice()),
-        adaptive: setup.scan.adaptive,
+        adaptive: setup.scan.is_sparse(),
         ..provenance
     };
     Ok(scan)

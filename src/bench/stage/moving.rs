@@ -2,6 +2,7 @@
 
 use super::Stage;
 use crate::bench::fault::{Fault, Result};
+use crate::bench::gantry::Flight;
 use crate::bench::messages::ManualStep;
 use crate::bench::position_record::Motion;
 use crate::bench::setup::Firmware;
@@ -90,14 +91,26 @@ impl Stage {
 
     /// One straight move by an offset, with no check of what lies in its way.
     pub(super) async fn move_unchecked(&mut self, offset: Position) -> Result<()> {
+        self.move_by(offset, None).await
+    }
+
+    async fn move_by(&mut self, offset: Position, flight: Option<&Flight>) -> Result<()> {
         let from = self.record.controller;
         self.depart(Motion::Toward(from + offset))?;
-        self.gantry()?.travel(from, from + offset).await?;
+        match flight {
+            Some(flight) => self.gantry()?.fly(from, from + offset, flight).await?,
+            None => self.gantry()?.travel(from, from + offset).await?,
+        }
         self.arrive(from + offset)
     }
 
     /// One leg of a route, in board coordinates.
-    async fn move_watchfully(&mut self, from: Position, to: Position) -> Result<Leg> {
+    async fn move_watchfully(
+        &mut self,
+        from: Position,
+        to: Position,
+        flight: Option<&Flight>,
+    ) -> Result<Leg> {
         let mut live = self.live_workspace.clone();
         let mut workspace = self.workspace();
         let obstruction = async move {
@@ -112,7 +125,7 @@ impl Stage {
             std::future::pending().await
         };
         tokio::select! {
-            moved = self.move_unchecked(to - from) => moved.map(|()| Leg::Arrived),
+            moved = self.move_by(to - from, flight) => moved.map(|()| Leg::Arrived),
             () = obstruction => Ok(Leg::CutShort),
         }
     }
@@ -130,10 +143,26 @@ impl Stage {
             let Some(&next) = legs.iter().find(|leg| leg.distance_m(from) > SAME_PLACE_M) else {
                 return Ok(());
             };
-            match self.move_watchfully(from, next).await? {
+            match self.move_watchfully(from, next, None).await? {
                 Leg::Arrived if next == target => return Ok(()),
                 Leg::Arrived => {}
                 Leg::CutShort => self.halt().await?,
+            }
+        }
+    }
+
+    /// Moves straight to a position at a flight's speed. Returns false, at rest, if a keep-out is or comes in the way.
+    pub async fn fly_to(&mut self, target: Position, flight: &Flight) -> Result<bool> {
+        let from = self.board_position()?;
+        self.live_workspace.mark_unchanged();
+        if !self.workspace().route(from, target).is_ok_and(|legs| legs.len() == 1) {
+            return Ok(false);
+        }
+        match self.move_watchfully(from, target, Some(flight)).await? {
+            Leg::Arrived => Ok(true),
+            Leg::CutShort => {
+                flight.end();
+                self.halt().await.map(|()| false)
             }
         }
     }

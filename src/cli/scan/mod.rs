@@ -15,8 +15,9 @@ use crate::bench::status::Status;
 use crate::bench::workspace::{HeightMap, Travel};
 use crate::formats::project::{Editor, Existing, Holder, Lock};
 use crate::formats::{self, PROJECT_EXTENSION, TableHints, json};
+use crate::jobs::after_fix;
 use crate::jobs::demo::{self, Demo};
-use crate::jobs::document::{Document, Entry};
+use crate::jobs::document::{Board, Document, Entry};
 use crate::jobs::launch::{Consent, Preparation};
 use crate::jobs::rig::Rig;
 use crate::jobs::settings::Home;
@@ -34,7 +35,7 @@ pub use terminal::{Terminal, say};
 #[derive(clap::Args)]
 pub struct Scan {
     /// The bench and the scan
-    #[arg(value_name = "PLAN.json", required_unless_present_any = ["demo", "resume", "again"], conflicts_with = "demo")]
+    #[arg(value_name = "PLAN.json", required_unless_present_any = ["demo", "resume", "again", "after_fix"], conflicts_with = "demo")]
     plan: Option<PathBuf>,
     /// Scan the simulated board on the virtual bench
     #[arg(long)]
@@ -63,6 +64,12 @@ pub struct Scan {
     /// Start coarse and refine, with at most a fifth of the points
     #[arg(long)]
     adaptive: bool,
+    /// Look over the whole board, then refine each source until its findings stop changing
+    #[arg(long, conflicts_with = "adaptive")]
+    quick: bool,
+    /// A new scan of only what the findings of the project's baseline, or else of its newest scan, need
+    #[arg(long, conflicts_with_all = ["resume", "again", "adaptive", "pre_scan"], requires = "out")]
+    after_fix: bool,
     /// First find the board's peaks in the plan's sweep, and scan only the strongest N
     #[arg(long, value_name = "N", conflicts_with_all = ["resume", "again"])]
     pre_scan: Option<usize>,
@@ -106,6 +113,10 @@ struct ScanJson {
     full_grid_points: usize,
     full_grid_seconds: f64,
     seconds_saved: Option<f64>,
+    readings_in_motion: usize,
+    /// Of a quick scan.
+    sources: Option<usize>,
+    sources_settled: Option<usize>,
 }
 
 impl Scan {
@@ -139,12 +150,12 @@ impl Scan {
 
     /// The project as it exists, or as it will be made, and the set-up of this run.
     fn document(&self, rig: &mut Rig) -> Result<(Document, Setup)> {
-        let out = self.out.as_deref().filter(|out| out.exists() || self.continues());
+        let out = self.out.as_deref().filter(|out| out.exists() || self.continues() || self.after_fix);
         let existing = out.map(|out| Document::open(out, &TableHints::default())).transpose()?;
         let given = self.given(rig)?;
         let mut setup = given.as_ref().map(|given| given.setup.clone());
         let mut document = match (existing, given) {
-            (Some(existing), Some(given)) if self.demo && !self.continues() => {
+            (Some(existing), Some(given)) if self.demo && !self.continues() && !self.after_fix => {
                 Document { board: given.board, ..existing }
             }
             (existing, given) => existing.or(given).unwrap_or_default(),
@@ -154,7 +165,7 @@ impl Scan {
         }
         let mut setup = setup.unwrap_or_else(|| document.setup.clone());
         document.lend_origin(&mut setup);
-        setup.scan.adaptive |= self.adaptive;
+        self.choose_points(&mut document, &mut setup)?;
         let mut noticed = self.calibration.apply(&mut document.board.calibration)?;
         if let Some(path) = &self.height_map {
             let heights = formats::read_heights(path)?;
@@ -167,6 +178,24 @@ impl Scan {
         }
         setup.validate()?;
         Ok((document, setup))
+    }
+
+    fn choose_points(&self, document: &mut Document, setup: &mut Setup) -> Result<()> {
+        if self.adaptive {
+            setup.scan.adaptive = true;
+            setup.scan.quick = None;
+        }
+        if self.quick {
+            setup.scan.quick.get_or_insert_default();
+        }
+        if self.after_fix {
+            let baseline = document.board.baseline.and_then(|id| document.entry(id));
+            let before = baseline.map_or_else(|| document.choose(None), Ok)?.clone();
+            *setup = after_fix::setup(&before, setup)?;
+            document.board.baseline = Some(before.id);
+            document.board.calibration = (*before.corrections).clone();
+        }
+        Ok(())
     }
 
     fn target(&self, document: &Document) -> Result<Option<Target>> {
@@ -263,6 +292,10 @@ impl Scan {
         warn_of_dropped_keep_outs(&document, &preparation.setup);
         self.prepare(rig, &terminal, &mut preparation)?;
         let is_new = document.path.is_none();
+        if self.after_fix {
+            let stored = Document::open(lock.project(), &TableHints::default())?.board;
+            Editor::open(&lock)?.set_setting(&Board { baseline: document.board.baseline, ..stored })?;
+        }
         store_setup(document, &preparation.setup, &lock)?;
         let task = rig.scan_into(&lock, target);
         let summary = record(rig, &terminal, &mut preparation, task);
@@ -305,13 +338,18 @@ fn warn_of_dropped_keep_outs(document: &Document, setup: &Setup) {
 
 /// Makes this run's set-up, with its origin and the frame of that, the project's.
 fn store_setup(document: Document, setup: &Setup, lock: &Lock) -> Result<()> {
+    let mut setup = setup.clone();
+    // What is revisited after a fix is one scan's business.
+    if setup.scan.quick.as_ref().is_some_and(|quick| !quick.revisit.is_empty()) {
+        setup.scan.quick = document.setup.scan.quick.clone().filter(|quick| quick.revisit.is_empty());
+    }
     if document.path.is_none() {
-        return Document { setup: setup.clone(), ..document }.create_in(lock, Existing::Refuse);
+        return Document { setup, ..document }.create_in(lock, Existing::Refuse);
     }
     if setup.is_virtual() && !document.setup.is_virtual() {
         return Ok(());
     }
-    Editor::open(lock)?.set_setting(setup)
+    Editor::open(lock)?.set_setting(&setup)
 }
 
 struct Unfinished {
@@ -340,7 +378,9 @@ fn record(
         Event::Stored { progress, .. } => {
             readings += 1;
             bar.set_position((1000 * progress.done / progress.total.max(1)) as u64);
-            bar.set_message(format!("{} left", format_duration(progress.seconds_left)));
+            let confidence =
+                progress.confidence.map_or(String::new(), |confidence| format!(", {confidence}"));
+            bar.set_message(format!("{} left{confidence}", format_duration(progress.seconds_left)));
             true
         }
         event => bar.suspend(|| terminal.attends(event)),
@@ -376,6 +416,9 @@ fn summarise(summary: ScanSummary, preparation: &Preparation, lock: &Lock) -> Ou
         full_grid_points: summary.full_grid_points,
         full_grid_seconds: summary.full_grid_s,
         seconds_saved: summary.saved_s(),
+        readings_in_motion: summary.in_motion,
+        sources: summary.confidence.map(|confidence| confidence.sources),
+        sources_settled: summary.confidence.map(|confidence| confidence.settled),
     };
     Outcome::new(sheet, json).written_to(lock.project())
 }

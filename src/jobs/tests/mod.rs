@@ -9,6 +9,7 @@ mod histories;
 mod instruments;
 mod links;
 mod phase;
+mod quick;
 mod scanning;
 mod simulated_clock;
 pub mod workshop;

@@ -1,5 +1,7 @@
 //! Timings of the jobs that have no command of their own. `benches/compare.py` sets them beside NumPy.
 
+pub mod quick;
+
 use super::demo;
 use super::document::Document;
 use super::rig::Rig;
@@ -42,6 +44,10 @@ pub enum Job {
     Frames,
     /// How often Will it pass is right, over 200 seeded boards and benches
     Verdicts,
+    /// The quick scan beside the raster, with a spectrum analyser on the simulated clock
+    Quick,
+    /// The same with a VNA, which reads rows in motion
+    QuickVna,
 }
 
 fn seconds<T>(work: impl FnOnce() -> T) -> f64 {
@@ -54,7 +60,12 @@ fn median_s<T>(runs: usize, mut work: impl FnMut(usize) -> T) -> f64 {
     crate::analysis::levels::quantile((0..runs).map(|run| seconds(|| work(run))), 0.5)
 }
 
-pub fn run(job: Job, file: Option<&Path>, time_frames: fn() -> Result<Value>) -> Result<Outcome> {
+pub fn run(
+    job: Job,
+    file: Option<&Path>,
+    boards: u64,
+    time_frames: fn() -> Result<Value>,
+) -> Result<Outcome> {
     let file = || file.ok_or_else(|| Error::invalid("this job needs a FILE"));
     let scan = || Ok::<_, Error>(Document::open(file()?, &TableHints::default())?.choose(None)?.raw.clone());
     let json = match job {
@@ -95,6 +106,8 @@ pub fn run(job: Job, file: Option<&Path>, time_frames: fn() -> Result<Value>) ->
         Job::Project if file()?.exists() => open_large_project(file()?)?,
         Job::Project => write_large_project(file()?)?,
         Job::Frames => time_frames()?,
+        Job::Quick => return quick::outcome(quick::Receiver::Analyser, boards),
+        Job::QuickVna => return quick::outcome(quick::Receiver::Vna, boards),
         Job::Verdicts => return super::trials::outcome(),
     };
     let mut sheet = Sheet::new(format!("Benchmark: {job:?}"), true);

@@ -1,9 +1,12 @@
 //! Turns a receiver's sweeps into probe volts with phase, by the chosen method.
 
+mod hurry;
+
 use super::fault::{Fault, Result};
 use super::plan::{Frequencies, Span};
 use super::receiver::{ReadBack, Receiver, Scope, Swept, Traces};
 use super::setup::{Combine, Detector, InstrumentKind, Method, ReceiverSetup};
+use super::stretches::Stretch;
 use crate::analysis::phase::{Waveform, against_reference};
 use crate::model::Phasor;
 use crate::model::error::require;
@@ -26,6 +29,11 @@ pub struct Meter<'a> {
     tuned_hz: Vec<f64>,
     readings: usize,
     reading_s: f64,
+    /// The part of that for which the probe must be in place.
+    acquisition_s: f64,
+    /// The whole sweep, and the parts of it that are swept in its place, if any.
+    span: Option<Span>,
+    stretches: Vec<Stretch>,
     /// The previous raw data. Noise never repeats, so data that does is stale.
     last_traces: Traces,
     last_waveforms: Vec<Waveform>,
@@ -78,6 +86,9 @@ impl<'a> Meter<'a> {
             tuned_hz: Vec::new(),
             readings: 0,
             reading_s: 0.0,
+            acquisition_s: 0.0,
+            span: None,
+            stretches: Vec::new(),
             last_traces: Vec::new(),
             last_waveforms: Vec::new(),
         };
@@ -99,10 +110,13 @@ impl<'a> Meter<'a> {
     pub async fn tune(&mut self, frequencies: &Frequencies) -> Result<()> {
         self.stepped = matches!(frequencies, Frequencies::ListHz(_));
         self.freqs_hz = frequencies.nominal_hz();
+        self.span = None;
+        self.stretches.clear();
         match (&mut *self.receiver, frequencies) {
             (Receiver::Scope(_), _) => {}
             (Receiver::Swept(swept), Frequencies::Sweep(span)) => {
                 self.freqs_hz = swept.tune_and_verify(*span).await?;
+                self.span = Some(*span);
                 note_gaps(&mut self.read_back, &self.freqs_hz);
             }
             (Receiver::Swept(swept), Frequencies::ListHz(_)) => {
@@ -120,7 +134,16 @@ impl<'a> Meter<'a> {
     async fn time_a_reading(&mut self) -> Result<()> {
         self.measure_once().await?;
         let began = Instant::now();
-        self.measure_once().await?;
+        if self.is_one_acquisition() {
+            self.acquire().await?;
+            self.acquisition_s = began.elapsed().as_secs_f64();
+            match self.read_out().await {
+                Err(Fault::StaleSweep) => self.measure_once().await?,
+                other => other?,
+            };
+        } else {
+            self.measure_once().await?;
+        }
         self.reading_s = began.elapsed().as_secs_f64() * self.read_back.setup.sweeps as f64;
         // Only a record shows how long an oscilloscope really records.
         if let Some(waveform) = self.last_waveforms.first() {
@@ -179,6 +202,9 @@ impl<'a> Meter<'a> {
     }
 
     async fn measure_once(&mut self) -> Result<Traces> {
+        if !self.stretches.is_empty() {
+            return self.sweep_stretches().await;
+        }
         let swept = match self.receiver {
             Receiver::Scope(scope) => {
                 let waveforms = fresh_capture(scope, &mut self.last_waveforms).await?;
@@ -281,11 +307,15 @@ async fn fresh_sweep(swept: &mut dyn Swept, last: &mut Traces) -> Result<Traces>
     Err(Fault::StaleSweep)
 }
 
+/// A capture that ends between two reads leaves only the first channel stale.
+fn is_stale(waveforms: &[Waveform], earlier: &[Waveform]) -> bool {
+    waveforms.iter().zip(earlier).any(|(new, old)| new == old && !new.is_flat())
+}
+
 async fn fresh_capture(scope: &mut Scope, last: &mut Vec<Waveform>) -> Result<Vec<Waveform>> {
     for _ in 0..TRIES_FOR_A_FRESH_SWEEP {
         let waveforms = scope.capture().await?;
-        // A capture that ends between two reads leaves only the first channel stale.
-        let stale = waveforms.iter().zip(&*last).any(|(new, old)| new == old && !new.is_flat());
+        let stale = is_stale(&waveforms, last);
         last.clone_from(&waveforms);
         if !stale {
             return Ok(waveforms);

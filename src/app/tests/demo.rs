@@ -1,0 +1,31 @@
+//! The clocked demo, from the start page to the report.
+
+use super::*;
+
+#[test]
+fn the_demo_s_failure_is_found_fixed_and_reported() {
+    let home = folder();
+    let mut user = User::new(home.path());
+    user.clicks("Try the demo bench");
+    user.sees("on a simulated clock");
+    user.clicks("Start scan");
+    user.sees("3 of 3 sources settled");
+    user.sees("1. 60 MHz clock");
+
+    user.clicks("Scan");
+    user.clicks("Fit the fix: a ferrite bead at R12");
+    user.clicks("Scan again after a fix");
+    user.until("the second scan", |window| {
+        window.state().desk.document.scans.get(1).is_some_and(|scan| scan.finished)
+    });
+    user.clicks("Failed frequencies");
+    user.sees("assume that the far field changed as much");
+
+    user.clicks("Report…");
+    user.clicks("Write the report");
+    let report = home.path().join("report.html");
+    user.types("Path", report.to_str().unwrap());
+    user.sees("Wrote");
+    let html = std::fs::read_to_string(report).unwrap();
+    assert!(["60 MHz clock", "USB_CLK", "simulated data"].iter().all(|part| html.contains(part)));
+}
