@@ -65,6 +65,8 @@ fn unsure_names_what_the_scan_lacks() {
     let lacking = |phase: bool, channels: &'static [Channel]| {
         let trial = bent_trace(80e6, 0.25, Measured { phase, channels, rough: true });
         let assessment = against(&trial.scan, trial.true_dbuv_m + 0.5);
+        let field = assessment.levels[0].field;
+        println!("{channels:?}: {field:.1?} around {:.1}", trial.true_dbuv_m);
         assert_eq!(assessment.verdict(), Verdict::Unsure);
         assessment.next_step().unwrap().measure
     };

@@ -17,8 +17,8 @@ const OPEN_TRACE_SKEW: f64 = 2.0;
 /// A matched trace's upright is in quadrature with its loop, where magnitudes cannot show it.
 const QUADRATURE_RATIO: f64 = 0.7 * USUAL_UPRIGHT_RATIO;
 const QUADRATURE_SPREAD: f64 = 0.5;
-/// Supply loops have next to no voltage, which magnitudes cannot show either.
-const SHORTED_SHARE: f64 = 0.2;
+/// Supply loops have next to no voltage, and open traces next to no current.
+const NOTHING_HIDDEN_SHARE: f64 = 0.2;
 /// How much of an unseen part all patches have in common, and how much is each one's own.
 const SHARED: f64 = 0.7;
 const OWN: f64 = 0.5;
@@ -44,7 +44,7 @@ impl Blur {
     }
 
     pub fn of_loaded_traces(ratio: f64, rng: &mut impl Rng) -> Self {
-        if rng.random_bool(SHORTED_SHARE) {
+        if rng.random_bool(NOTHING_HIDDEN_SHARE) {
             return Self { size: 0.0, unseen_ratio: 0.0 };
         }
         let unseen_ratio = QUADRATURE_RATIO * log_normal(QUADRATURE_SPREAD, rng);

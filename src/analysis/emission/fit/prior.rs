@@ -85,7 +85,8 @@ pub struct Prior {
     variances: [Vec<f64>; 2],
     pub hidden: Option<Family>,
     pub ratio: f64,
-    /// Whether a hidden family has unknowns of its own at each site, beside its blends.
+    /// Whether a hidden family has unknowns of its own at each site, beside its blends. Hidden loops
+    /// have none: they could imitate any E, so they would take in the model's flaws and radiate them.
     pub hidden_in_detail: bool,
 }
 
@@ -109,7 +110,7 @@ impl Prior {
             variances: [Family::Loops, Family::Uprights].map(guess),
             hidden,
             ratio: 1.0,
-            hidden_in_detail: true,
+            hidden_in_detail: hidden != Some(Family::Loops),
         }
     }
 

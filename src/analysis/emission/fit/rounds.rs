@@ -313,8 +313,8 @@ impl Fitted {
     /// Adds what the equations cannot know of the hidden family.
     fn blur_hidden(&self, problem: &Problem, sources: &mut [Phasor], ratio: f64, rng: &mut impl Rng) {
         let blur = match (problem.readings.has_phase, self.prior.hidden_in_detail) {
-            (true, _) => Blur::with_phase(ratio, rng),
-            (false, false) => Blur::of_loaded_traces(ratio, rng),
+            (true, true) => Blur::with_phase(ratio, rng),
+            (_, false) => Blur::of_loaded_traces(ratio, rng),
             (false, true) => Blur::of_open_traces(ratio, rng),
         };
         let shared = complex_normal(rng);
