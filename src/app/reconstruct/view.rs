@@ -218,9 +218,15 @@ impl ReconstructView {
     /// The scan itself, until there is a result.
     fn scan_map(&mut self, ui: &mut Ui, desk: &mut Desk) -> Answer {
         let map = desk.viewer.picture().map(|picture| picture.map.clone().marked(Vec::new()));
+        let mut overlays = self.overlays(desk);
+        if let Study::Margins(_) = self.tool().study
+            && !self.margins.is_drawing()
+        {
+            overlays = self.margins.overlays(desk);
+        }
         let scene = Scene {
             map: map.as_ref(),
-            overlays: self.overlays(desk),
+            overlays,
             draws_areas: self.draws_area || self.margins.draws_area(),
             simulated: desk.is_simulated(),
             ..Scene::default()

@@ -69,13 +69,7 @@ fn outline(ui: &mut Ui, desk: &mut Desk, drawing: &mut Drawing) {
     if let Some(board) = &mut assembly.board {
         form::area(ui, board);
     }
-    form::length(
-        ui,
-        "Ground plane at z",
-        "The height of the plane under the traces.",
-        &mut assembly.ground.0,
-        ANY,
-    );
+    form::length(ui, "Ground at z", "The height of the plane under the traces.", &mut assembly.ground.0, ANY);
 }
 
 fn edit(ui: &mut Ui, index: usize, cable: &mut Cable) {

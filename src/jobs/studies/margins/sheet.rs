@@ -145,7 +145,12 @@ impl Shown<'_> {
         sheet.summary.tables.extend(left_out_table(self.assessment));
 
         let clamp = self.clamped.map(|clamped| &clamped.assessment);
-        sheet.charts.push(figures::levels(limit, site.distance_m, Some(self.assessment), clamp));
+        let mut chart = figures::levels(limit, site.distance_m, Some(self.assessment), clamp);
+        // The facts may lie out of sight, under a long form.
+        if self.assessment.pending == 0 {
+            chart.title = format!("{}. {}", words::verdict_alone(self.judgement().0), chart.title);
+        }
+        sheet.charts.push(chart);
         let cabled =
             self.assessment.levels.iter().find_map(|level| Some((level.freq_hz, level.cables.as_ref()?)));
         sheet.charts.extend(cabled.map(|(freq_hz, part)| figures::currents(freq_hz, part)));

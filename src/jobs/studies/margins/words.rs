@@ -13,6 +13,14 @@ pub fn verdict(verdict: Verdict) -> &'static str {
     }
 }
 
+pub fn verdict_alone(verdict: Verdict) -> &'static str {
+    match verdict {
+        Verdict::Pass => "Pass",
+        Verdict::Fail => "Fail",
+        Verdict::Unsure => "Unsure",
+    }
+}
+
 pub fn margin(margin_db: f64) -> String {
     format!("{:.1} dB {}", margin_db.abs(), if margin_db < 0.0 { "over" } else { "under" })
 }
