@@ -168,6 +168,16 @@ def tenfold():
         print(f"tenfold {line.split()[0]}: {ours(line).seconds:.2f} s, {peak_megabytes(line):.0f} MB")
 
 
+def margins():
+    """Every line of clock-comb. NEARSCAN_0_1_0 may name that release's program, to time its eight lines."""
+    scan = HERE.parent / "tests/data/reference/clock-comb/scan.csv"
+    run = ours(f"margins {scan}")
+    print(f"margins: {len(run.result['levels'])} lines in {run.seconds:.1f} s")
+    if released := os.environ.get("NEARSCAN_0_1_0"):
+        before = timed(lambda: subprocess.run([released, "margins", scan], check=True, capture_output=True))
+        print(f"margins: {run.seconds / before.seconds:.2f} of the {before.seconds:.1f} s that 0.1.0 takes")
+
+
 def window():
     print("frames:", ours("benchmark frames").result)
 
@@ -178,7 +188,7 @@ def bench():
     print("adaptive:", ours("scan --demo --adaptive --out demo.nearscan").result)
 
 
-JOBS = {job.__name__: job for job in (fit, scaling, refocus, compensate, tlm, csv, project, tenfold, window, bench)}
+JOBS = {job.__name__: job for job in (fit, scaling, refocus, compensate, tlm, csv, project, tenfold, margins, window, bench)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or JOBS:
