@@ -18,8 +18,8 @@ use serde::{Deserialize, Serialize};
 use std::f64::consts::PI;
 
 const RANGE_DB: f64 = 20.0;
-/// A source that seems to lie up by the scan is believed only if it is 3 dB stronger there than at the focus.
-const DISTINCT_FOCUS: f64 = 2.0;
+/// A source that seems to lie up by the scan is believed only if it is 1 dB stronger there than at the focus.
+const DISTINCT_FOCUS: f64 = 1.26;
 const MOST_SOURCES: usize = 12;
 /// The side lobes of a peak of 1 stay under this times (π·distance / resolution)^-1.5, the decay of
 /// an Airy pattern.
