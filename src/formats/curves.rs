@@ -84,6 +84,10 @@ fn read_rows(path: &Path, hints: &TableHints, suits: impl Fn(&str) -> bool) -> R
         }
         points.push(point);
     }
+    let is_rising = points.is_sorted_by(|a, b| a.freq_hz <= b.freq_hz);
+    if !is_rising && !points.is_sorted_by(|a, b| a.freq_hz >= b.freq_hz) {
+        export.warnings.push("The frequencies are out of order: check them for thousands separators.".into());
+    }
     if linear {
         export
             .warnings

@@ -6,7 +6,9 @@ mod start;
 
 use super::columns::{is_frequency_word, words};
 use super::measure::Measure;
-use super::table::cells::{Separator, heads_remarks, is_filler, is_missing, parse_number, shortened};
+use super::table::cells::{
+    Separator, heads_remarks, is_filler, is_missing, parse_number, resembles_number, shortened,
+};
 use super::table::marks::DecimalMarks;
 use super::table::{commented_rows, quotes};
 use super::{spreadsheet, text};
@@ -104,6 +106,10 @@ impl Listing {
     pub fn parse(text: &str, name: &Path) -> Result<Self> {
         let text = quotes::on_one_line(text.replace("\r\n", "\n").replace('\r', "\n"));
         Self::of_lines(&text.lines().collect::<Vec<_>>(), 0, name, &names_a_frequency)
+    }
+
+    pub fn has_such_header(lines: &[&str], is_header: IsHeader) -> bool {
+        Start::find(lines, is_header).is_some_and(|start| is_header(&start.headings))
     }
 
     /// `lines_before` counts the file's lines above these.
@@ -219,9 +225,9 @@ impl Listing {
 impl ListedColumn {
     /// Most of its filled cells are numbers, or its heading gives a unit and it has any.
     pub fn is_numeric(&self) -> bool {
-        self.numbers > 0
-            && (self.numbers >= self.texts.len() || self.measure.is_some())
-            && !heads_remarks(&self.heading)
+        let starts_garbled = self.texts.first().is_some_and(|cell| resembles_number(&cell.text));
+        let has_numbers = self.numbers > 0 && (self.numbers >= self.texts.len() || self.measure.is_some());
+        (has_numbers || (starts_garbled && self.numbers == 0)) && !heads_remarks(&self.heading)
     }
 
     pub fn is_frequency(&self) -> bool {
@@ -229,6 +235,12 @@ impl ListedColumn {
             Some(Measure::Frequency { .. }) if self.cells_give_unit => true,
             _ => is_frequency_heading(&self.heading),
         }
+    }
+
+    /// The cell in a row, if it is text.
+    pub fn text(&self, row: usize) -> Option<&str> {
+        let at = self.texts.binary_search_by_key(&row, |cell| cell.row).ok()?;
+        Some(&self.texts[at].text)
     }
 
     fn push(&mut self, cell: Cell, line: usize) {

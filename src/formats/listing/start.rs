@@ -43,18 +43,21 @@ impl Start {
             return Some(start);
         }
         let (mut first_row, separator) = plain.or_else(|| Self::first_with_remarks(lines))?;
-        // A damaged first row must not pass for a title.
+        let width = filled(&cells_of(lines[first_row], separator, &[]));
+        // A damaged first row must not pass for a title. A setting's name has no digits.
         for index in (0..first_row).rev().filter(|&index| !is_filler(lines[index])) {
             let cells = cells_of(lines[index], separator, &[]);
-            let starts_as_row =
-                lines[index].trim_start().starts_with(|c: char| c.is_ascii_digit() || c == '#');
-            if !starts_as_row || numbers(&cells) == 0 || 2 * numbers(&cells) < filled(&cells) {
+            let is_name = |text: &str| {
+                !text.contains(|c: char| c.is_numeric() || c == '#') && text.parse::<f64>().is_err()
+            };
+            let is_setting =
+                matches!(cells.first(), Some(Cell::Text(text)) if is_name(text)) && numbers(&cells) < width;
+            if is_setting || numbers(&cells) == 0 || 2 * numbers(&cells) < filled(&cells) {
                 break;
             }
             first_row = index;
         }
         let header = (0..first_row).rev().find(|&index| lines[index].contains(char::is_alphabetic));
-        let width = filled(&cells_of(lines[first_row], separator, &[]));
         let fits = |headings: &[String]| headings.len() == width;
         let headed = header.and_then(|index| Self::under(lines, index, &fits));
         Some(headed.unwrap_or(Self { first_row, separator, header_line: None, headings: Vec::new(), width }))

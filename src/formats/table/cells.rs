@@ -87,7 +87,7 @@ pub fn ungrouped(cell: &str) -> Option<Ungrouped> {
 pub fn parse_number(cell: &str) -> Option<f64> {
     let value: f64 = match cell.parse() {
         Ok(value) => value,
-        Err(_) if cell.is_empty() => return None,
+        Err(_) if cell.is_empty() || cell.ends_with(',') => return None,
         Err(_) => {
             let cell = cell.replace('−', "-");
             ungrouped(&cell)
@@ -102,6 +102,11 @@ pub fn parse_number(cell: &str) -> Option<f64> {
 
 pub fn looks_numeric(cell: &str) -> bool {
     parse_number(cell).is_some()
+}
+
+/// A number, or one in a form that is not read, such as `(80.2)` or `80.2-`. Neither is a remark.
+pub fn resembles_number(cell: &str) -> bool {
+    looks_numeric(cell.trim_matches(['(', ')', ',', '-', '<', '>', ' ']))
 }
 
 pub fn is_missing(cell: &str) -> bool {

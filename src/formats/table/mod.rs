@@ -140,7 +140,7 @@ impl Table {
                 .first_cells()
                 .filter_map(|row| row.into_iter().nth(column))
                 .filter(|cell| !is_missing(cell));
-            let first_few: Vec<bool> = filled.take(5).map(|cell| looks_numeric(&cell)).collect();
+            let first_few: Vec<bool> = filled.take(5).map(|cell| cells::resembles_number(&cell)).collect();
             2 * first_few.iter().filter(|is_number| **is_number).count() <= first_few.len()
         };
         (0..self.row_cells.max(self.width)).map(|column| may_be_label(column) && is_label(column)).collect()

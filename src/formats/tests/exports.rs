@@ -43,6 +43,7 @@ fn every_maker_s_form_gives_the_same_levels() {
         "Name;Sweep;\nRBW;120;kHz\nTrace Detector;Max Peak;\n\nFrequency [Hz];Magnitude [dBµV];\n50000000;41,5;\n100000000;42,5;\n",
         "!CSV A.01.01\nBEGIN CH1_DATA\nFreq(Hz),S21(DB),S21(DEG)\n5e7,-65.4897,10\n1e8,-64.4897,20\nEND\n",
         "No.\tFrequency\tLevel\tRemark\n\tMHz\tdBuV\n1\t100\t42.5\t\"two\nlines\"\n2\t50\t41.5\n",
+        "50000000, -65.4897 -70.0\n100000000, -64.4897 -71.0\n",
         "50 MHz 41.5 dBuV\n0.1 GHz 42.5 dBuV\n",
         "50000000, -65.4897 , -70.0 \n100000000, -64.4897 , -71.0 \n",
     ];
@@ -77,6 +78,8 @@ fn a_damaged_export_is_refused_with_its_cause() {
         (X_SERIES.replace(",31.5", ""), "line 17: 2 values"),
         (X_SERIES.replace("Units,Hz", "Units,s"), "zero span"),
         (X_SERIES.replace("dBuV", "furlongs"), "'furlongs' is not known"),
+        ("about 1e8,3\n2e8,4\n3e8,5\n".into(), "line 1: column 1"),
+        ("MHz,Peak,Average\n30,(3),4\n40,(4),5\n".into(), "line 2: column 2"),
         ("BEGIN\n1e8,3\n2e8,4\n".into(), "END line is missing"),
         ("Frequency, Formatted Data, Formatted Data\n1e8,0.5,0.1\n".into(), "Smith"),
     ];
