@@ -32,7 +32,7 @@ impl Mounted {
         traces.retain(|old| board.layout.traces.iter().all(|new| new.name != old.name));
         // Heights count from the ground plane, so a drawing alone does not move it.
         if board.layout.traces.is_empty() {
-            board.layout.ground = earlier.ground.or(board.layout.ground);
+            board.layout.ground = earlier.ground;
         }
         board.layout.traces.splice(..0, traces);
         board.drawing = self.drawing;

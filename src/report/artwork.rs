@@ -17,7 +17,9 @@ const MARGIN: f64 = 0.01;
 /// A thinner line would all but vanish.
 const THINNEST_PX: f64 = 0.8;
 const EDGE_PX: f64 = 3.0;
-const NAME_HEIGHT_M: f64 = 1.3 * MM;
+/// A name's height, as a share of the mean distance between parts, within what silkscreens use.
+const NAME_SHARE: f64 = 0.2;
+const NAME_HEIGHTS_M: [f64; 2] = [0.8 * MM, 2.5 * MM];
 /// Smaller names cannot be read.
 const SMALLEST_NAME_PX: f64 = 9.0;
 
@@ -211,7 +213,10 @@ fn loops(edges: &[Vec<Xy>]) -> Option<Vec<Vec<Xy>>> {
 }
 
 fn names_svg(artwork: &Artwork, raster: Raster, size: [u32; 2]) -> Option<String> {
-    let height_px = NAME_HEIGHT_M * raster.pixels_per_m;
+    let spacing_m =
+        (raster.area.width_m() * raster.area.depth_m() / artwork.face.parts.len().max(1) as f64).sqrt();
+    let height_px =
+        (NAME_SHARE * spacing_m).clamp(NAME_HEIGHTS_M[0], NAME_HEIGHTS_M[1]) * raster.pixels_per_m;
     if artwork.face.has_lettering || artwork.face.parts.is_empty() || height_px < SMALLEST_NAME_PX {
         return None;
     }

@@ -214,7 +214,7 @@ impl ImportForm {
             let units = LEVEL_UNITS.map(|(name, symbol)| (Some(name.to_owned()), symbol));
             form::tabs(ui, &mut hints.values, [(None, "As read")].into_iter().chain(units));
             let mut name = hints.values.clone().unwrap_or_default();
-            let field = TextEdit::singleline(&mut name).hint_text("or Hx_dbua_m…").desired_width(110.0);
+            let field = TextEdit::singleline(&mut name).hint_text("or Hx_dbua_m…").desired_width(130.0);
             if ui.add(field).changed() {
                 hints.values = Some(name).filter(|name| !name.is_empty());
             }
