@@ -82,6 +82,17 @@ impl Bundle {
         Ok(names)
     }
 
+    /// Of a member that was listed, unpacked.
+    pub fn size_of(&mut self, name: &str) -> u64 {
+        match self {
+            Self::Folder(folder) => std::fs::metadata(folder.join(name)).map_or(0, |metadata| metadata.len()),
+            Self::Zip { archive, names, .. } => {
+                let index = names.iter().position(|own| own == name);
+                index.and_then(|index| Some(archive.by_index_raw(index).ok()?.size())).unwrap_or(0)
+            }
+        }
+    }
+
     /// How a member is named in messages.
     pub fn path_of(&self, name: &str) -> PathBuf {
         let (Self::Folder(base) | Self::Zip { path: base, .. }) = self;

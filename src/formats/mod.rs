@@ -11,6 +11,7 @@ mod feko;
 mod fld;
 mod folder;
 mod gather;
+mod gerber;
 pub mod hfss;
 pub mod hints;
 mod iec;

@@ -100,11 +100,25 @@ pub struct Group {
     /// Its clear shapes cut holes in it alone, and leave what lies beneath.
     pub is_stencil: bool,
     pub extent: Option<Area>,
+    /// How many points it takes to draw.
+    pub weight: usize,
+    /// How deep groups nest within it, itself included.
+    pub depth: usize,
 }
 
 impl Group {
     pub fn new(exposures: Vec<Exposure>, is_stencil: bool) -> Self {
-        Self { extent: extent(&exposures), is_stencil, exposures }
+        let depth_of = |exposure: &Exposure| match &exposure.shape {
+            Shape::Placed { group, .. } => group.depth,
+            Shape::Line { .. } | Shape::Region { .. } => 0,
+        };
+        Self {
+            extent: extent(&exposures),
+            weight: exposures.iter().map(|exposure| exposure.shape.weight()).fold(0, usize::saturating_add),
+            depth: 1 + exposures.iter().map(depth_of).max().unwrap_or(0),
+            is_stencil,
+            exposures,
+        }
     }
 }
 
@@ -132,6 +146,14 @@ impl Shape {
             }
             Self::Region { contours } => Area::around(contours.iter().flatten().copied()),
             Self::Placed { group, transform } => Some(transform.around(group.extent?)),
+        }
+    }
+
+    pub fn weight(&self) -> usize {
+        match self {
+            Self::Line { points, .. } => points.len(),
+            Self::Region { contours } => contours.iter().map(Vec::len).sum(),
+            Self::Placed { group, .. } => group.weight.max(1),
         }
     }
 }

@@ -316,6 +316,18 @@ fn copper_layers_may_have_the_user_s_names() {
 }
 
 #[test]
+fn a_layout_names_the_parts_and_stays_with_the_project() {
+    let shell = Shell::new();
+    let layout = "--layout @../gerber --layout-corner -8,-5";
+    shell.json(&line(&format!("convert %volts.csv p.nearscan {layout}")));
+    assert_eq!(shell.json("hotspots p.nearscan")["hotspots"][0]["part"], "U1");
+    let board = shell.json("traces @../gerber --side bottom --out outline.json --drawing bottom.png");
+    assert_eq!(board["parts"], 1);
+    near(&board["outline"]["max"]["x_mm"], 40.0, 1e-6);
+    shell.fails("info @../gerber", "--layout");
+}
+
+#[test]
 fn a_folder_of_loose_iec_files_opens_as_one_scan() {
     let info = run("info %iec-loose");
     assert_eq!([&info["points"], &info["channels"]], [&json!(9), &json!(["Hx", "Hy"])]);

@@ -1,7 +1,7 @@
 //! The dialogs for instruments' exports and for a board's layout.
 
 use super::*;
-use crate::model::Position;
+use crate::model::{Position, Xy};
 
 fn strongest(user: &mut User) -> crate::analysis::hotspots::HotSpot {
     user.settles();
@@ -31,6 +31,19 @@ fn numbered_exports_are_laid_out_and_their_trace_and_units_are_chosen() {
     user.sees("67.0");
     let spot = strongest(&mut user);
     assert_eq!((spot.position.key(), spot.freq_hz), (Position::mm(15.0, 5.0, 0.0).key(), 48e6));
+}
+
+#[test]
+fn gerber_files_stand_in_for_the_photo_and_name_the_parts() {
+    let home = folder();
+    let mut user = User::new(home.path());
+    user.opens(&data("files/volts.csv"));
+    user.sees("Hot spots");
+    user.opens(&data("gerber"));
+    user.sees("board-F_Cu.gbr: top copper");
+    user.clicks("Import");
+    user.until("the drawing", |window| window.state().desk.document.backdrop().is_some());
+    assert_eq!(user.app().desk.document.board.layout.part_near(Xy::mm(10.0, 7.0)), Some("U1"));
 }
 
 #[test]

@@ -1,8 +1,10 @@
 //! A board as its layout tool wrote it: KiCad, or Gerber files with a pick-and-place table.
 
+mod placements;
 pub mod wiring;
 
-use super::kicad;
+use super::archive::Bundle;
+use super::{gerber, kicad};
 use crate::model::artwork::{Artwork, Face, Transform};
 use crate::model::layout::{Height, Layout, NetRoute, Part};
 use crate::model::units::with_prefix;
@@ -70,17 +72,77 @@ pub struct Member {
     pub text: String,
 }
 
+/// Whether its name, or the names within a zip or a folder, show a path to be a board's design.
 pub fn is_design(path: &Path) -> bool {
-    super::has_extension(path, "kicad_pcb")
+    let is_named_so =
+        |path: &Path| super::has_extension(path, "kicad_pcb") || gerber::has_gerber_extension(path);
+    let names = match super::extension(path).as_str() {
+        _ if path.is_dir() => Bundle::Folder(path.to_owned()).list(),
+        "zip" => Bundle::zip(path).and_then(|bundle| bundle.list()),
+        _ => return is_named_so(path),
+    };
+    names.is_ok_and(|names| names.iter().any(|name| is_named_so(Path::new(name))))
 }
 
+/// Reads a KiCad board, or any mix of Gerber files, pick-and-place tables, and zips and folders of them.
 pub fn read(paths: &[PathBuf]) -> Result<Design> {
-    const MAX_FILE_BYTES: u64 = 256 << 20;
-    let path = paths.first().ok_or_else(|| Error::invalid("no layout file was given"))?;
-    super::text::refuse_over(path, MAX_FILE_BYTES, "a layout file")?;
-    let mut design = kicad::read(&Member { path: path.clone(), text: super::text::read(path)? })?;
+    let first = paths.first().ok_or_else(|| Error::invalid("no layout file was given"))?;
+    let mut members = Vec::new();
+    for path in paths {
+        gather(path, &mut members)?;
+    }
+    let is_kicad = |member: &&Member| member.text.trim_start().starts_with("(kicad_pcb");
+    let is_named_kicad = |member: &&Member| super::has_extension(&member.path, "kicad_pcb");
+    let mut design = match members.iter().find(|member| is_kicad(member) || is_named_kicad(member)) {
+        Some(board) => kicad::read(board)?,
+        None => {
+            let mut design = gerber::read(&members, first)?;
+            placements::add(&members, paths, &mut design)?;
+            design
+        }
+    };
     design.question_size();
     Ok(design)
+}
+
+const MAX_FILE_BYTES: u64 = 256 << 20;
+const MAX_FILES: usize = 1000;
+
+fn gather(path: &Path, members: &mut Vec<Member>) -> Result<()> {
+    let is_zip = super::has_extension(path, "zip");
+    if !path.is_dir() && !is_zip {
+        super::text::refuse_over(path, MAX_FILE_BYTES, "a layout file")?;
+        let text = match super::extension(path).as_str() {
+            "xlsx" => placements::sheet_text(path)?,
+            _ => super::text::read(path)?,
+        };
+        members.push(Member { path: path.to_owned(), text });
+        return Ok(());
+    }
+    let mut bundle = if is_zip { Bundle::zip(path)? } else { Bundle::Folder(path.to_owned()) };
+    let mut names = bundle.list()?;
+    if names.len() > MAX_FILES {
+        return Err(Error::file(path, "there are more than the limit of 1,000 files for one board"));
+    }
+    names.retain(|name| !name.ends_with('/') && !name.split('/').any(|part| part.starts_with(['.', '_'])));
+    for name in names {
+        let path = bundle.path_of(&name);
+        let is_binary =
+            ["pdf", "png", "jpg", "step", "stp", "zip", "xls"].contains(&super::extension(&path).as_str());
+        if is_binary {
+            continue;
+        }
+        if bundle.size_of(&name) > MAX_FILE_BYTES {
+            return Err(Error::file(&path, "the file is larger than the limit of 256 MiB for a layout file"));
+        }
+        let text = match super::extension(&path).as_str() {
+            "xlsx" if !is_zip => placements::sheet_text(&path).ok(),
+            // A fabricator's package also holds files that are not text.
+            _ => super::text::from_bytes(bundle.read(&name)?, &path).ok(),
+        };
+        members.extend(text.map(|text| Member { path, text }));
+    }
+    Ok(())
 }
 
 impl Design {

@@ -2,6 +2,7 @@
 
 mod boards;
 mod exports;
+mod gerber;
 mod headings;
 mod iec;
 mod robustness;

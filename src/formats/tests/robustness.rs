@@ -64,6 +64,7 @@ fn samples() -> Vec<(&'static str, Vec<u8>)> {
         ("a.nfs", "scan.nfs"),
         ("a.npz", "scan.npz"),
         ("a.mat", "scan.mat"),
+        ("a.gbl", "gerber/board.GBL"),
     ];
     let stored = stored.map(|(name, file)| (name, std::fs::read(data(file)).unwrap()));
     texts.into_iter().chain(more).map(|(name, text)| (name, text.into())).chain(stored).collect()
