@@ -20,6 +20,7 @@ for variable in ("RAYON_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS")
 sys.dont_write_bytecode = True
 
 import baselines
+import generated
 import numpy as np
 import pandas as pd
 
@@ -178,6 +179,35 @@ def margins():
         print(f"margins: {run.seconds / before.seconds:.2f} of the {before.seconds:.1f} s that 0.1.0 takes")
 
 
+def cpu_and_memory(line, succeeds=True):
+    """CPU seconds and peak megabytes of one run."""
+    script = (
+        "import resource, subprocess, sys; code = subprocess.run(sys.argv[1:], capture_output=True).returncode;"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN); print(code, used.ru_utime + used.ru_stime, used.ru_maxrss)"
+    )
+    code, seconds, kilobytes = subprocess.check_output([sys.executable, "-c", script, PROGRAM, *line.split()]).split()
+    assert (int(code) == 0) == succeeds, line
+    return f"{float(seconds):.2f} CPU s, {int(kilobytes) * 1024 / 1e6:.0f} MB"
+
+
+def traces():
+    for count in (1_000, 10_000):
+        generated.write_traces(Path(f"traces{count}"), count)
+        print(f"folder of {count} traces of 751 points: {cpu_and_memory(f'hotspots traces{count}')}")
+
+
+def boards():
+    for parts in (500, 5_000):
+        for kind, write in (("KiCad", generated.write_kicad), ("Gerber", generated.write_gerber)):
+            path, megabytes = write(parts)
+            print(f"{kind}, {parts} parts, {megabytes:.1f} MB: {cpu_and_memory(f'traces {path} --drawing board.png')}")
+
+
+def refusals():
+    for what, line in generated.write_excesses().items():
+        print(f"refused, {what}: {cpu_and_memory(line, succeeds=False)}")
+
+
 def window():
     print("frames:", ours("benchmark frames").result)
 
@@ -188,7 +218,10 @@ def bench():
     print("adaptive:", ours("scan --demo --adaptive --out demo.nearscan").result)
 
 
-JOBS = {job.__name__: job for job in (fit, scaling, refocus, compensate, tlm, csv, project, tenfold, margins, window, bench)}
+JOBS = {
+    job.__name__: job
+    for job in (fit, scaling, refocus, compensate, tlm, csv, project, tenfold, margins, traces, boards, refusals, window, bench)
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or JOBS:
