@@ -165,7 +165,7 @@ impl Tidy {
 
     fn word(&mut self, word: &str) -> std::result::Result<(), Cause> {
         let word = squeezed(word);
-        let mut coordinates = String::new();
+        let mut coordinates = Vec::new();
         let mut operation = None;
         let mut rest = word.as_str();
         while let Some((letter, after)) = rest.split_at_checked(1) {
@@ -176,7 +176,7 @@ impl Tidy {
             rest = after.trim_start_matches(|c: char| c.is_ascii_digit() || c == '+' || c == '-');
             let number = &after[..after.len() - rest.len()];
             match (letter, number.parse::<u32>()) {
-                ("X" | "Y" | "I" | "J", _) => coordinates += &self.coordinate(letter, number)?,
+                ("X" | "Y" | "I" | "J", _) => coordinates.push(self.coordinate(letter, number)?),
                 ("G", Ok(code)) => {
                     self.mode(code).ok_or_else(|| format!("the command G{code} is not read"))?
                 }
@@ -189,7 +189,9 @@ impl Tidy {
         }
         if operation.is_some() || !coordinates.is_empty() {
             self.operation = operation.or(self.operation);
-            self.operate(&coordinates, self.operation.unwrap_or(2));
+            // The parser knows only this order, and passes over a coordinate that is out of it.
+            coordinates.sort_by_key(|coordinate| "XYIJ".find(&coordinate[..1]));
+            self.operate(&coordinates.concat(), self.operation.unwrap_or(2));
         }
         if self.has_ended {
             self.push("M02*");

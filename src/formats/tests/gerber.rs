@@ -114,7 +114,7 @@ fn a_faulty_or_endless_file_is_refused_with_its_line() {
 #[test]
 fn a_block_is_mirrored_and_then_turned() {
     let text =
-        "%FSLAX24Y24*%%MOMM*%%ADD10C,2*%%ABD11*%D10*X50000Y0D03*%AB*%%LMX*%%LR90*%%LS2*%D11*X0Y0D03*M02*";
+        "%FSLAX24Y24*%%MOMM*%%ADD10C,2*%%ABD11*%D10*Y10000X50000D03*%AB*%%LMX*%%LR90*%%LS2*%D11*X0Y0D03*M02*";
     let extent = with_outline("a.gtl", text).unwrap().top.extent().unwrap();
-    assert!(extent.min.distance_m(Xy::mm(-2.0, -12.0)) + extent.max.distance_m(Xy::mm(2.0, -8.0)) < 1e-9);
+    assert!(extent.min.distance_m(Xy::mm(-4.0, -12.0)) + extent.max.distance_m(Xy::mm(0.0, -8.0)) < 1e-9);
 }
