@@ -20,6 +20,11 @@ shoot() { xdotool mousemove 700 708 sleep 0.5; import -window root -strip "docs/
 
 mkdir -p docs/images
 click 370 400 2    # Try the demo bench
+click 985 56 1     # Bench
+click 262 275 10   # Check my bench
+click 806 55 3     # Live spectrum
+shoot bench
+click 806 55 1
 click 1000 672 30  # Start scan
 shoot scan
 click 470 19 3     # Reconstruct
@@ -39,16 +44,17 @@ enter_height() { click 1085 "$1" 1; xdotool key ctrl+a type "$2"; xdotool key Re
 reconnect() { click 985 56 1; click 1090 128 2; click 990 128 3; click 1070 56 2; }
 click 217 19 1     # Setup
 click 985 56 1     # Bench
-click 956 243 1    # It has no homing switches
+click 990 168 1    # Fold Receiver away
+click 956 282 1    # It has no homing switches
 reconnect
 enter_height 340 11
 click 1005 369 2   # Origin is here
 reconnect
 shoot switchless
 click 985 56 1
-click 956 243 1
-click 1160 216 1   # Controller
-click 1140 272 1   # Marlin
+click 956 282 1
+click 1160 255 1   # Controller
+click 1140 311 1   # Marlin
 reconnect
 click 990 180 3    # Home
 enter_height 370 11
