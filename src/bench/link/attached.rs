@@ -1,5 +1,6 @@
 //! The serial and USB devices that are plugged in. Listing them opens none.
 
+use super::usb;
 use crate::bench::setup::Address;
 use tokio_serial::SerialPortType;
 
@@ -27,5 +28,10 @@ pub fn attached_devices() -> Vec<Attached> {
         });
     }
     ports.sort_by_key(|port| (port.usb_id.is_none(), port.address.to_string()));
-    ports
+    let instruments = usb::instruments().into_iter().map(|instrument| Attached {
+        address: Address::Visa(instrument.name.to_string()),
+        product: instrument.product,
+        usb_id: Some([instrument.name.vendor, instrument.name.product]),
+    });
+    instruments.chain(ports).collect()
 }

@@ -5,6 +5,8 @@ mod hislip;
 mod prologix;
 mod resource;
 mod transport;
+mod usb;
+mod usbtmc;
 mod vicp;
 mod vxi11;
 

@@ -1,7 +1,7 @@
 //! VISA resource strings, and the transport that each one opens.
 
 use super::transport::{Stream, Transport, Wire};
-use super::{hislip, prologix, vicp, vxi11};
+use super::{hislip, prologix, usb, usbtmc, vicp, vxi11};
 use crate::bench::setup::Address;
 use crate::bench::simulation::Outlet;
 use std::net::Ipv4Addr;
@@ -20,6 +20,16 @@ pub struct UsbName {
     pub product: u16,
     pub serial: Option<String>,
     pub interface: Option<u8>,
+}
+
+impl UsbName {
+    pub fn fits(&self, found: &Self) -> bool {
+        let is_same =
+            |wanted: &String| found.serial.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(wanted));
+        self.vendor == found.vendor
+            && self.product == found.product
+            && self.serial.as_ref().is_none_or(is_same)
+    }
 }
 
 impl fmt::Display for UsbName {
@@ -171,7 +181,13 @@ impl Resource {
             Self::Hislip { port, device } => {
                 Box::new(hislip::Hislip::open(port.open().await?, port.open(), device).await?)
             }
-            Self::Usb(name) => return Err(io::Error::other(format!("{name} needs USBTMC"))),
+            Self::Usb(name) => {
+                let name = name.clone();
+                let endpoints =
+                    tokio::task::spawn_blocking(move || usb::UsbEndpoints::claim(&name)).await??;
+                // Some USB firmware hangs on a device clear, so it gets one only when there is need.
+                return Ok(Box::new(usbtmc::Usbtmc::new(endpoints)));
+            }
             Self::Gpib { adapter, address } => {
                 Box::new(prologix::Prologix::open(adapter.open().await?, *address).await?)
             }
