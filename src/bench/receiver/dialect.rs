@@ -101,6 +101,8 @@ pub struct Pauses {
     pub between_commands_s: f64,
     /// For this long after a trigger, "finished" may still mean the acquisition before.
     pub arming_s: Option<f64>,
+    /// "Finished" may mean only that the sweep has begun, so an analyser's sweep time is waited out after it.
+    pub finishes_early: bool,
     pub before_nudge_s: f64,
     pub after_timebase_s: f64,
 }
@@ -266,7 +268,7 @@ impl Versioned for Dialect {
     const VERSION: u64 = 2;
 
     fn validate(&self) -> Result<()> {
-        let Pauses { between_commands_s, arming_s, before_nudge_s, after_timebase_s } = self.pauses;
+        let Pauses { between_commands_s, arming_s, before_nudge_s, after_timebase_s, .. } = self.pauses;
         let pauses_s = [between_commands_s, arming_s.unwrap_or(0.0), before_nudge_s, after_timebase_s];
         require!(pauses_s.iter().all(|pause_s| (0.0..=60.0).contains(pause_s)), "a pause lasts 0 to 60 s");
         require!(matches!(self.record.sample_bytes, 1 | 2), "a sample has 1 or 2 bytes");

@@ -326,12 +326,11 @@ impl Swept for SweptScpi {
         let expected_s = sweep_s(self.scpi.identity.kind, self.bandwidth_hz, stop_hz - start_hz, points);
         let began = Instant::now();
         self.scpi.acquire(PATIENCE * self.stated_sweep_s.max(expected_s * self.inputs.len() as f64)).await?;
-        // Some analysers say "complete" as soon as they have understood the command. If the answer came
-        // that early, the sweep may have only just begun.
-        let left_s = self.stated_sweep_s - began.elapsed().as_secs_f64();
-        if !self.is_vna() && left_s > 0.0 {
-            let has_just_begun = left_s > self.stated_sweep_s / 2.0;
-            sleep(Duration::from_secs_f64(if has_just_begun { self.stated_sweep_s } else { left_s })).await;
+        // Some analysers say "complete" as soon as they have understood the command.
+        let swept_s =
+            if self.scpi.dialect.pauses.finishes_early { 0.0 } else { began.elapsed().as_secs_f64() };
+        if !self.is_vna() && swept_s < self.stated_sweep_s {
+            sleep(Duration::from_secs_f64(self.stated_sweep_s - swept_s)).await;
         }
         self.scpi.check_overload().await
     }
