@@ -85,10 +85,13 @@ fn each_bad_habit_fails_its_own_check() {
         ];
         for (habit, check, advice) in habits {
             let mut lab = Lab::with(name).around_the_regulator();
+            // Only the analyser meets motors that rest without current. They must then be seen to move.
+            if name == X_SERIES && habit == Habit::NoisyMotors {
+                lab.setup.gantry.speed_m_s = 0.02;
+            }
             let mut world = lab.rig.world().unwrap();
             world.habits.push(habit);
-            // A VNA's floor can be taken only at rest.
-            world.motors_hold = name == VNA;
+            world.motors_hold = name != X_SERIES;
             drop(world);
             let findings = lab.check(EVERYTHING).findings;
             let finding = findings.iter().find(|finding| finding.check == check).unwrap();
