@@ -200,6 +200,12 @@ impl SweptScpi {
         [leading, leading + if self.is_vna() { 2 } else { 1 }]
     }
 
+    async fn ask_sweep_time(&mut self) -> Result<()> {
+        self.stated_sweep_s =
+            self.scpi.try_get(Setting::SweepTime).await?.unwrap_or(0.0).clamp(0.0, 86_400.0);
+        Ok(())
+    }
+
     /// Asks for a number of points, or else counts those of a short sweep.
     async fn learn_points(&mut self, span: Span) -> Result<Points> {
         let dialect = &self.scpi.dialect;
@@ -216,6 +222,7 @@ impl SweptScpi {
         self.points = Points::Fixed(span.points);
         let stop_hz = span.stop_hz.min(span.start_hz + 10.0 * self.bandwidth_hz);
         self.tune(Span { stop_hz, ..span }).await?;
+        self.ask_sweep_time().await?;
         self.trigger().await?;
         let count = self.read_numbers(&self.inputs[0].clone()).await?.len() / self.layout()[1];
         if count < 2 {
@@ -316,8 +323,7 @@ impl Swept for SweptScpi {
             self.scpi.verify(Setting::Points, &input, self.span.points as f64, 0.0).await?;
         }
         self.scpi.check_errors().await?;
-        self.stated_sweep_s =
-            self.scpi.try_get(Setting::SweepTime).await?.unwrap_or(0.0).clamp(0.0, 86_400.0);
+        self.ask_sweep_time().await?;
         Ok(self.span.freqs_hz())
     }
 
