@@ -4,7 +4,7 @@ use super::*;
 use crate::bench::plan::Frequencies;
 use crate::bench::setup::{Address, Method, Protocol};
 use crate::jobs::rig::demo_board;
-use crate::model::Area;
+use crate::model::{Area, Axis};
 use crate::sim::board::REGULATOR;
 use crate::sim::world::World;
 use crate::sim::{Model, Service, SweptModel, VirtualBench};
@@ -46,6 +46,8 @@ fn the_live_spectrum_holds_its_peak_while_the_probe_moves_and_the_bench_is_check
     let plan = &mut user.app().desk.document.setup.scan;
     plan.frequencies = Frequencies::ListHz(vec![2e8, 3e8]);
     plan.area = Area::between(REGULATOR, REGULATOR).grown(6e-3);
+    // Straight above the regulator, the field has no x component.
+    plan.orientations = vec![Axis::Y];
     user.clicks("Check my bench");
     user.sees("0 failed");
     user.sees("driven as: Rigol DSA800");
