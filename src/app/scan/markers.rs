@@ -33,7 +33,7 @@ impl Markers {
         let marker = |(index, &freq_hz): (usize, &f64)| {
             let level = level_at(freq_hz);
             let mut name =
-                format!("M{} {}, {level:.1} {}", index + 1, rough_frequency(freq_hz), unit.symbol());
+                format!("M{}: {}, {level:.1} {}", index + 1, rough_frequency(freq_hz), unit.symbol());
             if index > 0 {
                 let first_hz = self.freqs_hz[0];
                 let apart = rough_frequency((freq_hz - first_hz).abs());

@@ -1,14 +1,16 @@
 //! A test house's table of failed frequencies, with their levels and limits.
 
 use super::columns::words;
-use super::listing::{ListedColumn, Listing};
+use super::listing::{ListedColumn, Listing, is_frequency_heading};
 use super::measure::Measure;
+use super::text;
 use crate::model::sources::Failure;
-use crate::model::units::{ETA0_OHM, db, scaled_frequency};
+use crate::model::units::{ETA0_OHM, db, parse_frequency, scaled_frequency};
 use crate::model::{Error, Field, Quantity, Result, Warning};
 use std::path::Path;
 
 const MOST_ROWS: usize = 1000;
+const PLAUSIBLE_HZ: std::ops::Range<f64> = 1e3..1e12;
 /// No radiated test is made below 9 kHz, or above 100,000 MHz.
 const SURELY_HERTZ: f64 = 1e5;
 /// A higher number is no emission: more likely it is another frequency.
@@ -40,12 +42,40 @@ struct Columns<'a> {
 }
 
 pub fn read(path: &Path) -> Result<FailureList> {
-    of_listing(&Listing::read(path)?)
+    match Listing::read(path) {
+        Ok(listing) => of_listing(&listing),
+        Err(refusal) => text::read(path).ok().and_then(|text| frequencies_alone(&text)).ok_or(refusal),
+    }
 }
 
 /// Rows that were typed or pasted.
 pub fn parse(text: &str) -> Result<FailureList> {
-    of_listing(&Listing::parse(text, Path::new("the list"))?)
+    match Listing::parse(text, Path::new("the list")) {
+        Ok(listing) => of_listing(&listing),
+        Err(refusal) => frequencies_alone(text).ok_or(refusal),
+    }
+}
+
+/// One column is no table: a frequency on each line, perhaps under a heading.
+fn frequencies_alone(text: &str) -> Option<FailureList> {
+    let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty()).peekable();
+    let measure = lines
+        .next_if(|line| is_frequency_heading(line) && parse_frequency(line).is_err())
+        .and_then(Measure::in_heading);
+    let lines: Vec<&str> = lines.collect();
+    let bare: Vec<f64> = lines.iter().filter_map(|line| line.parse().ok()).collect();
+    let mut warnings = Vec::new();
+    let hertz_per_unit = if bare.is_empty() { 1.0 } else { hertz_per_unit(measure, &bare, &mut warnings) };
+    let mut failures = Vec::new();
+    for line in lines {
+        let freq_hz = match line.parse() {
+            Ok(bare) => scaled_frequency(bare, hertz_per_unit),
+            Err(_) => parse_frequency(line).ok()?,
+        };
+        failures.push(Failure { freq_hz, level_dbuv_m: None, limit_dbuv_m: None });
+    }
+    let are_plausible = failures.iter().all(|failure| PLAUSIBLE_HZ.contains(&failure.freq_hz));
+    (are_plausible && (1..=MOST_ROWS).contains(&failures.len())).then_some(FailureList { failures, warnings })
 }
 
 fn says(column: &ListedColumn, starts: &[&str]) -> bool {
@@ -113,11 +143,11 @@ fn choose_columns<'a>(listing: &'a Listing, warnings: &mut Vec<Warning>) -> Resu
     Ok(columns)
 }
 
-fn hertz_per_unit(column: &ListedColumn, warnings: &mut Vec<Warning>) -> f64 {
-    if let Some(Measure::Frequency { hertz_per_unit }) = column.measure {
+fn hertz_per_unit(measure: Option<Measure>, values: &[f64], warnings: &mut Vec<Warning>) -> f64 {
+    if let Some(Measure::Frequency { hertz_per_unit }) = measure {
         return hertz_per_unit;
     }
-    if column.values.iter().any(|&value| value >= SURELY_HERTZ) {
+    if values.iter().any(|&value| value >= SURELY_HERTZ) {
         warnings.push("The frequencies have no unit, and are taken as Hz.".into());
         return 1.0;
     }
@@ -158,7 +188,7 @@ fn of_listing(listing: &Listing) -> Result<FailureList> {
             .push("The levels are left out: they are a receiver's volts, without the antenna factor.".into());
         columns.level = None;
     }
-    let hertz_per_unit = hertz_per_unit(columns.frequency, &mut warnings);
+    let hertz_per_unit = hertz_per_unit(columns.frequency.measure, &columns.frequency.values, &mut warnings);
     let mut failures = Vec::new();
     for (row, &line) in listing.lines.iter().enumerate() {
         let frequency = columns.frequency.values[row];
@@ -167,7 +197,7 @@ fn of_listing(listing: &Listing) -> Result<FailureList> {
             continue;
         }
         let freq_hz = scaled_frequency(frequency, hertz_per_unit);
-        if !(1e3..1e12).contains(&freq_hz) {
+        if !PLAUSIBLE_HZ.contains(&freq_hz) {
             return Err(Error::line(path, line, "the frequency must lie between 1 kHz and 1,000 GHz"));
         }
         let level_dbuv_m = dbuv_m(columns.level, row);

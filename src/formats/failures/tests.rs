@@ -18,7 +18,10 @@ fn a_list_reads_as_people_type_and_paste_it() {
     ] {
         assert_eq!(rows(text), whole, "{text}");
     }
-    assert_eq!(rows("144\n875"), [(144e6, None, None), (875e6, None, None)]);
+    for text in ["144\n875", "144 MHz\n0.875GHz\n", "Frequency (GHz)\n0.144\n0.875", "freq_hz\n144e6\n875e6"]
+    {
+        assert_eq!(rows(text), [(144e6, None, None), (875e6, None, None)], "{text}");
+    }
     assert!(parse("144").unwrap().warnings[0].text.contains("MHz"));
 }
 

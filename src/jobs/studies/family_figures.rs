@@ -12,9 +12,10 @@ use ndarray::Array2;
 
 /// More than this would crowd the legend.
 const MOST_NAMED: usize = 8;
-const MOST_NUMBERED_HARMONICS: usize = 24;
+/// Of the spectrum's width. The numbers of closer harmonics would run together.
+const LEAST_NUMBERED_GAP: f64 = 0.03;
 /// Of the spectrum's height.
-const LABEL_LIFT: f64 = 0.07;
+const LABEL_LIFT: f64 = 0.11;
 /// A family's colour fades out this far under its own peak.
 const FADE_DB: f64 = 10.0;
 const PIXELS_ACROSS: f64 = 220.0;
@@ -27,6 +28,7 @@ pub fn spectrum_labels(scan: &Scan, found: &Families, spectrum: &[f64], unit: Le
     let point = |bin: usize| [scan.freqs_hz()[bin], unit.level(spectrum[bin])];
     let levels = || spectrum.iter().map(|&magnitude| unit.level(magnitude)).filter(|level| level.is_finite());
     let lift = LABEL_LIFT * (levels().fold(f64::NAN, f64::max) - levels().fold(f64::NAN, f64::min));
+    let span_hz = scan.freqs_hz()[scan.freqs_hz().len() - 1] - scan.freqs_hz()[0];
     let mut series = Vec::new();
     let mut others = Vec::new();
     for (index, family) in found.families.iter().enumerate() {
@@ -36,7 +38,8 @@ pub fn spectrum_labels(scan: &Scan, found: &Families, spectrum: &[f64], unit: Le
             continue;
         }
         series.push(Series::new(&family.name, Stroke::Points, points).coloured(family_colour(index)));
-        for tone in family.own_tones().filter(|_| family.members.len() <= MOST_NUMBERED_HARMONICS) {
+        let has_room = family.fundamental_hz.is_some_and(|gap_hz| gap_hz >= LEAST_NUMBERED_GAP * span_hz);
+        for tone in family.own_tones().filter(|_| has_room) {
             if let Some(harmonic) = family.harmonic_of(tone) {
                 let [freq_hz, level] = point(found.tones[tone].peak_bin);
                 let label = Series::new(harmonic.to_string(), Stroke::Label, [[freq_hz, level + lift]]);
