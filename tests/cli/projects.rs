@@ -58,7 +58,7 @@ fn a_remedy_is_a_flag_in_the_terminal_and_is_not_in_the_report() {
     let warnings = shell.json("convert flat.csv p.nearscan")["warnings"].to_string();
     assert!(warnings.contains("--z") && warnings.contains("--length-unit"), "{warnings}");
     assert!(shell.json("info p.nearscan")["warnings"].to_string().contains("--z"));
-    shell.fails("currents p.nearscan --grid-z -1", "--probe");
+    shell.fails("margins p.nearscan", "--probe");
     shell.json("report p.nearscan --out r.html");
     let report = shell.text("r.html");
     let body = report.split_once("<body>").unwrap().1;

@@ -119,7 +119,8 @@ fn upload(ui: &Ui, image: &image::RgbaImage, options: TextureOptions) -> Texture
 impl Canvas {
     pub fn begin_frame(&mut self) {
         self.textures.retain_mut(|texture| std::mem::take(&mut texture.is_used));
-        (self.hovered_before, self.readout) = (self.hovered.take(), None);
+        self.hovered_before = self.hovered.take();
+        self.readout = None;
     }
 
     pub fn fit(&mut self) {
@@ -210,8 +211,11 @@ fn steered(ui: &Ui, response: &Response, view: View, draws_areas: bool) -> Optio
 }
 
 fn paint_axes(ui: &Ui, view: View) {
-    let (painter, rect, area) = (ui.painter(), view.rect, view.area_of(view.rect));
-    let (font, ink) = (FontId::proportional(11.0), ui.visuals().weak_text_color());
+    let painter = ui.painter();
+    let rect = view.rect;
+    let area = view.area_of(rect);
+    let font = FontId::proportional(11.0);
+    let ink = ui.visuals().weak_text_color();
     painter.rect_stroke(rect, 0.0, ui.visuals().widgets.noninteractive.bg_stroke, egui::StrokeKind::Outside);
     for tick in
         (Range { low: area.min.x_m * 1e3, high: area.max.x_m * 1e3 }).ticks(f64::from(rect.width()) / 55.0)
@@ -245,7 +249,8 @@ pub fn paint_colour_bar(ui: &Ui, rect: Rect, range: Range, unit: &str, shade: im
             shade((low + high) / 2.0),
         );
     }
-    let (painter, font) = (ui.painter(), FontId::proportional(11.0));
+    let painter = ui.painter();
+    let font = FontId::proportional(11.0);
     painter.add(mesh);
     for tick in range.ticks(f64::from(bar.height()) / 40.0) {
         painter.text(
@@ -300,28 +305,76 @@ pub fn thumbnail(ui: &mut Ui, desk: &mut Desk, map: &Map, side: f32) {
     }
 }
 
-pub fn show(ui: &mut Ui, desk: &mut Desk, scene: Scene) -> Answer {
-    let title = scene.map.map_or(scene.title, |map| &map.title);
+fn heading(ui: &mut Ui, desk: &mut Desk, scene: &Scene, title: &str) {
     header(ui, title, scene.simulated, |ui| {
-        if let Some(map) =
-            scene.map.filter(|_| icon_button(ui, Icon::Download, "Export the map as PNG", None))
+        if let Some(map) = scene.map
+            && icon_button(ui, Icon::Download, "Export the map as PNG", None)
         {
-            desk.export_figure(
-                title,
-                Figure::Map(Map { range: scene.range.unwrap_or(map.range), ..map.clone() }),
-                scene.simulated,
-            );
+            let shown = Map { range: scene.range.unwrap_or(map.range), ..map.clone() };
+            desk.export_figure(title, Figure::Map(shown), scene.simulated);
         }
         if icon_button(ui, Icon::Maximize, "Fit to view", None) {
             desk.canvas.fit();
         }
     });
-    let (on_board, look) = (scene.map.is_none_or(|map| map.on_board), desk.settings.look);
+}
+
+/// What is in view until the user pans or zooms.
+fn home(scene: &Scene, backdrop: Option<&Backdrop>) -> Area {
+    let photo = backdrop.filter(|_| scene.map.is_none());
+    let footprint = photo.map(|backdrop| backdrop.registration.footprint(&backdrop.photo));
+    let all =
+        [scene.map.map(Map::extent), scene.also_fit, footprint].into_iter().flatten().reduce(Area::union);
+    let all = all.unwrap_or(Area::mm(0.0, 0.0, 100.0, 80.0));
+    all.grown(0.015 * all.width_m().max(all.depth_m()))
+}
+
+/// Reads out the place under the pointer, which may be on a map beside this one.
+fn follow_pointer(
+    canvas: &mut Canvas,
+    painter: &Painter,
+    view: View,
+    response: &Response,
+    map: Option<&Map>,
+) {
+    if let Some(place) = response.hover_pos().map(|at| view.board(at)) {
+        let [across, up] = map.map_or(["x", "y"], Map::axis_names);
+        let value = map.and_then(|map| map.readout(place)).unwrap_or_default();
+        canvas.hovered = Some(place);
+        canvas.readout =
+            Some(format!("{across} {:.1}   {up} {:.1} mm     {value}", place.x_m * 1e3, place.y_m * 1e3));
+    } else if let Some((place, map)) = canvas.hovered_before.zip(map) {
+        marks::cross(painter, view.screen(place), 7.0);
+        marks::label(painter, view.screen(place) + vec2(9.0, 5.0), &map.readout(place).unwrap_or_default());
+    }
+}
+
+/// Outlines the area that is being dragged, and returns it when the drag ends.
+fn dragged_area(ui: &Ui, painter: &Painter, view: View, response: Response) -> Option<Area> {
+    let response = response.on_hover_cursor(egui::CursorIcon::Crosshair);
+    if response.drag_started_by(PointerButton::Primary)
+        && let Some(origin) = ui.input(|input| input.pointer.press_origin())
+    {
+        ui.data_mut(|data| data.insert_temp(response.id, view.board(origin)));
+    }
+    // To a tenth of a millimetre, as one would type it.
+    let rounded = |place: Xy| Xy::mm((place.x_m * 1e4).round() / 10.0, (place.y_m * 1e4).round() / 10.0);
+    let from = ui.data(|data| data.get_temp::<Xy>(response.id))?;
+    let area = Area::between(rounded(from), rounded(view.board(response.interact_pointer_pos()?)));
+    if response.dragged_by(PointerButton::Primary) {
+        marks::paint(painter, view, &Mark::outline(area, ""));
+    }
+    response.drag_stopped_by(PointerButton::Primary).then_some(area)
+}
+
+pub fn show(ui: &mut Ui, desk: &mut Desk, scene: Scene) -> Answer {
+    let title = scene.map.map_or(scene.title, |map| &map.title);
+    heading(ui, desk, &scene, title);
+    let on_board = scene.map.is_none_or(|map| map.on_board);
+    let look = desk.settings.look;
     let backdrop = if scene.wants_photo { desk.document.photo_backdrop() } else { desk.document.backdrop() };
     let backdrop = backdrop.filter(|_| on_board);
-    let is_vertical = scene.map.is_some_and(|map| map.plane != SlicePlane::Xy);
-    let [across, up] = scene.map.map_or(["x", "y"], Map::axis_names);
-    let (whole, canvas) = (ui.available_rect_before_wrap(), &mut desk.canvas);
+    let whole = ui.available_rect_before_wrap();
     let right = if scene.map.is_some_and(|map| map.palette.has_scale()) { BAR_WIDTH } else { 8.0 };
     let rect = Rect::from_min_size(
         whole.min + vec2(AXIS_LEFT, 0.0),
@@ -329,23 +382,18 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, scene: Scene) -> Answer {
     );
     let response = ui.interact(rect, ui.scope_id().with("map"), Sense::click_and_drag());
     response.widget_info(|| WidgetInfo::labeled(Role::Image, true, format!("Map: {title}")));
-    let footprint = backdrop
-        .as_ref()
-        .filter(|_| scene.map.is_none())
-        .map(|backdrop| backdrop.registration.footprint(&backdrop.photo));
-    let home = [scene.map.map(Map::extent), scene.also_fit, footprint]
-        .into_iter()
-        .flatten()
-        .reduce(Area::union)
-        .unwrap_or(Area::mm(0.0, 0.0, 100.0, 80.0));
-    let (home, camera) =
-        (home.grown(0.015 * home.width_m().max(home.depth_m())), &mut canvas.cameras[usize::from(!on_board)]);
-    *camera = steered(ui, &response, View::showing(camera.unwrap_or(home), rect), scene.draws_areas)
-        .or(*camera)
-        .filter(|_| !response.double_clicked());
-    let (view, painter) = (View::showing(camera.unwrap_or(home), rect), ui.painter_at(rect));
 
-    backdrop.iter().for_each(|backdrop| canvas.paint_photo(ui, &painter, view, backdrop));
+    let canvas = &mut desk.canvas;
+    let home = home(&scene, backdrop.as_ref());
+    let camera = &mut canvas.cameras[usize::from(!on_board)];
+    let moved = steered(ui, &response, View::showing(camera.unwrap_or(home), rect), scene.draws_areas);
+    *camera = if response.double_clicked() { None } else { moved.or(*camera) };
+    let view = View::showing(camera.unwrap_or(home), rect);
+    let painter = ui.painter_at(rect);
+
+    if let Some(backdrop) = &backdrop {
+        canvas.paint_photo(ui, &painter, view, backdrop);
+    }
     if let Some(map) = scene.map {
         let range = scene.range.unwrap_or(map.range);
         canvas.paint_map(ui, view, map, range, look, backdrop.is_some());
@@ -353,56 +401,25 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, scene: Scene) -> Answer {
             paint_colour_bar(ui, rect, range, map.unit, |share| rgb(colour(map.palette, look.ramp, share)));
         }
     }
-    scene
-        .overlays
-        .iter()
-        .chain(scene.map.iter().flat_map(|map| &map.marks))
-        .for_each(|mark| marks::paint(&painter, view, mark));
+    for mark in scene.overlays.iter().chain(scene.map.iter().flat_map(|map| &map.marks)) {
+        marks::paint(&painter, view, mark);
+    }
     paint_axes(ui, view);
-    if is_vertical {
+    let vertical = scene.map.filter(|map| map.plane != SlicePlane::Xy);
+    if let Some([across, up]) = vertical.map(Map::axis_names) {
         marks::label(&painter, rect.right_bottom() - vec2(18.0, 20.0), across);
         marks::label(&painter, rect.left_top() + vec2(6.0, 4.0), up);
     }
-    scene.probe.iter().for_each(|&place| marks::probe(&painter, view.screen(place)));
-    canvas
-        .cursor
-        .iter()
-        .filter(|_| (on_board || is_vertical) && scene.map.is_some())
-        .for_each(|&place| marks::cross(&painter, view.screen(place), 14.0));
-    if let Some(place) = response.hover_pos().map(|at| view.board(at)) {
-        let value = scene.map.and_then(|map| map.readout(place)).unwrap_or_default();
-        (canvas.hovered, canvas.readout) = (
-            Some(place),
-            Some(format!("{across} {:.1}   {up} {:.1} mm     {value}", place.x_m * 1e3, place.y_m * 1e3)),
-        );
-    } else if let Some((place, map)) = canvas.hovered_before.zip(scene.map) {
-        marks::cross(&painter, view.screen(place), 7.0);
-        marks::label(&painter, view.screen(place) + vec2(9.0, 5.0), &map.readout(place).unwrap_or_default());
+    if let Some(place) = scene.probe {
+        marks::probe(&painter, view.screen(place));
     }
+    let shows_cursor = scene.map.is_some() && (on_board || vertical.is_some());
+    if let Some(place) = canvas.cursor.filter(|_| shows_cursor) {
+        marks::cross(&painter, view.screen(place), 14.0);
+    }
+    follow_pointer(canvas, &painter, view, &response, scene.map);
 
-    let mut answer = Answer {
-        clicked: response.interact_pointer_pos().filter(|_| response.clicked()).map(|at| view.board(at)),
-        area: None,
-    };
-    if scene.draws_areas {
-        let response = response.on_hover_cursor(egui::CursorIcon::Crosshair);
-        if let Some(origin) = ui
-            .input(|input| input.pointer.press_origin())
-            .filter(|_| response.drag_started_by(PointerButton::Primary))
-        {
-            ui.data_mut(|data| data.insert_temp(response.id, view.board(origin)));
-        }
-        // To a tenth of a millimetre, as one would type it.
-        let rounded = |place: Xy| Xy::mm((place.x_m * 1e4).round() / 10.0, (place.y_m * 1e4).round() / 10.0);
-        let drawn = ui
-            .data(|data| data.get_temp::<Xy>(response.id))
-            .zip(response.interact_pointer_pos())
-            .map(|(from, to)| Area::between(rounded(from), rounded(view.board(to))));
-        drawn
-            .iter()
-            .filter(|_| response.dragged_by(PointerButton::Primary))
-            .for_each(|&area| marks::paint(&painter, view, &Mark::outline(area, "")));
-        answer.area = drawn.filter(|_| response.drag_stopped_by(PointerButton::Primary));
-    }
-    answer
+    let clicked = response.interact_pointer_pos().filter(|_| response.clicked()).map(|at| view.board(at));
+    let area = if scene.draws_areas { dragged_area(ui, &painter, view, response) } else { None };
+    Answer { clicked, area }
 }
