@@ -34,7 +34,8 @@ fn frames(context: &egui::Context, app: &mut App, goes_on: impl Fn(&App) -> bool
 }
 
 pub fn time_frames() -> Result<Value> {
-    let (folder, context) = (tempfile::tempdir().map_err(Error::invalid)?, egui::Context::default());
+    let folder = tempfile::tempdir().map_err(Error::invalid)?;
+    let context = egui::Context::default();
     let mut app = App::new(&context, Home(folder.path().into()), false);
     app.desk.drive(BenchCommand::Demo(crate::jobs::demo::Demo::Microwave));
     frames(&context, &mut app, |app| {

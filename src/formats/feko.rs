@@ -82,10 +82,8 @@ pub fn read(path: &Path) -> Result<Scan> {
                 block.set(key.trim(), value.trim()).map_err(failed)?;
             }
         } else if !line.is_empty() {
-            let (row, freq_hz) = (
-                numbers(line).map_err(failed)?,
-                block.freq_hz.ok_or_else(|| failed("the block has no '#Frequency' line".into()))?,
-            );
+            let row = numbers(line).map_err(failed)?;
+            let freq_hz = block.freq_hz.ok_or_else(|| failed("the block has no '#Frequency' line".into()))?;
             if row.len() != 9 {
                 return Err(failed(format!("{} numbers where a row has 9", row.len())));
             }

@@ -108,7 +108,8 @@ impl Gatherer {
 
     #[inline(always)]
     fn store(&mut self, track: usize, sample: Sample) -> std::result::Result<(), Cause> {
-        let (key, point) = (self.last_key, self.last_point);
+        let key = self.last_key;
+        let point = self.last_point;
         if self.samples.get(track).is_none_or(|by_key| by_key.len() <= key) {
             self.samples.resize(self.tracks.len(), Vec::new());
             let by_key = &mut self.samples[track];

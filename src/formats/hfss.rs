@@ -12,7 +12,9 @@ const NFD_HEADER: &str = "#Index, X, Y, Z, Ex(real, imag), Ey(real, imag), Ez(re
 
 pub fn read_nfd(path: &Path) -> Result<Scan> {
     let mut gatherer = Gatherer::new([vector_tracks(Field::E, true), vector_tracks(Field::H, true)].concat());
-    let (mut freq_hz, mut promised, mut blocks) = (None, None, 0);
+    let mut freq_hz = None;
+    let mut promised = None;
+    let mut blocks = 0;
     for (index, line) in text::read(path)?
         .lines()
         .map(str::trim)
@@ -24,12 +26,12 @@ pub fn read_nfd(path: &Path) -> Result<Scan> {
         if let Some(count) = lower.strip_prefix("frequencies") {
             promised = count.trim().parse::<usize>().ok();
         } else if let Some(frequency) = lower.strip_prefix("frequency") {
-            (freq_hz, blocks) = (Some(parse_frequency(frequency).map_err(failed)?), blocks + 1);
+            freq_hz = Some(parse_frequency(frequency).map_err(failed)?);
+            blocks += 1;
         } else {
-            let (row, freq_hz) = (
-                numbers(line).map_err(failed)?,
-                freq_hz.ok_or_else(|| failed("a 'Frequency' line must come before the rows".into()))?,
-            );
+            let row = numbers(line).map_err(failed)?;
+            let freq_hz =
+                freq_hz.ok_or_else(|| failed("a 'Frequency' line must come before the rows".into()))?;
             if row.len() != 16 {
                 return Err(failed(format!("{} numbers where a row has 16", row.len())));
             }

@@ -20,7 +20,8 @@ pub fn read(path: &Path) -> Result<Photo> {
 pub fn decode(encoded: Arc<[u8]>) -> Result<Photo> {
     let image = upright(&encoded)
         .map_err(|cause| Error::invalid(format!("not a readable PNG or JPEG photo ({cause})")))?;
-    let (width_px, height_px) = (image.width(), image.height());
+    let width_px = image.width();
+    let height_px = image.height();
     let preview =
         if width_px.max(height_px) > PREVIEW_PX { image.thumbnail(PREVIEW_PX, PREVIEW_PX) } else { image };
     Ok(Photo { encoded, width_px, height_px, preview: Arc::new(preview.into_rgba8()) })

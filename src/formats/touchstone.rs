@@ -85,7 +85,10 @@ pub fn read(path: &Path) -> Result<Network> {
     let ports = ports_of(path)
         .ok_or_else(|| Error::file(path, "a Touchstone file's name ends in .s1p, .s2p and so on"))?;
     let mut network = Network { ports, reference_ohm: 50.0, freqs_hz: Vec::new(), matrices: Vec::new() };
-    let (mut options, mut record, mut by_columns, mut last_line) = (None, Vec::new(), ports == 2, 0);
+    let mut options = None;
+    let mut record = Vec::new();
+    let mut by_columns = ports == 2;
+    let mut last_line = 0;
     let length = 1 + 2 * ports * ports;
     for (index, line) in text::read(path)?.lines().enumerate() {
         let failed = |cause: Cause| Error::line(path, index + 1, cause);

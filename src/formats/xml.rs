@@ -23,11 +23,14 @@ impl Document {
     pub fn parse(text: &str, path: &Path) -> Result<Self> {
         let mut reader = quick_xml::Reader::from_str(text);
         let mut document = Self { root: String::new(), elements: HashMap::new() };
-        let (mut open, mut line, mut counted, mut elements) = (Vec::<String>::new(), 1, 0, 0);
+        let mut open = Vec::<String>::new();
+        let mut line = 1;
+        let mut counted = 0;
+        let mut elements = 0;
         loop {
             let event = reader.read_event();
-            let (first_line, reached) =
-                (line, (reader.buffer_position() as usize).clamp(counted, text.len()));
+            let first_line = line;
+            let reached = (reader.buffer_position() as usize).clamp(counted, text.len());
             line += text.as_bytes()[counted..reached].iter().filter(|byte| **byte == b'\n').count();
             counted = reached;
             let failed = |cause: String| Error::line(path, line, cause);

@@ -86,13 +86,15 @@ impl Curve {
     /// The level is linear in log f and the phase in f, as for a loop behind a cable.
     /// There is no value outside the band.
     pub fn at(&self, freq_hz: f64) -> Option<Phasor> {
-        let (first, last) = (self.0.first()?, self.0.last()?);
+        let first = self.0.first()?;
+        let last = self.0.last()?;
         if !(first.freq_hz * (1.0 - BAND_SLACK)..=last.freq_hz * (1.0 + BAND_SLACK)).contains(&freq_hz) {
             return None;
         }
         let freq_hz = freq_hz.clamp(first.freq_hz, last.freq_hz);
         let next = self.0.partition_point(|point| point.freq_hz < freq_hz);
-        let (below, above) = (self.0[next.saturating_sub(1)], self.0[next]);
+        let below = self.0[next.saturating_sub(1)];
+        let above = self.0[next];
         if next == 0 {
             return Some(Phasor::from_polar(amplitude(above.db), above.phase_deg.to_radians()));
         }

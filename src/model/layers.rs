@@ -49,8 +49,8 @@ fn plane_under_another_grid(positions: &[Position], rising: &[usize]) -> Option<
     let count = rising.iter().position(|&point| positions[point].z_m > lowest_m + SAME_M)?;
     let plane = || rising[..count].iter().map(|&point| positions[point]);
     let nodes = even_count(plane().map(|at| at.x_m))? * even_count(plane().map(|at| at.y_m))?;
-    let (area, places) =
-        (Area::around(plane().map(Position::xy))?, plane().map(place).collect::<HashSet<_>>());
+    let area = Area::around(plane().map(Position::xy))?;
+    let places = plane().map(place).collect::<HashSet<_>>();
     let is_between =
         |&point: &usize| area.contains(positions[point].xy()) && !places.contains(&place(positions[point]));
     (nodes == count && rising[count..].iter().any(is_between)).then_some(count)

@@ -92,7 +92,9 @@ impl Dome {
 
     /// The great circle through the zenith at `phi_deg`.
     pub fn cut(&self, phi_deg: f64) -> Chart {
-        let (range, peak_v, last_deg) = (self.range(), self.peak_v(), self.pattern.last_theta_deg());
+        let range = self.range();
+        let peak_v = self.peak_v();
+        let last_deg = self.pattern.last_theta_deg();
         let at = |theta_deg: f64, radius: f64| {
             [radius * theta_deg.to_radians().sin(), radius * theta_deg.to_radians().cos()]
         };
@@ -150,7 +152,9 @@ impl Dome {
 
     /// Farthest first. Untrusted angles are grey.
     pub fn facets(&self, viewpoint: Viewpoint, ramp: Ramp) -> Vec<Facet> {
-        let (range, peak_v, rays) = (self.range(), self.peak_v(), &self.pattern.rays);
+        let range = self.range();
+        let peak_v = self.peak_v();
+        let rays = &self.pattern.rays;
         let share = |ray: &Ray| range.share(self.level(ray.total_v(), peak_v)).max(0.0);
         let facet = |(row, column): (usize, usize)| {
             let next = (column + 1) % PHI_COUNT;

@@ -77,8 +77,8 @@ impl Canvas {
     fn image(&mut self, image: &image::DynamicImage, format: image::ImageFormat, style: &str) {
         let mut bytes = std::io::Cursor::new(Vec::new());
         if image.write_to(&mut bytes, format).is_ok() {
-            let (data, kind) =
-                (base64::engine::general_purpose::STANDARD.encode(bytes.get_ref()), format.to_mime_type());
+            let data = base64::engine::general_purpose::STANDARD.encode(bytes.get_ref());
+            let kind = format.to_mime_type();
             self.body += &format!(
                 r#"<image x="{LEFT}" y="{TOP}" width="{:.1}" height="{:.1}" preserveAspectRatio="none" {style} href="data:{kind};base64,{data}"/>"#,
                 self.width, self.height
@@ -87,7 +87,9 @@ impl Canvas {
     }
 
     fn axes(&mut self, across: Across, up: &str, grid: &str) {
-        let (right, bottom, style) = (LEFT + self.width, TOP + self.height, format!(r#"stroke="{grid}""#));
+        let right = LEFT + self.width;
+        let bottom = TOP + self.height;
+        let style = format!(r#"stroke="{grid}""#);
         for tick in across.ticks(self.x, self.width / 70.0) {
             let x = self.at([tick, 0.0])[0];
             self.line([[x, TOP], [x, bottom]], &style);
@@ -109,7 +111,8 @@ impl Canvas {
     }
 
     fn colour_bar(&mut self, range: Range, unit: &str, shade: impl Fn(f64) -> Rgb) {
-        let (x, height) = (LEFT + self.width + 14.0, self.height);
+        let x = LEFT + self.width + 14.0;
+        let height = self.height;
         for step in 0..100 {
             let y = TOP + height * (0.99 - f64::from(step) / 100.0);
             self.body += &format!(
@@ -126,7 +129,9 @@ impl Canvas {
 
     fn mark(&mut self, mark: &Mark) {
         const HALO: &str = r##"fill="#fff" stroke="#000" stroke-width="2.5" paint-order="stroke""##;
-        let (x, y, width) = (self.x, self.y, self.width);
+        let x = self.x;
+        let y = self.y;
+        let width = self.width;
         let frame = Canvas { body: String::new(), width, height: self.height, x, y };
         let at = |place: &Xy| frame.at([place.x_m * 1e3, place.y_m * 1e3]);
         let mut outlined = |points: Vec<[f64; 2]>, ink: &str| {
@@ -261,7 +266,8 @@ impl Renderer {
         );
         let outside = std::mem::take(&mut canvas.body);
         map.marks.iter().for_each(|mark| canvas.mark(mark));
-        let (width, height) = (canvas.width, canvas.height);
+        let width = canvas.width;
+        let height = canvas.height;
         canvas.body = format!(
             r#"{outside}<svg x="{LEFT}" y="{TOP}" width="{width:.1}" height="{height:.1}" viewBox="{LEFT} {TOP} {width:.1} {height:.1}">{}</svg>"#,
             canvas.body

@@ -56,7 +56,8 @@ impl Probe {
     ) -> Phasor {
         let (sin, cos) = turn_rad.sin_cos();
         let along = Position::new(cos, sin, 0.0);
-        let (across, up) = (Position::new(-sin, cos, 0.0), Position::new(0.0, 0.0, 1.0));
+        let across = Position::new(-sin, cos, 0.0);
+        let up = Position::new(0.0, 0.0, 1.0);
         let sensed = |[normal, first, second]: [Position; 3]| {
             // Two-point Gauss quadrature across the element, in both directions.
             let reach_m = LOOP_SIDE_M / 12f64.sqrt();

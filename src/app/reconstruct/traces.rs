@@ -148,7 +148,8 @@ impl TraceEditor {
 
     fn edit(&mut self, ui: &mut Ui, desk: &mut Desk, index: usize) {
         let layout = &mut desk.document.board.layout;
-        let (ground, trace) = (layout.ground, &mut layout.traces[index]);
+        let ground = layout.ground;
+        let trace = &mut layout.traces[index];
         ui.horizontal(|ui| {
             ui.name_inputs("Trace's name", |ui| {
                 ui.add(TextEdit::singleline(&mut trace.name).desired_width(100.0))

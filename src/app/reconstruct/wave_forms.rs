@@ -84,7 +84,8 @@ pub fn microscopy(
 }
 
 pub fn propagate(ui: &mut Ui, desk: &Desk, options: &mut PropagateOptions, outcome: Option<&Outcome>) {
-    let (mut height_mm, scan_mm) = (options.to_z_m / MM, scan_height_mm(desk));
+    let mut height_mm = options.to_z_m / MM;
+    let scan_mm = scan_height_mm(desk);
     let slider = Slider::new(&mut height_mm, 0.0..=(5.0 * scan_mm).max(50.0))
         .clamping(SliderClamping::Never)
         .max_decimals(2)

@@ -146,10 +146,8 @@ pub fn notices(ui: &mut Ui, desk: &mut Desk) {
 fn hot_spots(ui: &mut Ui, desk: &mut Desk) {
     let Some(picture) = desk.viewer.picture() else { return };
     let shows_z = desk.viewer.outline().is_some_and(|outline| outline.has_depth);
-    let (spots, table) = (
-        picture.spots.clone(),
-        hot_spot_table(&picture.spots, picture.unit, &desk.document.board.layout, shows_z),
-    );
+    let spots = picture.spots.clone();
+    let table = hot_spot_table(&picture.spots, picture.unit, &desk.document.board.layout, shows_z);
     sheet::table_header(ui, desk, &table, desk.is_simulated());
     let is_own = desk.entry().is_some_and(|entry| entry.setup.is_some());
     let hindrance = if is_own {

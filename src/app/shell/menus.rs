@@ -121,8 +121,8 @@ impl App {
 
     fn items(&mut self, ui: &mut Ui, actions: &[Action]) {
         for &action in actions {
-            let (keys, hindrance) =
-                (action.shortcut().map(|keys| ui.ctx().format_shortcut(&keys)), self.hindrance(action));
+            let keys = action.shortcut().map(|keys| ui.ctx().format_shortcut(&keys));
+            let hindrance = self.hindrance(action);
             if press(
                 ui,
                 Button::new(action.name()).shortcut_text(keys.unwrap_or_default()),

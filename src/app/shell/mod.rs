@@ -71,7 +71,8 @@ impl App {
             {
                 self.desk.bench.stop();
             }
-            let (status, setup) = (self.desk.bench.status(), &self.desk.document.setup);
+            let status = self.desk.bench.status();
+            let setup = &self.desk.document.setup;
             for (name, identity) in [
                 (super::desk::sentence(setup.receiver.method.instrument()), status.receiver),
                 ("Gantry".into(), status.gantry),

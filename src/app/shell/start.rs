@@ -19,7 +19,8 @@ const GAP: f32 = 16.0;
 fn card(ui: &mut Ui, icon: Icon, title: &str, text: &str) -> bool {
     let (rect, response) = ui.allocate_exact_size(CARD, Sense::click());
     response.widget_info(|| WidgetInfo::labeled(Role::Button, true, title));
-    let (visuals, painter) = (ui.visuals(), ui.painter());
+    let visuals = ui.visuals();
+    let painter = ui.painter();
     let stroke = if response.hovered() || response.has_focus() {
         egui::Stroke::new(2.0, theme::ACCENT)
     } else {

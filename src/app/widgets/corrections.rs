@@ -29,14 +29,16 @@ impl Desk {
 }
 
 pub fn show(ui: &mut Ui, desk: &mut Desk, scan: Option<ScanId>) {
-    let (library, mut wants_file) = (std::mem::take(&mut desk.library.probes), false);
+    let library = std::mem::take(&mut desk.library.probes);
+    let mut wants_file = false;
     desk.correct(scan, |corrections| {
         let own = corrections.probe.iter().filter(|own| !library.contains(own));
         let probes: Vec<&Probe> = own.chain(&library).collect();
         let mut chosen = probes.iter().position(|probe| Some(*probe) == corrections.probe.as_ref());
         let names = probes.iter().enumerate().map(|(index, probe)| (Some(index), format!("{}, {}", probe.name, probe.date)));
         if form::choice(ui, "Probe", "Turns volts into field. The scan keeps its own copy.", &mut chosen, [(None, "None: show volts".to_owned())].into_iter().chain(names)) {
-            (corrections.probe, corrections.compensate) = (chosen.map(|index| probes[index].clone()), false);
+            corrections.probe = chosen.map(|index| probes[index].clone());
+            corrections.compensate = false;
         }
         match &corrections.probe {
             Some(probe) if !probe.responses.is_empty() => {

@@ -92,15 +92,13 @@ impl Diagram {
                 size,
             )
         };
-        let (painter, stroke, font) = (
-            ui.painter(),
-            Stroke::new(1.6, theme::ACCENT),
-            FontId::proportional((row_height / 3.4).clamp(11.0, 13.5)),
-        );
+        let painter = ui.painter();
+        let stroke = Stroke::new(1.6, theme::ACCENT);
+        let font = FontId::proportional((row_height / 3.4).clamp(11.0, 13.5));
         for cable in &self.cables {
             let [from, to] = [cable.from, cable.to].map(|index| rect_of(&self.blocks[index]));
-            let (across, down) =
-                ((to.center().x - from.center().x).signum(), (to.center().y - from.center().y).signum());
+            let across = (to.center().x - from.center().x).signum();
+            let down = (to.center().y - from.center().y).signum();
             let mut path = vec![
                 from.center() + vec2(0.0, down * size.y / 2.0),
                 to.center() - vec2(0.0, down * size.y / 2.0),
@@ -147,8 +145,8 @@ impl Diagram {
                 path = vec![start, pos2(bend, start.y), pos2(bend, end.y), end];
                 path.dedup();
             }
-            let (tip, back) =
-                (path[path.len() - 1], (path[path.len() - 2] - path[path.len() - 1]).normalized() * 6.0);
+            let tip = path[path.len() - 1];
+            let back = (path[path.len() - 2] - path[path.len() - 1]).normalized() * 6.0;
             painter.line(vec![tip + back + back.rot90() * 0.6, tip, tip + back - back.rot90() * 0.6], stroke);
             painter.line(path, stroke);
         }

@@ -35,7 +35,9 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, dome: &Dome, simulated: bool) {
     viewpoint.tilt_rad = (viewpoint.tilt_rad + f64::from(response.drag_delta().y) * 0.01).clamp(-1.57, 1.57);
     ui.data_mut(|data| data.insert_temp(id, viewpoint));
 
-    let (scale, ramp, painter) = (rect.size().min_elem() / 2.3, desk.settings.look.ramp, ui.painter_at(rect));
+    let scale = rect.size().min_elem() / 2.3;
+    let ramp = desk.settings.look.ramp;
+    let painter = ui.painter_at(rect);
     let screen = |[x, y]: [f64; 2]| rect.center() + vec2(x as f32, -y as f32) * scale;
     for axis in Axis::ALL {
         let [end, label] = [1.05, 1.12]

@@ -41,14 +41,16 @@ pub fn paint(painter: &Painter, view: View, mark: &Mark) {
     match mark {
         Mark::Numbered { at, number } => {
             // The number stands aside, so that the peak itself stays in sight.
-            let (at, aside) = (view.screen(*at), vec2(12.0, -12.0));
+            let at = view.screen(*at);
+            let aside = vec2(12.0, -12.0);
             outlined(painter, vec![at, at + aside], Color32::WHITE);
             painter.circle(at, 2.5, Color32::WHITE, Stroke::new(1.0, Color32::BLACK));
             painter.circle(at + aside, 8.5, Color32::WHITE, Stroke::new(1.0, Color32::BLACK));
             painter.text(at + aside, Align2::CENTER_CENTER, number, FontId::monospace(11.5), Color32::BLACK);
         }
         Mark::Arrow { from, to } => {
-            let (from, to) = (view.screen(*from), view.screen(*to));
+            let from = view.screen(*from);
+            let to = view.screen(*to);
             let barb = |side: f32| to - (to - from) * 0.3 + (to - from).rot90() * side;
             outlined(painter, vec![from, to], Color32::WHITE);
             outlined(painter, vec![barb(0.2), to, barb(-0.2)], Color32::WHITE);
@@ -69,7 +71,8 @@ pub fn paint(painter: &Painter, view: View, mark: &Mark) {
             }
         }
         Mark::Circle { centre, radius_m, label: text } => {
-            let (centre, radius) = (view.screen(*centre), (radius_m * view.points_per_m).min(1e4) as f32);
+            let centre = view.screen(*centre);
+            let radius = (radius_m * view.points_per_m).min(1e4) as f32;
             let ring: Vec<Pos2> = (0..=48u8)
                 .map(|step| {
                     centre

@@ -11,7 +11,8 @@ use crate::model::probe::{ChainPart, Gain, Probe, ProbeMethod};
 use crate::model::{Field, Quantity, Scan, Unstated, Warning, Xy};
 
 fn curve(part: &Part, parent: &str, levels: &str) -> Result<Curve, Cause> {
-    let (freqs_hz, levels) = (part.frequencies_hz(parent)?, list(levels)?);
+    let freqs_hz = part.frequencies_hz(parent)?;
+    let levels = list(levels)?;
     if freqs_hz.len() != levels.len() {
         return Err(format!("it has {} values for {} frequencies", levels.len(), freqs_hz.len()));
     }
@@ -96,8 +97,9 @@ pub(super) fn photo(part: &Part, bundle: &mut Bundle, scan: &mut Scan) -> Option
         let length_m = |child: &str| {
             Ok::<_, Cause>(part.length_m(&format!("component/image/{child}"), unit_m)?.unwrap_or(0.0))
         };
-        let (corner, width_m, depth_m) =
-            (Xy::new(length_m("xoffset")?, length_m("yoffset")?), length_m("xsize")?, length_m("ysize")?);
+        let corner = Xy::new(length_m("xoffset")?, length_m("yoffset")?);
+        let width_m = length_m("xsize")?;
+        let depth_m = length_m("ysize")?;
         let landmark = |[across, up]: [f64; 2]| Landmark {
             pixel: Pixel {
                 right_px: across * f64::from(photo.width_px),

@@ -31,7 +31,8 @@ fn what_cannot_be_read_rightly_is_refused() {
 
 #[test]
 fn a_box_of_fields_goes_out_as_nfd_and_comes_back() {
-    let (files, scan) = (Files::new(), crate::testing::reference("grounded-board/field-at-30mm.csv"));
+    let files = Files::new();
+    let scan = crate::testing::reference("grounded-board/field-at-30mm.csv");
     crate::formats::export(&scan, &files.path("box.nfd")).unwrap();
     assert_alike(&crate::testing::open(&files.path("box.nfd")), &scan);
     assert!(std::fs::read_to_string(files.path("box.and")).unwrap().contains("size='120mm,80mm,0mm'\n$end 'NearFieldHeader'\n$begin 'NearFieldData'\n\tFreqData(\"1GHz\",\"box.nfd\")"));

@@ -31,8 +31,8 @@ fn every_gantry_scans_over_tcp() {
     ];
     for options in flavours.into_iter().chain(quirks) {
         let mut lab = Lab::new();
-        (lab.setup.gantry.address, lab.setup.gantry.z_homes_up) =
-            (lab.rig.serve(Model::Grbl(options)).unwrap(), options.flavour == Flavour::FluidNc);
+        lab.setup.gantry.address = lab.rig.serve(Model::Grbl(options)).unwrap();
+        lab.setup.gantry.z_homes_up = options.flavour == Flavour::FluidNc;
         reads_the_board(&mut lab, options);
     }
     let mut lab = Lab::new();
@@ -104,8 +104,9 @@ fn serial_devices_work_over_a_pseudo_terminal() {
 #[test]
 fn max_hold_starts_afresh_at_each_point() {
     let mut lab = Lab::new();
-    (lab.setup.receiver.method, lab.setup.receiver.sweeps, lab.setup.receiver.combine) =
-        (Method::MagnitudeOnly, 3, Combine::MaxHold);
+    lab.setup.receiver.method = Method::MagnitudeOnly;
+    lab.setup.receiver.sweeps = 3;
+    lab.setup.receiver.combine = Combine::MaxHold;
     reads_the_board(&mut lab, "max-hold");
 }
 

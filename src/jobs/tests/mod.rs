@@ -41,8 +41,9 @@ impl Lab {
         let path = folder.path().join("lab.nearscan");
         Document::default().create(&path).unwrap();
         setup.scan.area = Area::between(REGULATOR, REGULATOR).grown(2e-3);
-        (setup.scan.step_m, setup.scan.orientations, setup.scan.frequencies) =
-            (2e-3, vec![Axis::Y], Frequencies::ListHz(vec![2e8]));
+        setup.scan.step_m = 2e-3;
+        setup.scan.orientations = vec![Axis::Y];
+        setup.scan.frequencies = Frequencies::ListHz(vec![2e8]);
         Self { rig: Rig::start(Default::default(), Arc::new(|| {})).unwrap(), setup, path, _folder: folder }
     }
 

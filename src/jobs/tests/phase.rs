@@ -9,14 +9,17 @@ use crate::testing::within;
 /// Twenty-five points whose weakest lies 30 dB above the noise of one reading.
 fn noisy_lab(method: Method) -> Lab {
     let mut lab = Lab::new();
-    (lab.setup.scan.step_m, lab.setup.scan.area) = (0.5e-3, Area::between(REGULATOR, REGULATOR).grown(1e-3));
-    (lab.setup.receiver.method, lab.setup.receiver.volts_per_division) = (method, 4e-3);
+    lab.setup.scan.step_m = 0.5e-3;
+    lab.setup.scan.area = Area::between(REGULATOR, REGULATOR).grown(1e-3);
+    lab.setup.receiver.method = method;
+    lab.setup.receiver.volts_per_division = 4e-3;
     let mut world = lab.rig.world().unwrap();
     let level_v = world
         .probe
         .output_v(&world.subject, lab.setup.scan.area.min.at_height(6e-3), 90f64.to_radians(), 0, 2e8)
         .norm();
-    (world.noise_v, world.reference_v) = (level_v / 10f64.powf(1.5), 3.0 * level_v);
+    world.noise_v = level_v / 10f64.powf(1.5);
+    world.reference_v = 3.0 * level_v;
     drop(world);
     lab
 }
@@ -65,18 +68,18 @@ fn a_three_axis_probe_is_read_in_one_pass() {
 #[test]
 fn visits_to_a_reference_point_remove_drift() {
     let mut lab = noisy_lab(Method::S21);
-    (lab.setup.scan.drift, lab.setup.scan.settle_s) = (Some(DriftCheck { at: REGULATOR, every: 4 }), 0.005);
+    lab.setup.scan.drift = Some(DriftCheck { at: REGULATOR, every: 4 });
+    lab.setup.scan.settle_s = 0.005;
     let mut world = lab.rig.world().unwrap();
-    (world.noise_v, world.gain_drift) = (1e-8, Phasor::new(0.004, 0.012));
+    world.noise_v = 1e-8;
+    world.gain_drift = Phasor::new(0.004, 0.012);
     drop(world);
     let raw = lab.scan();
     let mut spread_deg = |scan: &Scan| {
         let ratios = lab.ratios(scan);
         rms(ratios.iter().map(|ratio| (ratio / ratios[12]).ln().norm().to_degrees()))
     };
-    let (before, after) = (
-        spread_deg(&raw),
-        spread_deg(&correct::apply(&raw, &Default::default(), None, &Progress::default()).unwrap()),
-    );
+    let before = spread_deg(&raw);
+    let after = spread_deg(&correct::apply(&raw, &Default::default(), None, &Progress::default()).unwrap());
     assert!(before > 5.0 && after < before / 3.0, "{before} {after}");
 }
