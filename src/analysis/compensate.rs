@@ -1,4 +1,8 @@
 //! Undoes a probe's spatial response, wave by wave, from its two orientations.
+//!
+//! The response is a stencil of weights on all three components, six steps to each side. Each plane
+//! wave is solved for its two polarisations. Near a source the field is almost a gradient, so the other
+//! polarisation is weighted by k/kₜ, which keeps noise out of it while an antenna at 10 GHz still gets both.
 
 use super::grid::{Gridding, lattice_for};
 use super::plane::{Plane, to_scan};

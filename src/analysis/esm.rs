@@ -1,4 +1,6 @@
 //! Emission source microscopy: the radiating waves alone, brought to a focus on the board.
+//!
+//! Peaks that are not side lobes become sources. Each owns the image nearest to it, or its mask.
 
 use super::far_field::{Aperture, trusted_theta_deg};
 use super::hotspots::{between_nodes, between_samples, peaks};

@@ -1,4 +1,7 @@
 //! Moves a plane of field up or down by its plane-wave spectrum.
+//!
+//! Each wave is multiplied by e^{−j·kz·Δz}. Going down, the share in doubt is that of a point source
+//! at z = 0 which the gain cap drops, or the change under a cap 10 dB lower.
 
 use super::levels::{highest, quantile};
 use super::plane::Plane;

@@ -1,4 +1,8 @@
 //! Dipoles on a regular grid, by regularised least squares.
+//!
+//! Three rough fits reweight the dipoles toward the real sources. Then come Golub-Kahan steps, with
+//! Tikhonov or truncated SVD. The parameter is cross-validation's, but never past the L-curve's corner,
+//! since correlated errors fool cross-validation. Aligned lattices use FFTs; anything else stores the matrix.
 
 use super::{Convolution, Found, LCurve, Problem, focus, is_held_out};
 use crate::analysis::grid::lattice_for;

@@ -1,4 +1,6 @@
 //! Equivalent dipoles: a model of the board, fitted to a scan.
+//!
+//! Over a ground plane the unknowns are Pz, Mx and My with their images; in free space, all six.
 
 mod convolution;
 mod focus;

@@ -1,5 +1,8 @@
 //! A grid fit to magnitudes alone. The phases are sought by relaxed reflections between two sets:
 //! the fields that dipoles can make, and the fields with the measured magnitudes.
+//!
+//! There are 24 random starts, after any noise floor is taken out in power. The best three are refined
+//! as Rician readings, and their spread in power is reported.
 
 use super::focus::Magnitudes;
 use super::grid::centred_lattice;

@@ -1,4 +1,6 @@
 //! A few dipoles at free positions: added one at a time, and moved until they fit best.
+//!
+//! The moves are Gauss-Newton steps, and dipoles are added while the Bayesian information criterion improves.
 
 use super::grid::centred_lattice;
 use super::{FitMethod, Found, Placement, Problem, genetic};

@@ -1,4 +1,9 @@
 //! A board's dipoles inside a metal box with apertures, solved on the TLM mesh.
+//!
+//! At the model's frequency, its closed-form field enters through a Huygens surface around the board.
+//! The fit already holds the effect of the dielectric and the edges, so their meshed copies act only on what
+//! the box sends back. For resonances, the dipoles drive their own cells with a burst, for 90 periods.
+//! A hole acts half a cell larger than it is, so an aperture gets the cells of the nearest magnetic polarisability.
 
 mod apertures;
 mod board;
