@@ -94,7 +94,6 @@ pub fn contents(path: &Path, sheet: Option<&str>, is_header: IsHeader) -> Result
 
 impl Listing {
     /// Reads a file whose header, if it has one, names a frequency.
-    #[allow(dead_code)]
     pub fn read(path: &Path) -> Result<Self> {
         let Contents { text, warning } = contents(path, None, &names_a_frequency)?;
         let mut listing = Self::parse(&text, path)?;

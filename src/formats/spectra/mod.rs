@@ -91,7 +91,6 @@ impl Defaults {
 
 /// Reads any instrument's export, a Touchstone file or a plain table. Of several traces it takes the
 /// one that the hints name, or else the first, and says so.
-#[allow(dead_code)]
 pub fn read(path: &Path, hints: &TableHints) -> Result<Spectrum> {
     read_with(path, hints, &mut Defaults::of(hints))
 }
