@@ -4,6 +4,7 @@ mod attached;
 mod hislip;
 mod prologix;
 mod resource;
+mod serial;
 mod transport;
 mod usb;
 mod usbtmc;

@@ -1,14 +1,13 @@
 //! VISA resource strings, and the transport that each one opens.
 
 use super::transport::{Stream, Transport, Wire};
-use super::{hislip, prologix, usb, usbtmc, vicp, vxi11};
+use super::{hislip, prologix, serial, usb, usbtmc, vicp, vxi11};
 use crate::bench::setup::Address;
 use crate::bench::simulation::Outlet;
 use std::net::Ipv4Addr;
 use std::str::FromStr;
 use std::{fmt, io};
 use tokio::net::TcpStream;
-use tokio_serial::SerialPortBuilderExt;
 
 /// A resource string has no place for a baud rate, and USB serial devices ignore it.
 const USUAL_BAUD: u32 = 115_200;
@@ -102,13 +101,7 @@ impl Port {
                 Ok(Box::new(stream))
             }
             Self::Simulated(outlet) => Ok(Box::new(outlet.plug_in().await?)),
-            Self::Serial { name, baud } => match tokio_serial::new(name, *baud).open_native_async() {
-                Ok(stream) => Ok(Box::new(stream)),
-                Err(cause) if cause.kind == tokio_serial::ErrorKind::Io(io::ErrorKind::PermissionDenied) => {
-                    Err(io::Error::other(format!("{cause} (see the manual, Instruments, on permissions)")))
-                }
-                Err(cause) => Err(cause.into()),
-            },
+            Self::Serial { name, baud } => Ok(Box::new(serial::open(name, *baud)?)),
         }
     }
 }
