@@ -91,6 +91,11 @@ impl FamilyMap {
         self.levels_db[node] > -TOP_DB
     }
 
+    /// The highest point that was measured is the one at exactly 0 dB.
+    pub fn is_beside_peak(&self, node: RowColumn) -> bool {
+        neighbours(self.levels_db.dim(), node, 1).any(|other| self.levels_db[other] == 0.0)
+    }
+
     pub fn shape_nodes(&self, gaps: &Gaps, range_db: f64) -> Vec<RowColumn> {
         let mut nodes = self.nodes_within(range_db);
         nodes.retain(|&node| gaps.pattern.shows_shape(node) && gaps.heights[node] > SHAPE_GAP_HEIGHTS);

@@ -87,6 +87,7 @@ impl Pattern {
 pub enum Aim {
     /// Enough to work out what it radiates.
     ShapeAndPeak,
+    /// Only to follow a peak whose place is roughly known.
     Peak,
 }
 
@@ -152,8 +153,12 @@ pub fn review(scan: &Scan, pattern: &Pattern, allowed: &Array2<bool>, aim: Aim) 
     for (map, behind_db) in ranked_maps(scan, &found, &gridding, &points) {
         let safety = (behind_db / SAFE_DB).clamp(0.0, 1.0);
         let range_db = widest_db - safety * SPARED_DB;
-        let shape = if aim == Aim::ShapeAndPeak { map.shape_nodes(&gaps, range_db) } else { Vec::new() };
-        let rivals = map.rivals(&gaps);
+        let mut shape = Vec::new();
+        let mut rivals = map.rivals(&gaps);
+        match aim {
+            Aim::ShapeAndPeak => shape = map.shape_nodes(&gaps, range_db),
+            Aim::Peak => rivals.retain(|&node| map.is_beside_peak(node)),
+        }
         confidence.settled += usize::from(shape.is_empty() && rivals.is_empty());
         for &node in &shape {
             gaps.choose(node);

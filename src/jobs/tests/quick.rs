@@ -70,7 +70,6 @@ fn the_demo_s_findings_take_a_fifth_of_the_raster_s_time() {
 fn a_slow_analyser_sweeps_only_the_lines_and_reads_them_alike() {
     let mut setup = clocked();
     setup.receiver.bandwidth_hz = 30e3;
-    setup.scan.area = Area::mm(0.0, -30.0, 45.0, 10.0);
     let mut lab = Lab::on_simulated_clock(setup);
     let summary = lab.summary();
     let scan = lab.stored();
@@ -110,8 +109,7 @@ fn readings_in_motion_lie_on_their_nodes_and_save_time() {
 #[test]
 fn a_printer_stops_at_every_point() {
     let mut lab = Lab::on_simulated_clock(driven());
-    lab.setup.gantry.firmware = Firmware::Marlin;
-    demo::suit_firmware(&mut lab.setup);
+    lab.change_firmware(Firmware::Marlin);
     let summary = lab.summary();
     assert_eq!(summary.in_motion, 0);
     assert_is_whole(&lab.stored());

@@ -5,6 +5,7 @@ use crate::bench::estimate;
 use crate::bench::messages::ScanSummary;
 use crate::bench::setup::Firmware;
 use crate::bench::simulation::SimulatedBoard;
+use crate::jobs::launch::{Consent, Preparation};
 use crate::model::units::db;
 use crate::sim::clocked::demo::{SDRAM_CLOCK_HZ, STATION_HZ, USB_CLOCK_HZ};
 
@@ -19,6 +20,18 @@ impl Lab {
         lab.setup.scan.area = Area::mm(12.5, -12.5, 20.0, -7.5);
         lab.setup.scan.orientations = vec![Axis::Y];
         lab
+    }
+
+    /// A printer cannot home Z, so it is told the tip's height.
+    pub(super) fn change_firmware(&mut self, firmware: Firmware) {
+        self.setup.gantry.firmware = firmware;
+        demo::suit_firmware(&mut self.setup);
+        self.rig.put_under_probe(&self.setup, None).unwrap();
+        let tip_height_m = self.rig.simulated_tip().map(|tip| tip.z_m).filter(|_| firmware.is_printer());
+        let consent = Consent { tip_height_m, ..super::workshop::HOME };
+        let mut preparation = Preparation::new(self.setup.clone(), consent);
+        self.rig.see_through(&mut preparation).unwrap();
+        self.setup = preparation.setup;
     }
 
     #[track_caller]
@@ -76,8 +89,7 @@ fn a_spread_line_is_as_wide_as_its_spread() {
 fn every_firmware_runs_on_the_simulated_clock_and_one_rig_serves_both_clocks() {
     let mut lab = Lab::over_the_usb_clock();
     for firmware in [Firmware::Marlin, Firmware::Klipper, Firmware::Grbl] {
-        lab.setup.gantry.firmware = firmware;
-        demo::suit_firmware(&mut lab.setup);
+        lab.change_firmware(firmware);
         assert_eq!(lab.scan().positions().len(), 12, "{firmware:?}");
     }
     lab.setup = Lab::new().setup;
