@@ -6,7 +6,7 @@ fn finds_the_worst_spot_over_the_background(scan: &Path, background: &Path) -> c
     let home = folder();
     let mut user = User::new(home.path());
     user.opens(scan);
-    user.sees("Hot spots");
+    user.goes_from_findings_to_scan();
     user.settles();
     let raw = user.app().desk.viewer.picture().unwrap().spots[0].magnitude;
     user.clicks("File");
@@ -88,11 +88,13 @@ fn a_table_without_a_header_is_asked_about_and_remembered() {
     user.types("Column 4", "V_dbuv");
     user.clicks("Frequency");
     user.clicks("Open");
+    user.goes_from_findings_to_scan();
     user.sees("46.0");
     drop(user);
     let mut user = User::new(home.path());
     user.opens(&table);
     user.clicks("Open");
+    user.goes_from_findings_to_scan();
     user.sees("46.0");
     std::fs::write(&table, "x_mm,y_mm,z_mm,freq_hz,V_dbuv\n0,0,5,1e9,40\n1,0,5,1e9,oops\n").unwrap();
     user.opens(&table);

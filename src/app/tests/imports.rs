@@ -28,6 +28,7 @@ fn numbered_exports_are_laid_out_and_their_trace_and_units_are_chosen() {
     for choice in ["Rows, to and fro", "MHz", "dBm", "Open"] {
         user.clicks(choice);
     }
+    user.goes_from_findings_to_scan();
     user.sees("67.0");
     let spot = strongest(&mut user);
     assert_eq!((spot.position.key(), spot.freq_hz), (Position::mm(15.0, 5.0, 0.0).key(), 48e6));
@@ -38,7 +39,7 @@ fn gerber_files_stand_in_for_the_photo_and_name_the_parts() {
     let home = folder();
     let mut user = User::new(home.path());
     user.opens(&data("files/volts.csv"));
-    user.sees("Hot spots");
+    user.goes_from_findings_to_scan();
     user.opens(&data("gerber"));
     user.sees("board-F_Cu.gbr: top copper");
     user.clicks("Import");
@@ -51,6 +52,7 @@ fn a_vertical_section_is_mapped_in_its_plane() {
     let home = folder();
     let mut user = User::new(home.path());
     user.opens(&data("files/vertical-section.csv"));
+    user.goes_from_findings_to_scan();
     user.sees("vertical section");
     user.sees("z mm");
     assert_eq!(strongest(&mut user).position.key(), Position::mm(0.0, 6.0, 6.0).key());

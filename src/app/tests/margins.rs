@@ -8,7 +8,7 @@ impl User {
     fn asks_whether_it_passes(home: &Path, scan: &Path) -> Self {
         let mut user = Self::new(home);
         user.opens(scan);
-        user.sees("Hot spots");
+        user.goes_from_findings_to_scan();
         user.clicks("Reconstruct");
         user.clicks("Will it pass");
         user
@@ -94,7 +94,7 @@ fn a_scan_of_s21_has_no_margin_until_its_drive_is_given() {
     let home = folder();
     let mut user = User::new(home.path());
     user.opens(&scan_file(home.path(), 10, 1.0));
-    user.sees("Hot spots");
+    user.goes_from_findings_to_scan();
     user.settles();
     let setup = crate::jobs::demo::setup();
     user.app().desk.document.scans[0].setup = Some(setup.into());

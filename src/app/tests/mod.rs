@@ -115,6 +115,13 @@ impl User {
         self.types("Path", path.to_str().unwrap());
     }
 
+    #[track_caller]
+    fn goes_from_findings_to_scan(&mut self) {
+        self.sees("What to fix");
+        self.clicks("Scan");
+        self.sees("Hot spots");
+    }
+
     /// Drags between two places on the first map, given as shares of its size.
     fn drags(&mut self, from: [f32; 2], to: [f32; 2]) {
         let rect = self.window.query_all_by_label_contains("Map:").next().unwrap().rect();

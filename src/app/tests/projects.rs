@@ -28,7 +28,7 @@ impl User {
         let [first, second] = levels_db.map(|(name, db)| scan_file(home, name, db));
         let mut user = Self::new(home);
         user.opens(&first);
-        user.sees("Hot spots");
+        user.goes_from_findings_to_scan();
         user.window.key_press_modifiers(Modifiers::COMMAND, Key::I);
         user.types("Path", second.to_str().unwrap());
         user.sees("Added");
@@ -116,6 +116,7 @@ fn a_project_that_another_program_has_is_only_read_and_never_replaced_or_moved()
     let mut user = User::new(home.path());
     user.opens(&busy);
     user.sees("in use by a nearscan command");
+    user.goes_from_findings_to_scan();
     user.picks("Background", "board");
     user.deletes("room");
     user.sees("open read-only");

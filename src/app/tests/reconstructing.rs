@@ -7,7 +7,7 @@ fn dipoles_are_fitted_and_the_margin_at_three_metres_is_read() {
     let home = folder();
     let mut user = User::new(home.path());
     user.opens(&data("reference/grounded-board/scan.csv"));
-    user.sees("Hot spots");
+    user.goes_from_findings_to_scan();
     user.clicks("Reconstruct");
     user.sees("fit dipoles");
     user.clicks("Dipoles");
@@ -46,7 +46,7 @@ fn currents_and_sources_are_found_from_the_window() {
     let home = folder();
     let mut user = User::new(home.path());
     user.opens(&data("reference/branch-currents/scan.csv"));
-    user.sees("Hot spots");
+    user.goes_from_findings_to_scan();
     user.clicks("Reconstruct");
     user.clicks("Currents");
     user.clicks("Import or export");
@@ -57,7 +57,7 @@ fn currents_and_sources_are_found_from_the_window() {
     user.sees("15.");
     user.sees("Waveforms from the harmonics");
     user.opens(&data("reference/current-elements/scan.csv"));
-    user.sees("Hot spots");
+    user.goes_from_findings_to_scan();
     user.clicks("Reconstruct");
     user.clicks("Locate");
     user.types("Source height", "0");

@@ -10,6 +10,7 @@ fn from_the_demo_to_a_ranked_source_a_report_and_the_reopened_project() {
     user.clicks("Start scan");
     user.sees("readings,");
     user.sees("Measured 1,485 points");
+    user.goes_from_findings_to_scan();
     user.clicks("Move the probe to hot spot 1");
     user.settles();
     let desk = &user.app().desk;
@@ -22,6 +23,8 @@ fn from_the_demo_to_a_ranked_source_a_report_and_the_reopened_project() {
             < 1e-4
     );
     user.clicks("Which of them radiates?");
+    user.sees("ranked only against each other");
+    user.clicks("Reconstruct");
     user.sees("J1 (x 3");
     user.clicks("Keep");
     user.clicks("Report…");
@@ -43,6 +46,7 @@ fn from_the_demo_to_a_ranked_source_a_report_and_the_reopened_project() {
     let mut user = User::new(home.path());
     user.clicks(project.file_name().unwrap().to_str().unwrap());
     user.sees("1,485 points, simulated");
+    user.goes_from_findings_to_scan();
     user.sees("U3");
     assert!(
         user.window.query_by_label_contains("Stale").is_none() && user.app().desk.document.photo.is_some()

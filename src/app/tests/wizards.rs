@@ -61,6 +61,7 @@ fn a_tem_cell_calibration_leads_to_a_calibrated_scan() {
     user.types("Step", "10");
     user.clicks("Start scan");
     user.sees("Measured 108 points");
+    user.goes_from_findings_to_scan();
     user.sees("85 of 100 frequencies lie outside the calibrated band");
     user.settles();
     assert_eq!(user.app().desk.viewer.picture().unwrap().map.unit, "dBµA/m");
