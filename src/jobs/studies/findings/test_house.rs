@@ -10,7 +10,7 @@ use crate::report::sheet::{Cell, Sheet, Table};
 pub const AFTER_A_FIX: &str = "After a fix";
 const ASSUMPTION: &str = "The expected margins assume that the far field changed as much as the strongest near \
     field at that frequency. That holds for a fix at the source, with the same probe and settings. \
-    A ferrite, a shield or a rerouted cable changes the far field, and hardly the near field.";
+    A ferrite on a cable, a shield or a new route changes the far field, and hardly the near field.";
 
 pub fn add_table(sheet: &mut Sheet, diagnosis: &Diagnosis, inputs: &Inputs) {
     if diagnosis.failures.is_empty() {
