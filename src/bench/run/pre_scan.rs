@@ -7,10 +7,17 @@ use crate::bench::plan::{Frequencies, ScanPlan};
 use crate::bench::receiver::Receiver;
 use crate::bench::setup::{Method, Setup};
 use crate::bench::stage::Stage;
-use crate::model::Phasor;
 use crate::model::scan::Role;
+use crate::model::{Axis, Phasor};
 
 const PLACES: f64 = 60.0;
+
+/// One orientation is blind to the traces that cross it, so a probe that turns by itself is turned.
+/// `None` is the probe as it stands.
+fn orientations(stage: &Stage, plan: &ScanPlan) -> Vec<Option<Axis>> {
+    let wants_both = [Axis::X, Axis::Y].iter().all(|axis| plan.orientations.contains(axis));
+    if wants_both && stage.has_rotation_axis() { vec![Some(Axis::X), Some(Axis::Y)] } else { vec![None] }
+}
 
 /// The highest level at each frequency over a sparse grid.
 pub async fn pre_scan(
@@ -32,14 +39,19 @@ pub async fn pre_scan(
     }
     let mut meter = Meter::prepare_survey(receiver, &sweeping, band).await?;
     let mut highest = vec![Phasor::default(); meter.freqs_hz().len()];
-    for position in positions {
-        if stage.is_kept_out(position) {
-            continue;
+    for axis in orientations(stage, plan) {
+        if let Some(axis) = axis {
+            stage.orient(axis).await?;
         }
-        stage.move_to(position).await?;
-        for input in meter.measure().await? {
-            for (peak, value) in highest.iter_mut().zip(input) {
-                peak.re = peak.re.max(value.norm());
+        for &position in &positions {
+            if stage.is_kept_out(position) {
+                continue;
+            }
+            stage.move_to(position).await?;
+            for input in meter.measure().await? {
+                for (peak, value) in highest.iter_mut().zip(input) {
+                    peak.re = peak.re.max(value.norm());
+                }
             }
         }
     }

@@ -19,7 +19,7 @@ impl Stage {
         self.wiring = None;
     }
 
-    fn has_rotation_axis(&self) -> bool {
+    pub fn has_rotation_axis(&self) -> bool {
         !self.is_by_hand() && self.setup.as_ref().is_some_and(|setup| setup.rotation_axis)
     }
 

@@ -84,8 +84,6 @@ fn an_adaptive_scan_finds_the_hot_spots_of_the_reference_boards() {
 fn a_pre_scan_finds_the_board_s_peaks() {
     let mut lab = Lab::new();
     lab.setup = demo::setup();
-    // The probe lies across the 2.4 GHz source, whose peak the demo's own bandwidth leaves in the noise.
-    lab.setup.receiver.bandwidth_hz = 10e3;
     lab.rig.prepare(&lab.setup).unwrap();
     let TaskEnd::Spectra(found) =
         lab.rig.complete(&lab.setup, Task::PreScan(lab.setup.scan.frequencies.clone())).unwrap()
