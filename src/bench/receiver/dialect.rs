@@ -291,8 +291,19 @@ impl Dialect {
             .filter(|path| crate::formats::has_extension(path, "json"))
             .collect();
         paths.sort();
-        let own = paths.iter().map(|path| json::read(path));
+        let own = paths.iter().map(|path| json::read(path).map(Self::with_known_timing));
         own.chain(BUILT_IN.iter().map(|text| json::parse(text).map_err(Error::invalid))).collect()
+    }
+
+    /// Version 1 could not say that a Siglent analyser answers before its sweep has ended.
+    fn with_known_timing(mut self) -> Self {
+        let is_siglent = self.makers.iter().any(|maker| maker.eq_ignore_ascii_case("siglent"));
+        let is_timed = self.settings.contains_key(&Setting::SweepTime);
+        if is_siglent && self.kind == InstrumentKind::SpectrumAnalyser && !is_timed {
+            self.settings.insert(Setting::SweepTime, ":SWE:TIME".into());
+            self.pauses.finishes_early = true;
+        }
+        self
     }
 
     pub fn matches(&self, identity: &str) -> bool {
