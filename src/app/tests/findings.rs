@@ -6,7 +6,7 @@ use crate::app::desk::Tab;
 /// An analyser's list of lines over a 40 MHz clock at (5, 5) mm and a weaker 125 MHz one at (25, 10) mm.
 fn two_clocks(folder: &Path, name: &str, fix_db: f64) -> std::path::PathBuf {
     let mut table = String::from("x_mm,y_mm,z_mm,freq_hz,Vx_dbuv\n");
-    for (fundamental_hz, at_mm, level) in [(40e6, [5.0, 5.0], 80.0), (125e6, [25.0, 10.0], 76.0 - fix_db)] {
+    for (fundamental_hz, at_mm, level) in [(40e6, [5.0, 5.0], 80.0), (125e6, [25.0, 10.0], 79.0 - fix_db)] {
         for point in 0..91 {
             let x_mm = 2.5 * f64::from(point % 13);
             let y_mm = 2.5 * f64::from(point / 13);

@@ -24,7 +24,8 @@ fn dipoles_are_fitted_and_the_margin_at_three_metres_is_read() {
     let solver = std::fs::read_to_string(data("reference/grounded-board/far-field-3m.csv")).unwrap();
     let strongest =
         solver.lines().filter_map(|line| line.rsplit(',').next()?.parse::<f64>().ok()).fold(0.0, f64::max);
-    let verdict = user.window.get_by_label_contains("over the limit").value().unwrap();
+    let verdict =
+        user.window.query_all_by_label_contains("over the limit at").next().unwrap().value().unwrap();
     within(
         "margin at 3 m, dB",
         verdict.split(' ').next().unwrap().parse::<f64>().unwrap() - (strongest - 47.46),
