@@ -77,8 +77,9 @@ fn a_slow_analyser_sweeps_only_the_lines_and_reads_them_alike() {
     let is_narrowed = |point: &usize| scan.value(*point, 1, scan.nearest_frequency(750e6)).is_none();
     let narrowed: Vec<usize> = (0..scan.positions().len()).filter(is_narrowed).collect();
     assert!(narrowed.len() > 10);
-    let whole_sweep_s = 2.5 * 970e6 / 30e3f64.powi(2);
-    assert!(summary.seconds < 0.9 * scan.readings().count() as f64 * whole_sweep_s, "{summary:?}");
+    // Even with no time for travel, whole sweeps would take longer.
+    let whole_reading_s = 0.02 + 2.5 * 970e6 / 30e3f64.powi(2) + lab.setup.scan.settle_s;
+    assert!(summary.seconds < scan.readings().count() as f64 * whole_reading_s, "{summary:?}");
     let world = lab.rig.world().unwrap();
     for point in narrowed {
         let exact =
