@@ -7,31 +7,49 @@ cd "$(dirname "$0")/.."
 
 NEARSCAN_HOME=$(mktemp -d)
 export NEARSCAN_HOME
-env -u WAYLAND_DISPLAY target/release/nearscan &
-program=$!
 trap 'kill $program; rm -rf "$NEARSCAN_HOME"' EXIT
-sleep 3
-window=$(xdotool search --name nearscan | tail -1)
-xdotool windowmove "$window" 0 0 windowfocus "$window"
+
+start() {
+    rm -rf "${NEARSCAN_HOME:?}"/*
+    env -u WAYLAND_DISPLAY target/release/nearscan &
+    program=$!
+    sleep 3
+    window=$(xdotool search --name nearscan | tail -1)
+    xdotool windowmove "$window" 0 0 windowfocus "$window"
+}
 
 # click X Y SECONDS_TO_WAIT
 click() { xdotool mousemove "$1" "$2" sleep 0.2 click 1 sleep "$3"; }
 shoot() { xdotool mousemove 700 708 sleep 0.5; import -window root -strip "docs/images/$1.png"; }
 
 mkdir -p docs/images
-click 370 400 2    # Try the demo bench
+start
+click 370 400 3    # Try the demo bench
+click 1000 672 90  # Start scan
+shoot findings
+click 466 19 1     # Reconstruct
+click 222 70 4     # Will it pass
+shoot margins
+click 286 19 3     # Scan
+shoot scan
+click 956 146 1    # Fit the fix
+click 1030 82 30   # Scan again after a fix
+click 950 57 2     # Failed frequencies
+shoot after-fix
+kill "$program"
+wait "$program" || true
+
+start
+click 309 462 2    # Microwave demo
 click 985 56 1     # Bench
 click 262 275 10   # Check my bench
 click 806 55 3     # Live spectrum
 shoot bench
 click 806 55 1
 click 1000 672 30  # Start scan
-shoot scan
-click 470 19 3     # Reconstruct
+click 466 19 3     # Reconstruct
 shoot sources
-click 355 52 10    # Will it pass
-shoot margins
-click 370 19 1     # Calibrate
+click 574 19 1     # Calibrate
 for _ in facing turned; do
     click 1055 670 1  # Next
     click 990 196 4   # Measure
