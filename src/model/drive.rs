@@ -3,7 +3,7 @@
 use super::Result;
 use super::curve::Curve;
 use super::error::require;
-use super::units::LevelUnit;
+use super::units::amplitude;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, SQRT_2};
 
@@ -40,7 +40,7 @@ impl Clock {
 #[serde(rename_all = "snake_case")]
 pub enum Drive {
     Clock(Clock),
-    /// Each point is one tone, in dBµV across 50 Ω.
+    /// Each point is one tone, in dB over 1 V across 50 Ω, as curves of volts are read.
     Table(Curve),
 }
 
@@ -57,9 +57,8 @@ impl Drive {
             Self::Clock(clock) => clock,
             Self::Table(curve) => {
                 let points = curve.points().iter().filter(|point| point.freq_hz <= highest_hz);
-                let rms_v = |db: f64| LevelUnit::Dbuv.magnitude_si(db);
                 return Ok(points
-                    .map(|point| Tone { freq_hz: point.freq_hz, rms_v: rms_v(point.db) })
+                    .map(|point| Tone { freq_hz: point.freq_hz, rms_v: amplitude(point.db) })
                     .collect());
             }
         };

@@ -59,3 +59,19 @@ fn a_clamp_s_trace_gives_a_verdict() {
     shell.fails("clamp trace.csv --cable-length 1000", "--transfer");
     shell.fails("clamp trace.csv --transfer 14 --cable-length 1", "between 20 mm and 10 m");
 }
+
+#[test]
+fn a_table_of_tones_drives_a_board_as_the_clock_that_has_them() {
+    let shell = Shell::new();
+    shell.json("scan --demo --adaptive --out s21.nearscan");
+    let level = |flags: &str| {
+        let judged = shell.json(&format!("margins s21.nearscan --freq 200MHz {flags}"));
+        judged["levels"][0]["e_dbuv_m"].clone()
+    };
+    // The fundamental of a square wave of 2 V is 0.9 V RMS.
+    let by_clock = level("--clock 200MHz,2,0").as_f64().unwrap();
+    for table in ["MHz,Level (dBuV)\n200,119.09\n600,0\n", "MHz,Level (dBm)\n200,12.1\n600,-100\n"] {
+        shell.write("tones.csv", table);
+        near(&level("--drive tones.csv"), by_clock, 0.05);
+    }
+}

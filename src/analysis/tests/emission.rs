@@ -245,7 +245,7 @@ fn a_real_drive_scales_each_tone_and_says_what_was_not_scanned() {
     let scan = reference("nec-cables/bare.csv");
     let assembly = Assembly::default();
     let tones =
-        [(60e6, 100.0), (85e6, 100.0)].map(|(freq_hz, db)| CurvePoint { freq_hz, db, phase_deg: 0.0 });
+        [(60e6, -20.0), (85e6, -20.0)].map(|(freq_hz, db)| CurvePoint { freq_hz, db, phase_deg: 0.0 });
     let drive = Drive::Table(Curve::try_from(tones.to_vec()).unwrap());
     let driven =
         Conditions { drive: Some(Driven { drive: &drive, scanned_with_v: 1.0 }), ..conditions(&assembly) };
