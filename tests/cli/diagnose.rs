@@ -49,7 +49,7 @@ fn the_clock_comb_has_three_families_and_the_fast_clock_fails_first() {
 }
 
 /// An analyser's dBµV over a 50 MHz clock at (10, 5) mm, whose third harmonic is lowered by a fix.
-fn volts(fix_db: f64) -> String {
+pub fn volts(fix_db: f64) -> String {
     let mut table = String::from("x_mm,y_mm,z_mm,freq_hz,Vx_dbuv\n");
     for point in 0..63 {
         let x_mm = 2.5 * f64::from(point % 9);

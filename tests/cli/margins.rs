@@ -75,3 +75,18 @@ fn a_table_of_tones_drives_a_board_as_the_clock_that_has_them() {
         near(&level("--drive tones.csv"), by_clock, 0.05);
     }
 }
+
+#[test]
+fn frequencies_past_the_probe_s_factor_are_no_pass() {
+    let shell = Shell::new();
+    shell.write("scan.csv", &super::diagnose::volts(0.0));
+    let judged_up_to = |top: &str| {
+        shell.json(&format!("probe loop --area 10000 --from 10M --to {top} --out {top}.json"));
+        shell.json(&format!("margins scan.csv --probe {top}.json --limit cispr32-a --chain 40"))
+    };
+    assert_eq!(judged_up_to("300M")["verdict"], "pass");
+    let short = judged_up_to("120M");
+    assert_eq!(short["verdict"], "unsure");
+    assert_eq!(short["left_out"][0]["reason"], "not_scanned");
+    near(&short["left_out"][0]["freq_hz"], 150e6, 1.0);
+}

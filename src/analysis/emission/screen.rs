@@ -151,7 +151,20 @@ impl Screen<'_> {
             }
         }
         screened.left_out.extend(self.hidden_by_noise());
+        screened.left_out.extend(self.without_readings());
         screened
+    }
+
+    /// One for each stretch that has a limit and no values, as past the end of the probe's factor.
+    fn without_readings(&self) -> Vec<LeftOut> {
+        let freqs_hz = self.scan.freqs_hz();
+        let lacks = |bin: usize| {
+            self.lines.spectrum[bin].is_nan() && self.conditions.limit_at(freqs_hz[bin]).is_some()
+        };
+        let starts = (0..freqs_hz.len()).filter(|&bin| lacks(bin) && (bin == 0 || !lacks(bin - 1)));
+        let left_out =
+            |bin: usize| LeftOut { freq_hz: freqs_hz[bin], reason: Reason::NotScanned, ceiling_dbuv_m: None };
+        starts.map(left_out).collect()
     }
 
     /// A line's peak or, for a band, the likeliest failure of each stretch.

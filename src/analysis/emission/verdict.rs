@@ -25,7 +25,7 @@ pub enum Reason {
     TooMany,
     /// No line shows here, but one under the noise could fail.
     UnderNoise,
-    /// The drive has a tone here, and the scan has no frequency near it.
+    /// Nothing usable was read here: the probe's factor ends, or no frequency is near a tone of the drive.
     NotScanned,
 }
 
