@@ -23,6 +23,8 @@ const METHOD_DB: f64 = 1.0;
 const RISING_AT_EDGE_DB: f64 = 2.5;
 /// A scan under a wavelength across takes its own edges for sources.
 const SMALL_SCAN_DB: f64 = 8.0;
+/// The component that was not read can only add, and may be the source's main one.
+const ONE_ORIENTATION_DB: f64 = 12.0;
 
 pub fn suits_plane_waves(scan: &Scan, freq_hz: f64) -> bool {
     let spans = |side_m: f64| side_m >= LEAST_APERTURE * wavelength_m(freq_hz);
@@ -56,9 +58,17 @@ pub fn levels(
 }
 
 fn level(scan: &Scan, line: &Candidate, conditions: &Conditions) -> Result<Level> {
-    let pattern = far_field::of_plane(&Plane::of(scan, line.bin, None)?)?;
+    let plane = Plane::of(scan, line.bin, None)?;
+    let pattern = far_field::of_plane(&plane)?;
     let strongest = pattern.strongest();
     let mut allowances = vec![Allowance::even(Doubt::Method, METHOD_DB), conditions.calibration()];
+    if plane.components[..2].iter().any(Option::is_none) {
+        allowances.push(Allowance {
+            doubt: Doubt::OneOrientation,
+            below_db: 0.0,
+            above_db: ONE_ORIENTATION_DB,
+        });
+    }
     if !suits_plane_waves(scan, line.freq_hz) {
         allowances.push(Allowance::even(Doubt::CutOff, SMALL_SCAN_DB));
     } else if strongest.theta_deg + STEP_DEG as f64 > pattern.trusted_theta_deg {

@@ -316,3 +316,20 @@ fn a_measured_board_s_harmonics_are_lines_and_none_is_ambient() {
         assert!(line.is_some_and(|line| !line.ambient), "harmonic {harmonic}: {line:?}");
     }
 }
+
+#[test]
+fn plane_waves_from_one_orientation_allow_for_the_other() {
+    let whole = reference("three-radiators/scan.csv");
+    let assembly = Assembly::default();
+    let with_both = assess(&whole, &assembly).levels.remove(0);
+    assert_eq!(with_both.route, emission::Route::PlaneWaves);
+    for &track in &whole.tracks()[..2] {
+        let mut half = whole.derived(whole.freqs_hz().to_vec(), vec![track]).unwrap();
+        for reading in whole.readings().filter(|reading| reading.channel == track.channel) {
+            half.record(reading).unwrap();
+        }
+        let level = assess(&half, &assembly).levels.remove(0);
+        assert!(level.field.high > with_both.field.high);
+        assert_eq!(level.chief_doubt(), Some(emission::Doubt::OneOrientation));
+    }
+}
