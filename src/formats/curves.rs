@@ -148,7 +148,7 @@ fn transmission_only(path: &Path, suits: impl Fn(&str) -> bool) -> Result<CurveF
 }
 
 /// Names the file in its warnings, and offers none of the remedies that would go to the scan instead.
-fn about(path: &Path, warnings: Vec<Warning>) -> Vec<Warning> {
+pub fn about(path: &Path, warnings: Vec<Warning>) -> Vec<Warning> {
     let name = path.file_name().unwrap_or_default().display();
     warnings.into_iter().map(|warning| format!("{name}: {warning}").into()).collect()
 }
@@ -189,7 +189,7 @@ fn loss_as_gain(loss: Curve) -> Result<Curve> {
     Ok(if below_db >= above_db { loss } else { loss.inverted() })
 }
 
-/// A probe's volts: from a table in dBµV or dBm, or from S21 and the drive.
+/// Volts in dB over 1 V: from a table in dBµV or dBm, or from S21 and the drive.
 pub fn read_volts(path: &Path, drive_dbm: f64) -> Result<Noted<Curve>> {
     let CurveFile { curve, heading, measure, warnings, .. } = transmission_only(path, |_| true)?;
     let volts_at_0_db = match measure {

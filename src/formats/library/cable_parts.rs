@@ -1,6 +1,7 @@
 //! Files of what goes on a cable: a ferrite, a current clamp, and the clamp's reading.
 
-use crate::formats::curves::{self, Noted};
+use crate::formats::columns::words;
+use crate::formats::curves::{self, CurveFile, Noted};
 use crate::formats::json::{self, Versioned};
 use crate::formats::spectra::{self, Measured};
 use crate::formats::{TableHints, has_extension, touchstone};
@@ -8,7 +9,7 @@ use crate::model::clamp::Clamp;
 use crate::model::curve::{Curve, CurvePoint};
 use crate::model::error::require;
 use crate::model::probe::Gain;
-use crate::model::units::LevelUnit;
+use crate::model::units::{LevelUnit, SYSTEM_OHM, db};
 use crate::model::{Error, Phasor, Quantity, Result};
 use std::path::Path;
 
@@ -38,19 +39,48 @@ pub fn read_ferrite(path: &Path) -> Result<Curve> {
     Curve::from_phasors(&freqs_hz, ohms).map_err(|cause| cause.located(path, None))
 }
 
-/// A clamp's own file, or its maker's table of transfer impedance in dBΩ.
+/// A clamp's own file, or its maker's table of transfer impedance.
 pub fn read_clamp(path: &Path) -> Result<Noted<Clamp>> {
     if has_extension(path, "json") {
         return Ok(Noted { value: json::read(path)?, warnings: Vec::new() });
     }
-    let file = curves::read(path, &TableHints::default(), |_| true)?;
-    let mut curve = file.curve;
-    if touchstone::ports_of(path).is_some() {
+    let mut file = curves::read(path, &TableHints::default(), |_| true)?;
+    let curve = if touchstone::ports_of(path).is_some() {
         // In a calibration jig, the current is the incident voltage over 50 Ω.
-        curve = curve.raised(crate::model::units::db(crate::model::units::SYSTEM_OHM));
-    }
+        file.curve.raised(db(SYSTEM_OHM))
+    } else {
+        in_db_ohm(&mut file).map_err(|cause| cause.located(path, None))?
+    };
     let name = path.file_stem().unwrap_or_default().to_string_lossy();
-    Ok(Noted { value: Clamp::new(name, Gain::Table(curve)), warnings: file.warnings })
+    Ok(Noted { value: Clamp::new(name, Gain::Table(curve)), warnings: curves::about(path, file.warnings) })
+}
+
+/// Makers give ohms, dBΩ, or the factor to add, which is the inverse.
+fn in_db_ohm(file: &mut CurveFile) -> Result<Curve> {
+    let words = words(&file.heading);
+    let has = |wanted: &[&str]| words.iter().any(|word| wanted.contains(&word.as_str()));
+    let is_in_db = words.iter().any(|word| word.starts_with("db"));
+    let names_ohms = words.iter().any(|word| word.contains("ohm") || word.ends_with('ω'));
+    let is_inverse = has(&["dbs", "s", "siemens", "admittance"]) || file.heading.contains("1/");
+    if is_in_db && is_inverse {
+        return Ok(file.curve.inverted());
+    }
+    if !is_in_db && !is_inverse && has(&["ohm", "ohms", "ω"]) {
+        let points = file.curve.points();
+        require!(
+            points.iter().all(|point| point.db > 0.0),
+            "a transfer impedance in ohms must be above zero"
+        );
+        return Curve::try_from(
+            points.iter().map(|point| CurvePoint { db: db(point.db), ..*point }).collect::<Vec<_>>(),
+        );
+    }
+    require!(is_in_db || !(names_ohms || is_inverse), "head the clamp's column with dBΩ, Ω or dB(1/Ω)");
+    if !names_ohms {
+        let text = "The values are taken as dBΩ. If they are a factor to add, head them dB(1/Ω).";
+        file.warnings.push(text.into());
+    }
+    Ok(file.curve.clone())
 }
 
 pub struct ClampTrace {
@@ -82,6 +112,30 @@ pub fn trace_of(freqs_hz: &[f64], magnitudes: impl IntoIterator<Item = f64>) -> 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_clamp_s_table_is_read_in_the_unit_that_it_states() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("clamp.csv");
+        let read = |heading: &str, value: f64| {
+            std::fs::write(&path, format!("MHz,{heading}\n10,{value}\n1000,{value}\n")).unwrap();
+            read_clamp(&path)
+        };
+        let tenth_of_an_ohm = [
+            ("Zt (dBΩ)", -20.0),
+            ("Zt dB(Ohm)", -20.0),
+            ("Transfer impedance (Ohm)", 0.1),
+            ("Zt [Ω]", 0.1),
+            ("Factor dB(1/Ω)", 20.0),
+            ("Admittance (dBS)", 20.0),
+        ];
+        for (heading, value) in tenth_of_an_ohm {
+            let clamp = read(heading, value).unwrap();
+            assert!((clamp.value.transfer_db_ohm(1e8).unwrap() + 20.0).abs() < 1e-9, "{heading}");
+        }
+        assert!(read("Factor (dB)", 20.0).unwrap().warnings[0].text.contains("taken as dBΩ"));
+        assert!(read("Zt (mOhm)", 100.0).is_err() && read("Zt (Ohm)", -3.0).is_err());
+    }
 
     #[test]
     fn a_ferrite_reads_alike_from_one_port_and_from_two() {
