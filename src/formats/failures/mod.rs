@@ -1,6 +1,6 @@
 //! A test house's table of failed frequencies, with their levels and limits.
 
-use super::columns::words;
+use super::columns::{Scale, Unit, words};
 use super::listing::{ListedColumn, Listing, is_frequency_heading};
 use super::measure::Measure;
 use super::text;
@@ -155,22 +155,31 @@ fn hertz_per_unit(measure: Option<Measure>, values: &[f64], warnings: &mut Vec<W
     1e6
 }
 
-/// A magnetic field counts as the plane wave that has it.
-fn dbuv_m(column: Option<&ListedColumn>, row: usize) -> Option<f64> {
-    let column = column?;
-    let value = column.values[row];
-    let level = match column.measure {
-        Some(Measure::Level(unit)) if unit.quantity == Quantity::Field(Field::H) => {
+fn unit_of(column: Option<&ListedColumn>) -> Option<Unit> {
+    match column?.measure {
+        Some(Measure::Level(unit)) => Some(unit),
+        _ => None,
+    }
+}
+
+/// A level and its limit are given alike, so a column without a unit has its `partner`'s. A magnetic
+/// field counts as the plane wave that has it.
+fn dbuv_m(column: Option<&ListedColumn>, partner: Option<&ListedColumn>, row: usize) -> Option<f64> {
+    let value = column?.values[row];
+    let says_decibels = matches!(column?.measure, Some(Measure::Decibels));
+    let suits = |unit: &Unit| !says_decibels || matches!(unit.scale, Scale::Decibel { .. });
+    let level = match unit_of(column).or(unit_of(partner).filter(suits)) {
+        Some(unit) if unit.quantity == Quantity::Field(Field::H) => {
             db(unit.scale.magnitude_si(value) * ETA0_OHM * 1e6)
         }
-        Some(Measure::Level(unit)) => db(unit.scale.magnitude_si(value) * 1e6),
-        _ => value,
+        Some(unit) => db(unit.scale.magnitude_si(value) * 1e6),
+        None => value,
     };
     level.is_finite().then_some((level * 1e6).round() / 1e6)
 }
 
 fn is_in_volts(column: Option<&ListedColumn>) -> bool {
-    matches!(column.and_then(|column| column.measure), Some(Measure::Level(unit)) if unit.quantity == Quantity::Voltage)
+    unit_of(column).is_some_and(|unit| unit.quantity == Quantity::Voltage)
 }
 
 fn of_listing(listing: &Listing) -> Result<FailureList> {
@@ -200,8 +209,8 @@ fn of_listing(listing: &Listing) -> Result<FailureList> {
         if !PLAUSIBLE_HZ.contains(&freq_hz) {
             return Err(Error::line(path, line, "the frequency must lie between 1 kHz and 1,000 GHz"));
         }
-        let level_dbuv_m = dbuv_m(columns.level, row);
-        let limit_dbuv_m = dbuv_m(columns.limit, row);
+        let level_dbuv_m = dbuv_m(columns.level, columns.limit, row);
+        let limit_dbuv_m = dbuv_m(columns.limit, columns.level, row);
         if let Some(level) =
             level_dbuv_m.into_iter().chain(limit_dbuv_m).find(|level| level.abs() > HIGHEST_DBUV_M)
         {

@@ -49,3 +49,11 @@ fn a_list_that_could_be_misread_is_refused_with_the_reason() {
         assert!(refusal.contains(reason), "{text}: {refusal}");
     }
 }
+
+#[test]
+fn a_column_without_a_unit_has_its_partner_s() {
+    assert_eq!(rows("MHz,Level (uV/m),Limit\n144,1000,100"), [(144e6, Some(60.0), Some(40.0))]);
+    assert_eq!(rows("MHz,Level (dB),Limit (uV/m)\n144,60,100"), [(144e6, Some(60.0), Some(40.0))]);
+    let (_, level, limit) = rows("MHz,Level,Limit (dBuA/m)\n14,9,3")[0];
+    assert!((level.unwrap() - limit.unwrap() - 6.0).abs() < 1e-5);
+}
