@@ -359,6 +359,11 @@ impl ReceiverSetup {
 }
 
 impl Setup {
+    /// The level at which a network analyser drives the board, in a scan of S21.
+    pub fn drive_dbm(&self) -> Option<f64> {
+        (self.receiver.method == Method::S21).then_some(self.receiver.power_dbm)
+    }
+
     pub fn is_virtual(&self) -> bool {
         self.receiver.address.is_virtual()
     }

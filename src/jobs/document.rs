@@ -3,7 +3,7 @@
 use super::edits::Edits;
 use super::record::Record;
 use crate::analysis::registration::Registration;
-use crate::bench::setup::{Method, Setup};
+use crate::bench::setup::Setup;
 use crate::formats::json::Versioned;
 use crate::formats::project::{Editor, Existing, Lock, Project, Skipped, StoredResult};
 use crate::formats::spectra::S21_AS_VOLTS;
@@ -57,27 +57,29 @@ pub struct Entry {
 }
 
 impl Entry {
-    pub fn imported(id: ScanId, scan: Scan, corrections: Corrections) -> Self {
+    pub fn imported(id: ScanId, mut scan: Scan, corrections: Corrections) -> Self {
+        if scan.provenance.warnings.contains(&S21_AS_VOLTS.into()) {
+            scan.provenance.drive_dbm = Some(0.0);
+        }
         Self { id, raw: Arc::new(scan), finished: true, corrections: Arc::new(corrections), setup: None }
     }
 
     /// The level at which a network analyser drove the board, if this is a scan of S21.
     pub fn drive_dbm(&self) -> Option<f64> {
-        match &self.setup {
-            Some(setup) => (setup.receiver.method == Method::S21).then_some(setup.receiver.power_dbm),
-            None => self.raw.provenance.warnings.contains(&S21_AS_VOLTS.into()).then_some(0.0),
-        }
+        self.raw.provenance.drive_dbm
     }
 
     fn load(project: &Project, id: ScanId, skipped: &mut Skipped) -> Result<Self> {
-        let stored = project.scan(id, skipped)?;
-        let mut entry = Self::imported(id, stored.scan, stored.corrections);
-        entry.finished = stored.finished;
-        match project.plan_of(id) {
-            Ok(setup) => entry.setup = setup.map(Arc::new),
-            Err(problem) => skipped.note(&format!("the plan of '{}'", entry.raw.name), problem.cause()),
-        }
-        Ok(entry)
+        let mut stored = project.scan(id, skipped)?;
+        let setup: Option<Setup> = project.plan_of(id).unwrap_or_else(|problem| {
+            skipped.note(&format!("the plan of '{}'", stored.scan.name), problem.cause());
+            None
+        });
+        // A scan of version 1 has its drive only in its plan.
+        let provenance = &mut stored.scan.provenance;
+        provenance.drive_dbm = provenance.drive_dbm.or(setup.as_ref().and_then(Setup::drive_dbm));
+        let entry = Self::imported(id, stored.scan, stored.corrections);
+        Ok(Self { finished: stored.finished, setup: setup.map(Arc::new), ..entry })
     }
 
     fn store(&self, editor: &Editor) -> Result<()> {

@@ -83,6 +83,9 @@ pub struct DipoleModel {
     /// Of the lowest point that it was fitted to. Nothing vouches for its field nearer than that.
     #[serde(rename = "scan_z_mm", default, skip_serializing_if = "Option::is_none")]
     pub scan_height: Option<Height>,
+    /// Set where a network analyser drove the board during the scan, at this level.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub drive_dbm: Option<f64>,
     pub frequencies: Vec<DipoleSet>,
 }
 

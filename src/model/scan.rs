@@ -2,7 +2,7 @@
 
 use super::error::require;
 use super::geometry::{Lattice, PositionKey};
-use super::units::format_frequency;
+use super::units::{amplitude, format_frequency};
 use super::{Area, Channel, Error, Field, Phasor, Position, Quantity, Remedy, Result, Warning, Xy};
 use num_complex::Complex32;
 use serde::{Deserialize, Serialize};
@@ -72,6 +72,9 @@ pub struct Provenance {
     pub receiver: super::receiver::ReceiverSettings,
     /// Set where the samples are the harmonics of a transient record that began at this time.
     pub record_start_s: Option<f64>,
+    /// Set where a network analyser drove the board, at this level.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub drive_dbm: Option<f64>,
     pub warnings: Vec<Warning>,
 }
 
@@ -168,6 +171,22 @@ impl Scan {
         self.readings().chain(others).try_for_each(|reading| scan.record(reading))?;
         scan.provenance.simulated |= other.provenance.simulated;
         Ok(scan)
+    }
+
+    /// As it would read at another scan's drive. `None` unless both were driven, at different levels.
+    pub fn driven_like(&self, other: &Self) -> Result<Option<Self>> {
+        let drives_dbm = other.provenance.drive_dbm.zip(self.provenance.drive_dbm);
+        let Some((wanted_dbm, own_dbm)) = drives_dbm.filter(|(wanted, own)| wanted != own) else {
+            return Ok(None);
+        };
+        let gain = amplitude(wanted_dbm - own_dbm) as f32;
+        let mut scan = self.derived(self.freqs_hz.clone(), self.tracks.clone())?;
+        scan.provenance.drive_dbm = Some(wanted_dbm);
+        for reading in self.readings() {
+            let samples = reading.samples.iter().map(|sample| sample * gain).collect();
+            scan.record(Reading { samples, ..reading })?;
+        }
+        Ok(Some(scan))
     }
 
     /// The scan at one of its frequencies.

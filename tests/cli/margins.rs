@@ -90,3 +90,32 @@ fn frequencies_past_the_probe_s_factor_are_no_pass() {
     assert_eq!(short["left_out"][0]["reason"], "not_scanned");
     near(&short["left_out"][0]["freq_hz"], 150e6, 1.0);
 }
+
+/// A small scan of S21 over the microwave board's regulator.
+fn scan_s21(shell: &Shell, power_dbm: f64, out: &str) {
+    let mut plan: serde_json::Value = {
+        shell.json(&format!("scan --demo --write-plan {out}.json"));
+        serde_json::from_str(&shell.text(&format!("{out}.json"))).unwrap()
+    };
+    plan["receiver"]["power_dbm"] = power_dbm.into();
+    plan["scan"]["area"] =
+        serde_json::json!({"min": {"x_mm": -50.0, "y_mm": -35.0}, "max": {"x_mm": -15.0, "y_mm": 0.0}});
+    plan["scan"]["frequencies"] = serde_json::json!({"list_hz": [2e8]});
+    shell.write(&format!("{out}.json"), &plan.to_string());
+    shell.json(&format!("probe loop --area 4 --from 10M --to 1G --out {out}-loop.json"));
+    shell.json(&format!("scan {out}.json --probe {out}-loop.json --out {out}.nearscan"));
+}
+
+#[test]
+fn the_analyser_s_power_stays_with_a_scan_and_its_model() {
+    let shell = Shell::new();
+    scan_s21(&shell, 0.0, "loud");
+    scan_s21(&shell, -10.0, "soft");
+    near(&shell.json("compare loud.nearscan soft.nearscan")["peak_change_db"], 0.0, 0.3);
+    shell.json("fit soft.nearscan --source-z 1.5 --out model.json");
+    for input in ["soft.nearscan", "model.json"] {
+        let judged = shell.json(&format!("margins {input}"));
+        assert_eq!(judged["verdict"], "unsure");
+        assert!(judged["warnings"].to_string().contains("drove the board at -10 dBm"));
+    }
+}

@@ -340,6 +340,7 @@ pub fn model(scan: &Scan, options: &FitOptions, frequencies: Vec<DipoleSet>) -> 
         ground: options.ground_z_m.map(Height),
         board: if options.finite_board { options.area.or(scan.area()) } else { None },
         scan_height: lowest_height(scan),
+        drive_dbm: scan.provenance.drive_dbm,
         frequencies,
     }
 }

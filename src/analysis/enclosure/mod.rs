@@ -169,6 +169,7 @@ pub fn test_source(freq_hz: f64) -> DipoleModel {
         ground: None,
         board: None,
         scan_height: None,
+        drive_dbm: None,
         frequencies: vec![set],
     }
 }

@@ -266,6 +266,7 @@ pub fn locate(
         ground: options.ground_z_m.map(Height),
         board: None,
         scan_height: lowest_height(scan),
+        drive_dbm: scan.provenance.drive_dbm,
         frequencies,
     };
     let best = highest(&scores);

@@ -96,8 +96,7 @@ fn a_scan_of_s21_has_no_margin_until_its_drive_is_given() {
     user.opens(&scan_file(home.path(), 10, 1.0));
     user.goes_from_findings_to_scan();
     user.settles();
-    let setup = crate::jobs::demo::setup();
-    user.app().desk.document.scans[0].setup = Some(setup.into());
+    std::sync::Arc::make_mut(&mut user.app().desk.document.scans[0].raw).provenance.drive_dbm = Some(0.0);
     user.clicks("Reconstruct");
     user.clicks("Will it pass");
     user.sees("None until the real drive is given");

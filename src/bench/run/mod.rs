@@ -164,6 +164,7 @@ fn empty_scan(name: &str, setup: &Setup, freqs_hz: &[f64], provenance: Provenanc
         probe_field: Some(setup.receiver.probe_field),
         lattice: Some(setup.scan.lattice()),
         adaptive: setup.scan.is_sparse(),
+        drive_dbm: setup.drive_dbm(),
         ..provenance
     };
     Ok(scan)

@@ -26,7 +26,7 @@ pub struct Inputs {
     scan: Option<Recipe>,
     second: Option<Recipe>,
     baseline: Option<Recipe>,
-    /// It comes with the scan, and no edit changes it.
+    /// It comes with the scan or the model, and no edit changes it.
     drive_dbm: Option<f64>,
     pub(super) cache: Cache,
 }
@@ -38,11 +38,13 @@ impl Inputs {
             let entry = document.entry(stamp.as_ref()?.id())?;
             Some(Recipe::of(document, entry))
         };
+        let of_scan = stamp.scan_id().and_then(|id| document.entry(id)?.drive_dbm());
+        let of_model = stamp.model.as_ref().and_then(|model| model.dipoles.drive_dbm);
         Self {
             scan: recipe(&stamp.scan),
             second: recipe(&stamp.second),
             baseline: recipe(&stamp.baseline),
-            drive_dbm: stamp.scan_id().and_then(|id| document.entry(id)?.drive_dbm()),
+            drive_dbm: of_scan.or(of_model),
             cache: Cache::default(),
             stamp,
         }
@@ -91,7 +93,7 @@ impl Inputs {
     pub fn joined_scan(&self, progress: &Progress) -> Result<Arc<Scan>> {
         let scan = self.scan(progress)?;
         match &self.second {
-            Some(second) => Ok(Arc::new(scan.joined(&*with_points(second, progress)?)?)),
+            Some(second) => Ok(Arc::new(scan.joined(&*self.beside_scan(second, progress)?)?)),
             None => Ok(scan),
         }
     }
@@ -99,7 +101,13 @@ impl Inputs {
     pub fn baseline(&self, progress: &Progress) -> Result<Arc<Scan>> {
         let lacking =
             || Error::invalid("this needs a scan from before the fix").cured_by(Remedy::ChooseBaseline);
-        with_points(self.baseline.as_ref().ok_or_else(lacking)?, progress)
+        self.beside_scan(self.baseline.as_ref().ok_or_else(lacking)?, progress)
+    }
+
+    /// Another scan, at the same drive as this one.
+    fn beside_scan(&self, other: &Recipe, progress: &Progress) -> Result<Arc<Scan>> {
+        let other = with_points(other, progress)?;
+        Ok(other.driven_like(&*self.scan(progress)?)?.map_or(other, Arc::new))
     }
 
     pub fn model(&self) -> Result<&Arc<DipoleModel>> {
