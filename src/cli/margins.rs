@@ -6,7 +6,9 @@ use super::values;
 use crate::analysis::emission::Site;
 use crate::analysis::emission::clamp::{ClampPlace, USUAL_BOARD};
 use crate::formats::curves::{self, Noted};
-use crate::formats::library::cable_parts::{read_clamp, read_clamp_trace, read_ferrite};
+use crate::formats::library::cable_parts::{
+    ClampTrace, read_clamp, read_clamp_trace, read_ferrite, read_trace_beside_scan,
+};
 use crate::formats::{TableHints, has_extension};
 use crate::jobs::studies::{ClampOptions, Excitation, MarginOptions, Origin, Outcome, Study, clamp_outcome};
 use crate::model::assembly::{Assembly, Cable, CableFix, FarEnd, Ferrite, Impedance};
@@ -150,12 +152,11 @@ struct ClampArguments {
 impl ClampArguments {
     fn options(
         &self,
-        path: &Path,
-        hints: &TableHints,
+        trace: Noted<ClampTrace>,
         cable: usize,
         warnings: &mut Vec<Warning>,
     ) -> Result<ClampOptions> {
-        let trace = noting(read_clamp_trace(path, hints)?, warnings);
+        let trace = noting(trace, warnings);
         let clamp = match &self.transfer {
             given if trace.is_current => {
                 if given.is_some() {
@@ -179,7 +180,14 @@ impl ClampArguments {
             None if self.max_hold => ClampPlace::Crest,
             None => ClampPlace::Unknown,
         };
-        Ok(ClampOptions { trace: Arc::new(trace.levels), clamp, place, cable, simulated: false })
+        Ok(ClampOptions {
+            trace: Arc::new(trace.levels),
+            is_current: trace.is_current,
+            clamp,
+            place,
+            cable,
+            simulated: false,
+        })
     }
 }
 
@@ -276,7 +284,7 @@ impl Margins {
         let clamp = self
             .clamp_trace
             .as_ref()
-            .map(|path| self.clamp.options(path, &TableHints::default(), fix.cable, warnings));
+            .map(|path| self.clamp.options(read_trace_beside_scan(path)?, fix.cable, warnings));
         let clamp = clamp.transpose()?;
         Ok(MarginOptions {
             origin,
@@ -356,7 +364,7 @@ impl ClampCommand {
         self.assembly.apply(&mut assembly)?;
         let mut warnings = Vec::new();
         let hints = TableHints { values: self.values, ..self.reading.hints() };
-        let options = self.clamp.options(&self.path, &hints, 0, &mut warnings)?;
+        let options = self.clamp.options(read_clamp_trace(&self.path, &hints)?, 0, &mut warnings)?;
         let limit = self.site.limit(&mut warnings)?;
         let mut outcome =
             with_progress(|progress| clamp_outcome(&options, &limit, self.site.site(), &assembly, progress))?;

@@ -101,6 +101,12 @@ pub fn read_clamp_trace(path: &Path, hints: &TableHints) -> Result<Noted<ClampTr
     Ok(Noted { value, warnings: spectrum.warnings })
 }
 
+/// The user's hints and their remedies belong to the scan, so this file has to state its own unit.
+pub fn read_trace_beside_scan(path: &Path) -> Result<Noted<ClampTrace>> {
+    let trace = read_clamp_trace(path, &TableHints::default())?;
+    Ok(Noted { value: trace.value, warnings: curves::about(path, trace.warnings) })
+}
+
 /// Magnitudes in SI units as dB over a millionth, without those that are missing.
 pub fn trace_of(freqs_hz: &[f64], magnitudes: impl IntoIterator<Item = f64>) -> Result<Curve> {
     let read = freqs_hz.iter().zip(magnitudes).filter(|(_, magnitude)| *magnitude > 0.0);

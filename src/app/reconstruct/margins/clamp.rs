@@ -10,8 +10,7 @@ use crate::app::project::ProjectCommand;
 use crate::app::widgets::form::{self, NOT_NEGATIVE};
 use crate::app::widgets::{button, hint, icon_button};
 use crate::bench::messages::Spectra;
-use crate::formats::TableHints;
-use crate::formats::library::cable_parts::{ClampTrace, read_clamp, read_clamp_trace, trace_of};
+use crate::formats::library::cable_parts::{ClampTrace, read_clamp, read_trace_beside_scan, trace_of};
 use crate::jobs::studies::{ClampOptions, MarginOptions};
 use crate::model::Result;
 use crate::model::clamp::Clamp;
@@ -61,7 +60,11 @@ impl ClampForm {
                 (0..cables).map(|index| (index, format!("Cable {}", index + 1))),
             );
         }
-        self.choose_clamp(ui, desk);
+        if options.clamp.as_ref().is_some_and(|reading| reading.is_current) {
+            hint(ui, "The trace is already a current, so no transfer impedance is taken off.");
+        } else {
+            self.choose_clamp(ui, desk);
+        }
         self.choose_place(ui);
         if let Some(reading) = &mut options.clamp {
             reading.clamp.clone_from(&self.clamp);
@@ -76,13 +79,15 @@ impl ClampForm {
                 desk.drive(BenchCommand::ReadClamp);
             }
             if button(ui, Icon::FolderOpen, "Open a trace…", None).clicked() {
-                let read = |path: &std::path::Path| read_clamp_trace(path, &TableHints::default());
-                load(desk, "Open the clamp's trace", read, |form, options, trace: ClampTrace| {
-                    if trace.is_current {
-                        form.clamp.clamp = flat(0.0);
-                    }
-                    options.clamp = Some(form.clamp.reading(trace.levels, false));
-                });
+                load(
+                    desk,
+                    "Open the clamp's trace",
+                    read_trace_beside_scan,
+                    |form, options, trace: ClampTrace| {
+                        let reading = form.clamp.reading(trace.levels, false);
+                        options.clamp = Some(ClampOptions { is_current: trace.is_current, ..reading });
+                    },
+                );
             }
             if options.clamp.is_some() && icon_button(ui, Icon::X, "Forget the clamp's reading", None) {
                 options.clamp = None;
@@ -110,7 +115,7 @@ impl ClampForm {
                 Gain::FlatDb(db_ohm) => drop(form::scaled(ui, db_ohm, 1.0, "dBΩ", -100.0..=100.0)),
                 Gain::Table(curve) => drop(ui.weak(curve.band())),
             }
-            if icon_button(ui, Icon::Plus, "Add a clamp to the library, from its table in dBΩ", None) {
+            if icon_button(ui, Icon::Plus, "Add a clamp to the library, from its maker's table", None) {
                 let adopt = |app: &mut App, clamp: Clamp| {
                     app.desk.project(ProjectCommand::AddClamp(clamp.clone()));
                     app.reconstruct.change_margins(|form, options| {
@@ -150,6 +155,7 @@ impl ClampForm {
     fn reading(&self, trace: Curve, simulated: bool) -> ClampOptions {
         ClampOptions {
             trace: Arc::new(trace),
+            is_current: false,
             clamp: self.clamp.clone(),
             place: self.place,
             cable: self.cable,
@@ -172,11 +178,10 @@ impl MarginForm {
             chain_gain(chain, freq_hz).map_or(f64::NAN, |gain| (volts / gain).norm())
         });
         let mut trace = trace_of(&spectra.freqs_hz, at_clamp)?;
-        if let Some(held) = options
-            .clamp
-            .as_ref()
-            .filter(|held| held.place == ClampPlace::Crest && held.trace.freqs_hz() == trace.freqs_hz())
-        {
+        let is_held = |held: &&ClampOptions| {
+            held.place == ClampPlace::Crest && !held.is_current && held.trace.freqs_hz() == trace.freqs_hz()
+        };
+        if let Some(held) = options.clamp.as_ref().filter(is_held) {
             let higher =
                 |(new, old): (&CurvePoint, &CurvePoint)| CurvePoint { db: new.db.max(old.db), ..*new };
             trace = Curve::try_from(

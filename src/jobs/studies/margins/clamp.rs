@@ -10,6 +10,7 @@ use crate::model::assembly::Assembly;
 use crate::model::clamp::Clamp;
 use crate::model::curve::Curve;
 use crate::model::limit::Limit;
+use crate::model::probe::Gain;
 use crate::model::units::format_mm;
 use crate::model::{Progress, Result};
 use crate::report::sheet::{Cell, Sheet, Table};
@@ -18,8 +19,11 @@ use std::sync::Arc;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ClampOptions {
-    /// In dBµV.
+    /// In dBµV or, if `is_current`, in dBµA.
     pub trace: Arc<Curve>,
+    /// The analyser has already taken off the clamp's transfer impedance.
+    #[serde(default)]
+    pub is_current: bool,
     /// A copy, so that a result does not change with the library.
     pub clamp: Clamp,
     pub place: ClampPlace,
@@ -29,15 +33,19 @@ pub struct ClampOptions {
 }
 
 impl ClampOptions {
-    pub(super) fn assess(
+    pub fn assess(
         &self,
         limit: &Limit,
         site: Site,
         assembly: &Assembly,
         progress: &Progress,
     ) -> Result<Clamped> {
+        let mut clamp = self.clamp.clone();
+        if self.is_current {
+            clamp.transfer = Gain::FlatDb(0.0);
+        }
         let reading =
-            ClampReading { trace: &self.trace, clamp: &self.clamp, place: self.place, cable: self.cable };
+            ClampReading { trace: &self.trace, clamp: &clamp, place: self.place, cable: self.cable };
         clamp::assess(&reading, &Conditions::new(limit, site, assembly), progress)
     }
 }
