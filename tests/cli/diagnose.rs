@@ -41,7 +41,8 @@ fn the_clock_comb_has_three_families_and_the_fast_clock_fails_first() {
     near(&json["ambient_hz"][0], 104.3e6, 1e6);
 
     let failures =
-        &shell.json(&format!("{CLOCK_COMB} --failures failed.csv --known-clock PHY=125MHz --freq 875MHz"));
+        &shell.json(&format!("{CLOCK_COMB} --failures failed.csv --known-clock PHY=125MHz --freq 50MHz"));
+    assert_eq!(failures["verdict"], "fail", "one quiet frequency was taken for the board");
     assert_eq!(failures["families"][0]["name"], "PHY");
     let matched: Vec<Option<u64>> = (0..3).map(|row| failures["failures"][row]["family"].as_u64()).collect();
     assert_eq!(matched, [Some(0), None, None]);
@@ -97,4 +98,20 @@ fn the_report_begins_with_the_findings_under_its_title_and_author() {
     let html = shell.text("r.html");
     assert!(["<h1>&lt;Rev_B&gt;</h1>", "by Q&amp;A", "1. &lt;i&gt;"].iter().all(|part| html.contains(part)));
     assert_eq!(html.matches("<h2>").count(), html.matches("<div class=\"opening\"><h2>").count());
+}
+
+#[test]
+fn a_clamp_s_reading_counts_in_the_findings_as_in_the_margins() {
+    let shell = Shell::new();
+    shell.write("scan.csv", &volts(0.0));
+    shell.write("trace.csv", "Frequency (MHz),Level (dBuV)\n150,60\n");
+    shell.json("probe loop --area 10000 --from 10M --to 1G --out loop.json");
+    let quiet = "scan.csv --probe loop.json --chain 60 --board -5,-5,25,20 --cable 25,5,0,1025,5,0";
+    let clamp = "--clamp trace.csv --transfer 14 --max-hold";
+    assert_eq!(shell.json(&format!("diagnose {quiet}"))["verdict"], "pass");
+    let found = shell.json(&format!("diagnose {quiet} {clamp}"));
+    let judged = shell.json(&format!("margins {quiet} {clamp}"));
+    assert!(found["verdict"] == "fail" && judged["verdict"] == "fail");
+    assert_eq!(judged["worst_margin_db"], judged["clamp"]["worst_margin_db"]);
+    assert_eq!(found["families"][0]["worst_margin_db"], judged["worst_margin_db"]);
 }

@@ -1,5 +1,6 @@
 //! Pass, fail or unsure, from the levels' ranges and from what was left out.
 
+use super::clamp::Clamped;
 use super::level::Level;
 use super::range::Doubt;
 use crate::model::measurement::Measurement;
@@ -60,6 +61,10 @@ impl Assessment {
         levels.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
         left_out.sort_by(|a, b| a.freq_hz.total_cmp(&b.freq_hz));
         Self { levels, left_out, pending }
+    }
+
+    pub fn with_any(&self, clamped: Option<&Clamped>) -> Self {
+        clamped.map_or_else(|| self.clone(), |clamped| self.with_clamp(&clamped.assessment))
     }
 
     /// Both together. A clamp at a known place speaks for the cables better than a scan does, so it

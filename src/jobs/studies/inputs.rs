@@ -70,9 +70,9 @@ impl Inputs {
         self.stamp.freq_hz
     }
 
-    /// For a part of a study that works at one of the scan's frequencies.
-    pub(super) fn at(&self, freq_hz: f64) -> Self {
-        Self { stamp: Stamp { freq_hz: Some(freq_hz), ..self.stamp.clone() }, ..self.clone() }
+    /// For a part of a study that works at one of the scan's frequencies, or else at all of them.
+    pub(super) fn at(&self, freq_hz: Option<f64>) -> Self {
+        Self { stamp: Stamp { freq_hz, ..self.stamp.clone() }, ..self.clone() }
     }
 
     pub fn recipe(&self) -> Result<&Recipe> {

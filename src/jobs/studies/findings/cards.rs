@@ -3,16 +3,16 @@
 use super::super::margins::words;
 use super::super::{Inputs, MarginOptions};
 use super::diagnosis::{Diagnosis, Finding, Levels};
-use crate::analysis::emission::{Level, Verdict};
+use crate::analysis::emission::{Level, Route, Verdict};
 use crate::analysis::families::{FASTEST_REGULATOR_HZ, Family, Kind, rough_frequency};
-use crate::model::Xy;
 use crate::model::units::trimmed;
+use crate::model::{Scan, Xy};
 use crate::report::sheet::{Card, Cell, Sheet, Table};
 
 /// Below this, a board's cables usually radiate more than the board.
 const CABLES_LEAD_BELOW_HZ: f64 = 300e6;
 
-pub fn add_summary(sheet: &mut Sheet, diagnosis: &Diagnosis, options: &MarginOptions) {
+pub fn add_summary(sheet: &mut Sheet, scan: &Scan, diagnosis: &Diagnosis, options: &MarginOptions) {
     match &diagnosis.levels {
         Levels::Pending => sheet.fact("Verdict", "Working out the levels…"),
         Levels::Known(assessment) => {
@@ -23,9 +23,17 @@ pub fn add_summary(sheet: &mut Sheet, diagnosis: &Diagnosis, options: &MarginOpt
                 Verdict::Unsure => "It may fail",
             };
             let against = format!("{} at {} m", options.limit.name, trimmed(options.site.distance_m, 2));
-            let has_cables = assessment.levels.iter().any(|level| level.cables.is_some());
+            let has_cables =
+                assessment.levels.iter().any(|level| level.cables.is_some() || level.route == Route::Clamp);
             let scope = if has_cables { "with its cables" } else { "as a bare board, without its cables" };
             sheet.fact("Verdict", format!("{outlook} {against}, {scope}"));
+            if let (Verdict::Pass, &[first_hz, .., last_hz]) = (assessment.verdict(), scan.freqs_hz()) {
+                let band = format!("{} to {}", words::frequency(first_hz), words::frequency(last_hz));
+                sheet.fact("That covers", format!("Only what was scanned, from {band}"));
+            }
+            if is_by_clamp(assessment.levels.first()) {
+                sheet.fact("By the clamp", words::worst_margin(assessment).unwrap_or_default());
+            }
             sheet.warn_all(assessment.next_step().map(words::next_step));
         }
         Levels::Unknown(reason) => sheet.warn(reason.clone()),
@@ -123,7 +131,14 @@ fn standing(finding: &Finding, diagnosis: &Diagnosis) -> String {
     "by its near field, the riskiest line on the board".into()
 }
 
+fn is_by_clamp(level: Option<&Level>) -> bool {
+    level.is_some_and(|level| level.route == Route::Clamp)
+}
+
 fn way_out(level: Option<&Level>, freq_hz: f64) -> String {
+    if is_by_clamp(level) {
+        return "The cable, by the clamp's reading".into();
+    }
     match level.and_then(|level| level.cables.as_ref()) {
         Some(part) if part.cables_lead() => {
             format!("The cable, by {:.0} dB over the board", part.cables_dbuv_m - part.board_dbuv_m)
@@ -142,7 +157,8 @@ fn next_step(family: &Family, level: Option<&Level>, has_failed: bool) -> String
     let cables = level.and_then(|level| level.cables.as_ref());
     if !has_failed && level.is_some_and(|level| level.limit_dbuv_m.is_some() && !level.may_fail()) {
         let advice = "Nothing for the board itself. If it has cables, describe them or put a clamp on each.";
-        return if cables.is_some() { "Nothing: it stays under the limit.".into() } else { advice.into() };
+        let counts_cables = cables.is_some() || is_by_clamp(level);
+        return if counts_cables { "Nothing: it stays under the limit.".into() } else { advice.into() };
     }
     let is_regulator = family.fundamental_hz.is_some_and(|freq_hz| freq_hz < FASTEST_REGULATOR_HZ);
     let at_source = match family.kind {
@@ -157,7 +173,7 @@ fn next_step(family: &Family, level: Option<&Level>, has_failed: bool) -> String
             "Find which part here runs at this frequency, and check its decoupling."
         }
     };
-    if cables.is_some_and(|part| part.cables_lead()) {
+    if is_by_clamp(level) || cables.is_some_and(|part| part.cables_lead()) {
         return format!("Try a ferrite on the cable, at its connector. {at_source}");
     }
     at_source.into()

@@ -12,6 +12,8 @@ use std::sync::Arc;
 
 /// Each of this many families gets a level of its own, even if it cannot fail.
 const MOST_WITH_LEVELS: usize = 8;
+/// A clamp's trace has bins of its own, and gives a frequency to about this share.
+const CLAMP_READS_TO: f64 = 0.003;
 const SAME_HEIGHT_M: f64 = 1e-4;
 const IN_VOLTS: &str = "The scan is in volts, so the sources are ranked only against each other.";
 const DRIVEN: &str = "A network analyser drove the board, so the places are ranked only against each other. \
@@ -132,13 +134,17 @@ pub fn diagnose(
     }
     watch(diagnosis.clone());
 
+    let clamped = options.assess_clamp(&inputs.assembly(), progress)?;
+    diagnosis.warnings.extend(options.caveats(inputs, clamped.as_ref()));
     let with_levels = |assessment: Assessment| {
+        let assessment = assessment.with_any(clamped.as_ref());
         let mut with = diagnosis.clone();
         with.take_levels(&assessment.levels);
         with.levels = Levels::Known(assessment);
         with
     };
-    let mut diagnosis = match options.assess(inputs, progress, &|so_far| watch(with_levels(so_far))) {
+    let mut diagnosis = match options.assess(&inputs.at(None), progress, &|so_far| watch(with_levels(so_far)))
+    {
         Ok(assessment) => with_levels(assessment),
         Err(Error::Cancelled) => return Err(Error::Cancelled),
         Err(reason) => return Ok(Diagnosis { levels: Levels::Unknown(why_relative(&reason)), ..diagnosis }),
@@ -148,7 +154,7 @@ pub fn diagnose(
     let bins: Vec<usize> =
         without_level.map(|finding| diagnosis.found.tones[finding.riskiest.tone].peak_bin).collect();
     for bin in bins {
-        match options.assess(&inputs.at(scan.freqs_hz()[bin]), &progress.part(), &drop) {
+        match options.assess(&inputs.at(Some(scan.freqs_hz()[bin])), &progress.part(), &drop) {
             Ok(assessment) => diagnosis.take_levels(&assessment.levels),
             Err(Error::Cancelled) => return Err(Error::Cancelled),
             // Its card says that it has no level.
@@ -220,8 +226,12 @@ impl Diagnosis {
         };
         for finding in &mut self.ranked {
             for tone in self.found.families[finding.family].own_tones() {
-                let bins = &self.found.tones[tone].bins;
-                for level in levels.iter().filter(|level| level.bin.is_some_and(|bin| bins.contains(&bin))) {
+                let line = &self.found.tones[tone];
+                let is_of_line = |level: &&Level| match level.bin {
+                    Some(bin) => line.bins.contains(&bin),
+                    None => line.covers(level.freq_hz, CLAMP_READS_TO * level.freq_hz),
+                };
+                for level in levels.iter().filter(is_of_line) {
                     if finding.worst.as_ref().is_none_or(|worst| is_worse(level, &worst.level)) {
                         finding.worst = Some(WorstLine { tone, level: level.clone() });
                     }

@@ -59,7 +59,7 @@ impl FindingsOptions {
 
     fn outcome(&self, scan: &Scan, diagnosis: Diagnosis, inputs: &Inputs) -> Outcome {
         let mut sheet = Sheet::new("Findings", scan.provenance.simulated);
-        cards::add_summary(&mut sheet, &diagnosis, &self.margins);
+        cards::add_summary(&mut sheet, scan, &diagnosis, &self.margins);
         let gridding = Gridding::for_display(scan, &scan.layers()[0]);
         let found = &diagnosis.found;
         let mut footprints = Vec::new();

@@ -156,7 +156,12 @@ impl<'a> Json<'a> {
         Self {
             limit: &shown.options.limit.name,
             distance_m: shown.options.site.distance_m,
-            judged: JudgedJson { verdict, next_step, ..JudgedJson::of(shown.assessment) },
+            judged: JudgedJson {
+                verdict,
+                next_step,
+                worst_margin_db: shown.judged().worst_margin_db(),
+                ..JudgedJson::of(shown.assessment)
+            },
             cables_included: shown.assessment.levels.iter().any(|level| level.cables.is_some()),
             worst_margin_with_fix_db: shown.assessment.worst_with_fix().map(|(_, margin_db)| margin_db),
             clamp: shown.clamped.map(JudgedJson::of_clamp),

@@ -11,13 +11,14 @@ pub use cache::AssessmentCache;
 pub use clamp::{ClampOptions, clamp_outcome};
 
 use super::{About, Inputs, Needs, Outcome, Publish, Question};
-use crate::analysis::emission::{self, Assessment, Conditions, Driven, Site, USUAL_CALIBRATION_DB};
+use crate::analysis::emission::clamp::Clamped;
+use crate::analysis::emission::{self, Assessment, Conditions, Driven, Reason, Site, USUAL_CALIBRATION_DB};
 use crate::jobs::stamp::ScanStamp;
 use crate::model::assembly::{Assembly, CableFix};
 use crate::model::drive::Drive;
 use crate::model::limit::{Limit, Standard};
 use crate::model::units::LevelUnit;
-use crate::model::{Progress, Result};
+use crate::model::{Progress, Result, Warning};
 use serde::{Deserialize, Serialize};
 use sheet::Shown;
 
@@ -81,9 +82,7 @@ impl Question for MarginOptions {
     fn answer(&self, inputs: &Inputs, progress: &Progress, publish: Publish) -> Result<Outcome> {
         let assembly = inputs.assembly();
         let scan = inputs.scan_if_any(progress)?;
-        let clamped =
-            self.clamp.as_ref().map(|clamp| clamp.assess(&self.limit, self.site, &assembly, progress));
-        let clamped = clamped.transpose()?;
+        let clamped = self.assess_clamp(&assembly, progress)?;
         let mut simulated = scan.as_ref().is_some_and(|scan| scan.provenance.simulated);
         simulated |= inputs.model().is_ok_and(|model| model.simulated);
         simulated |= self.clamp.as_ref().is_some_and(|clamp| clamp.simulated);
@@ -112,6 +111,28 @@ impl MarginOptions {
         watch: &(dyn Fn(Assessment) + Sync),
     ) -> Result<Assessment> {
         inputs.cache.assessments.get_or(self, inputs.stamp(), || self.assess_afresh(inputs, progress, watch))
+    }
+
+    pub fn assess_clamp(&self, assembly: &Assembly, progress: &Progress) -> Result<Option<Clamped>> {
+        self.clamp.as_ref().map(|clamp| clamp.assess(&self.limit, self.site, assembly, progress)).transpose()
+    }
+
+    /// What a verdict must say of its drive and its clamp, wherever it is shown.
+    pub fn caveats(&self, inputs: &Inputs, clamped: Option<&Clamped>) -> Vec<Warning> {
+        let mut caveats = Vec::new();
+        if matches!(self.excitation, Excitation::Real(_)) && inputs.drive_dbm().is_none() {
+            caveats.push(DRIVE_ASSUMED.into());
+        }
+        let mut left_out = clamped.iter().flat_map(|clamped| &clamped.assessment.left_out);
+        if let Some(first) = left_out.find(|left| left.reason == Reason::NotScanned) {
+            let text = format!(
+                "Some of the clamp's readings, first at {}, lie outside its table or cannot be solved. \
+                 There the verdict rests on the scan alone.",
+                words::frequency(first.freq_hz)
+            );
+            caveats.push(text.into());
+        }
+        caveats
     }
 
     fn assess_afresh(
@@ -160,6 +181,8 @@ impl MarginOptions {
     }
 }
 
+const DRIVE_ASSUMED: &str = "The scan does not say that it is of S21. It is taken as driven at 0 dBm, \
+    and only the drive's tones are judged.";
 /// The standard uncertainty of a probe's factor that comes without a budget.
 const UNSTATED_PROBE_DB: f64 = 1.5;
 

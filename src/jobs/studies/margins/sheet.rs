@@ -51,13 +51,16 @@ impl Shown<'_> {
         self.inputs.drive_dbm().filter(|_| !is_real)
     }
 
-    /// Of the scan and the clamp together.
+    /// The scan and the clamp together.
+    pub fn judged(&self) -> Assessment {
+        self.assessment.with_any(self.clamped)
+    }
+
     pub fn judgement(&self) -> (Verdict, Option<NextStep>) {
         if self.unreal_drive_dbm().is_some() {
             return (Verdict::Unsure, None);
         }
-        let both = self.clamped.map(|clamped| self.assessment.with_clamp(&clamped.assessment));
-        let judged = both.as_ref().unwrap_or(self.assessment);
+        let judged = self.judged();
         (judged.verdict(), judged.next_step())
     }
 
@@ -73,6 +76,7 @@ impl Shown<'_> {
             );
             sheet.warn(Warning::new(text, Remedy::GiveDrive));
         }
+        sheet.warn_all(self.options.caveats(self.inputs, self.clamped));
         if let (Some(scan), Some(worst)) = (self.scan, self.assessment.levels.first()) {
             sheet.maps.extend(figures::map(scan, worst, self.assembly));
         }
@@ -169,8 +173,9 @@ impl Shown<'_> {
             _ => sheet.fact("Verdict", words::verdict(verdict)),
         }
         sheet.warn_all(next_step.map(words::next_step));
-        let levels = &self.assessment.levels;
-        let Some(worst_margin) = words::worst_margin(self.assessment) else {
+        let judged = self.judged();
+        let levels = &judged.levels;
+        let Some(worst_margin) = words::worst_margin(&judged) else {
             sheet.fact("Worst margin", "None: the limit covers none of these frequencies");
             return;
         };
@@ -298,6 +303,9 @@ impl Shown<'_> {
     }
 
     fn place(&self, level: &Level) -> String {
+        if level.route == Route::Clamp {
+            return "The cable that the clamp was on".into();
+        }
         level.place.map(|place| self.inputs.name_of(place)).unwrap_or_default()
     }
 
