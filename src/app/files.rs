@@ -151,7 +151,7 @@ impl App {
         let document = self.desk.document.clone();
         let choices = handover::Choices {
             freq_hz: self.desk.viewer.freq_hz(),
-            margins: self.reconstruct.margin_options(),
+            margins: self.reconstruct.margin_options(&self.desk),
             second: self.reconstruct.second_of(entry.id),
             look: self.desk.settings.look,
             cache: self.desk.cache.clone(),

@@ -20,7 +20,7 @@ use crate::jobs::document::Document;
 use crate::jobs::record::Record;
 use crate::jobs::slot::{Slot, Waker};
 use crate::jobs::stamp::{Model, Picks, ScanStamp, Stamp};
-use crate::jobs::studies::{FindingsOptions, FitStudy, MarginOptions, Origin, Study};
+use crate::jobs::studies::{ClampOptions, FindingsOptions, FitStudy, MarginOptions, Origin, Study};
 use crate::model::Result;
 use crate::model::scan::ScanId;
 use std::collections::HashMap;
@@ -39,6 +39,8 @@ struct ScanPicks {
     model: Option<Model>,
     /// The scan that a fit also uses.
     second: Option<ScanId>,
+    /// Its clamp's reading, while another scan is selected.
+    clamp: Option<ClampOptions>,
 }
 
 pub struct ReconstructView {
@@ -182,10 +184,16 @@ impl ReconstructView {
     }
 
     fn follow_scan(&mut self, selected: Option<ScanId>) {
-        if self.scan != selected {
-            self.scan = selected;
-            self.prefer_model();
+        if self.scan == selected {
+            return;
         }
+        let own = selected.and_then(|id| self.picks.get_mut(&id)?.clamp.take());
+        let last = self.change_margins(|_, options| std::mem::replace(&mut options.clamp, own));
+        if let Some(id) = self.scan {
+            self.picks.entry(id).or_default().clamp = last.flatten();
+        }
+        self.scan = selected;
+        self.prefer_model();
     }
 
     /// The far field is the model's if the scan has one. A verdict stays the scan's unless the user asks,
@@ -253,12 +261,17 @@ impl ReconstructView {
         request.start_in(&mut tool.slot, desk);
     }
 
-    pub fn margin_options(&self) -> MarginOptions {
+    /// For the selected scan. Only one of S21 takes a drive.
+    pub fn margin_options(&self, desk: &Desk) -> MarginOptions {
         let options = self.tools.iter().find_map(|tool| match &tool.study {
             Study::Margins(options) => Some(options.clone()),
             _ => None,
         });
-        options.unwrap_or_default()
+        let mut options = options.unwrap_or_default();
+        if desk.entry().is_none_or(|entry| entry.drive_dbm().is_none()) {
+            options.excitation = Default::default();
+        }
+        options
     }
 
     pub fn second_of(&self, scan: ScanId) -> Option<ScanId> {
@@ -267,7 +280,7 @@ impl ReconstructView {
 
     /// The findings take their limit, their site and their second scan from Will it pass.
     pub fn findings_request(&self, desk: &Desk) -> Request {
-        let study = Study::Findings(FindingsOptions::like(self.margin_options()));
+        let study = Study::Findings(FindingsOptions::like(self.margin_options(desk)));
         let second = desk.selected.and_then(|id| self.second_of(id));
         let picks = Picks { scan: desk.selected, second, ..Picks::default() };
         Request { stamp: Stamp::of(&desk.document, study.needs(), picks), study }

@@ -14,6 +14,22 @@ impl User {
         user
     }
 
+    /// One that no analyser drove.
+    fn selects_a_copy_of_the_scan(&mut self) {
+        let desk = &mut self.app().desk;
+        let mut copy = desk.document.scans[0].clone();
+        copy.id.0 += 1;
+        std::sync::Arc::make_mut(&mut copy.raw).provenance.drive_dbm = None;
+        desk.selected = Some(copy.id);
+        desk.document.scans.push(copy);
+        self.settles();
+    }
+
+    fn margin_options(&mut self) -> crate::jobs::studies::MarginOptions {
+        let app = self.app();
+        app.reconstruct.margin_options(&app.desk)
+    }
+
     /// At a place on the first map, given as shares of its size.
     fn clicks_on_map(&mut self, [x, y]: [f32; 2]) {
         let rect = self.window.query_all_by_label_contains("Map:").next().unwrap().rect();
@@ -72,6 +88,13 @@ fn a_drawn_cable_turns_a_pass_into_a_fail_and_is_kept() {
     user.sees("By the clamp");
     let cable = &user.app().desk.document.board.assembly.cables[0];
     assert!((cable.length_m() - 1.0).abs() < 1e-9 && !cable.scanned);
+
+    let first = user.app().desk.selected;
+    user.selects_a_copy_of_the_scan();
+    assert!(user.margin_options().clamp.is_none(), "a reading went over to another scan");
+    user.app().desk.selected = first;
+    user.settles();
+    assert!(user.margin_options().clamp.is_some());
 }
 
 #[test]
@@ -104,4 +127,8 @@ fn a_scan_of_s21_has_no_margin_until_its_drive_is_given() {
     user.clicks("A clock");
     user.types("Frequency", "110 MHz");
     user.sees("over the limit at 110 MHz");
+
+    user.clicks("Findings");
+    user.selects_a_copy_of_the_scan();
+    assert_eq!(user.margin_options().excitation, Default::default());
 }
