@@ -62,9 +62,11 @@ fn nearest_tone(found: &Families, failure: &Failure) -> Option<usize> {
 /// Whether the scan holds a reading at a frequency: a sweep does throughout its band, and a list only near its own.
 fn is_scanned(scan: &Scan, failure: &Failure) -> bool {
     const WIDEST_BIN: f64 = 0.06;
+    const SHORTEST_SWEEP: usize = 32;
     let freqs_hz = scan.freqs_hz();
     let offset_hz = (freqs_hz[scan.nearest_frequency(failure.freq_hz)] - failure.freq_hz).abs();
-    let is_within = (freqs_hz[0]..=freqs_hz[freqs_hz.len() - 1]).contains(&failure.freq_hz);
+    let is_within = freqs_hz.len() >= SHORTEST_SWEEP
+        && (freqs_hz[0]..=freqs_hz[freqs_hz.len() - 1]).contains(&failure.freq_hz);
     offset_hz <= allowance_hz(failure) || (is_within && offset_hz <= WIDEST_BIN / 2.0 * failure.freq_hz)
 }
 
@@ -95,12 +97,27 @@ pub fn look_for(failure: &Failure, Surveyed { scan, found }: Surveyed) -> Sighti
     Sighting::NotSeen
 }
 
-/// The highest near field at a failed frequency, after against before. `None` unless the line showed before.
+/// Further from a source than this, a probe reads less of it even if nothing has changed.
+fn has_visited(scan: &Scan, place: Position) -> bool {
+    const REACH_HEIGHTS: f64 = 0.75;
+    const LEAST_REACH_M: f64 = 1e-3;
+    let reach_m = (REACH_HEIGHTS * place.z_m.abs()).max(LEAST_REACH_M);
+    scan.positions().iter().any(|position| position.xy().distance_m(place.xy()) <= reach_m)
+}
+
+/// Whether a line showed on the board before, and the later scan has not read it where it was strongest.
+pub fn was_missed(failure: &Failure, before: Surveyed, after: &Scan) -> bool {
+    let Sighting::OnBoard { position, .. } = look_for(failure, before) else { return false };
+    !is_scanned(after, failure) || !has_visited(after, position)
+}
+
+/// The highest near field at a failed frequency, after against before. `None` unless the line showed before,
+/// and was read again there.
 pub fn change(failure: &Failure, before: Surveyed, after: Surveyed) -> Option<Change> {
     let tone = nearest_tone(before.found, failure)?;
     before.found.owner_of(tone)?;
     let line = &before.found.tones[tone];
-    if !is_scanned(after.scan, failure) {
+    if was_missed(failure, before, after.scan) {
         return None;
     }
     let was = highest(&board_spectrum(before.scan)[line.bins.clone()]);

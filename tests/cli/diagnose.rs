@@ -115,3 +115,19 @@ fn a_clamp_s_reading_counts_in_the_findings_as_in_the_margins() {
     assert_eq!(judged["worst_margin_db"], judged["clamp"]["worst_margin_db"]);
     assert_eq!(found["families"][0]["worst_margin_db"], judged["worst_margin_db"]);
 }
+
+#[test]
+fn a_scan_that_missed_the_source_or_its_frequency_shows_no_cure() {
+    let shell = Shell::new();
+    let whole = volts(0.0);
+    shell.write("before.csv", &whole);
+    shell.write("failed.txt", "150 46 40\n");
+    let is_far_side = |row: &&str| ["x", "17.5,", "20,"].iter().any(|start| row.starts_with(start));
+    let stopped = whole.lines().filter(is_far_side).collect::<Vec<_>>().join("\n");
+    for after in [stopped, whole.replace(",150000000,", ",147000000,")] {
+        shell.write("after.csv", &after);
+        let json = shell.json("diagnose after.csv --before before.csv --failures failed.txt");
+        assert!(json["failures"][0]["change_db"].is_null(), "{}", json["failures"]);
+        assert!(json["warnings"].to_string().contains("its change is unknown"));
+    }
+}

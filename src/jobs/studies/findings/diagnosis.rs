@@ -214,6 +214,13 @@ impl Diagnosis {
         let before = Surveyed { scan: &earlier, found: &families::find(&earlier, &known.sources) };
         for matched in &mut self.failures {
             matched.change = failures::change(&matched.failure, before, after);
+            if failures::was_missed(&matched.failure, before, scan) {
+                let frequency = families::rough_frequency(matched.failure.freq_hz);
+                let text = format!(
+                    "This scan has not read {frequency} where it was strongest, so its change is unknown."
+                );
+                self.warnings.push(text.into());
+            }
         }
         self.before = Some(earlier.name.clone());
         Ok(())
