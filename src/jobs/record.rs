@@ -30,7 +30,10 @@ impl Record {
     }
 
     pub fn is_stale(&self, document: &Document) -> bool {
-        !self.stamp.is_current(document)
+        let entry = self.stamp.scan_id().and_then(|id| document.entry(id));
+        let has_baseline = entry.is_some_and(|entry| document.baseline_for(entry).is_some());
+        let lacks_baseline = self.study.needs().baseline && has_baseline && self.stamp.baseline.is_none();
+        lacks_baseline || !self.stamp.is_current(document)
     }
 
     /// The model that it made or used.

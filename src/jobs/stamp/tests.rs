@@ -12,6 +12,7 @@ use crate::model::geometry::Lattice;
 use crate::model::layout::{Part, Trace};
 use crate::model::probe::{ChainPart, Gain, Probe, ProbeMethod, SpatialResponse, Tap};
 use crate::model::scan::{Reading, Role, ScanId, Track, to_sample};
+use crate::model::sources::Failure;
 use crate::model::{Area, Channel, Field, Phasor, Position, Progress, Scan, Xy};
 use crate::report::sheet::Summary;
 use proptest::prelude::*;
@@ -83,6 +84,8 @@ fn studies() -> Vec<Study> {
         Study::HotSpots(Default::default()),
         Study::Compare(Default::default()),
         Study::Currents(Default::default()),
+        Study::Margins(Default::default()),
+        Study::Findings(Default::default()),
         fit(),
         Study::FarField(FarFieldOptions { from_model: true, ..Default::default() }),
     ]
@@ -125,6 +128,7 @@ enum Change {
     MoveTrace,
     NamePart,
     OutlineBoard,
+    ListFailure,
 }
 
 impl Change {
@@ -142,7 +146,7 @@ impl Change {
         of_a_scan
             .iter()
             .flat_map(|change| scans.map(change))
-            .chain([Self::MoveTrace, Self::NamePart, Self::OutlineBoard])
+            .chain([Self::MoveTrace, Self::NamePart, Self::OutlineBoard, Self::ListFailure])
             .collect()
     }
 
@@ -173,6 +177,10 @@ impl Change {
             Self::ChooseBaseline(id) => document.board.baseline = Some(id),
             Self::MoveTrace => document.board.layout.traces[0].path[1].z_m += 5e-4,
             Self::OutlineBoard => document.board.assembly.board = Some(Area::mm(-9.0, -9.0, 9.0, 9.0)),
+            Self::ListFailure => {
+                let failure = Failure { freq_hz: FREQ_HZ, level_dbuv_m: None, limit_dbuv_m: None };
+                document.board.known.failures.push(failure);
+            }
             Self::NamePart => {
                 document.board.layout.parts.push(Part { reference: "U1".into(), at: Xy::default() })
             }
@@ -217,6 +225,8 @@ fn each_input_moves_some_number_and_the_rest_move_none() {
         Change::ChooseBaseline(BYSTANDER),
         Change::MoveTrace,
         Change::NamePart,
+        Change::OutlineBoard,
+        Change::ListFailure,
     ];
     for change in inputs {
         assert!(check(&[change]) > 0, "{change:?}");
@@ -226,6 +236,16 @@ fn each_input_moves_some_number_and_the_rest_move_none() {
         change.apply(&mut document);
     }
     assert!(document.records.iter().all(|kept| !kept.value.is_stale(&document)));
+}
+
+#[test]
+fn findings_go_stale_when_a_first_baseline_is_chosen() {
+    let mut document = project();
+    document.board.baseline = None;
+    let kept = work_out(&document, &Study::Findings(Default::default())).unwrap();
+    assert!(!kept.is_stale(&document));
+    Change::ChooseBaseline(BASELINE).apply(&mut document);
+    assert!(kept.is_stale(&document));
 }
 
 proptest! {
@@ -242,7 +262,8 @@ proptest! {
         }
         let report = document.entry(SCAN).map(|entry| handover::sections(&document, entry, &Default::default(), &Progress::default()));
         if let Some(Ok(sheets)) = report {
-            for (sheet, kept) in sheets.iter().rev().zip(document.records.iter().rev()) {
+            for kept in &document.records {
+                let sheet = sheets.iter().rfind(|sheet| sheet.summary.title == kept.value.summary.title).unwrap();
                 prop_assert_eq!(numbers(&sheet.summary), numbers(&kept.value.summary));
                 let is_marked = sheet.summary.warnings.iter().any(|warning| warning.text.contains("stale"));
                 prop_assert_eq!(is_marked, kept.value.is_stale(&document));

@@ -1,7 +1,7 @@
 //! Each question that can be put to a scan or a model, answered as a sheet and as JSON.
 //!
 //! A study's file works its result out first, and then words it. To add one, implement [`Question`]
-//! for its options and add it to [`Study`]: the compiler then asks for its form and its command.
+//! for its options and add it to [`Study`]: the compiler then asks for its form and its topic.
 
 mod comparison;
 mod compensation;
