@@ -1,5 +1,6 @@
 //! Commands that describe, convert and write files.
 
+use super::diagnose::Case;
 use super::input::{ScanInput, TraceArguments};
 use super::output::{check_name, with_progress};
 use crate::formats::project::{Holder, Lock};
@@ -12,7 +13,6 @@ use crate::report::figure::{Across, Chart, Series};
 use crate::report::sheet::{Cell, Sheet, Table};
 use serde::Serialize;
 use std::path::PathBuf;
-use std::sync::Arc;
 
 #[derive(clap::Args)]
 pub struct Info {
@@ -76,22 +76,17 @@ pub struct Report {
     /// The HTML file to write
     #[arg(long, value_name = "R.html")]
     out: PathBuf,
-    /// A scan before the fix, to compare with
-    #[arg(long, value_name = "SCAN")]
-    before: Option<PathBuf>,
     /// The report's title [default: the project's]
     #[arg(long)]
     title: Option<String>,
     /// Who made the scan [default: the project's]
     #[arg(long)]
     author: Option<String>,
-    #[command(flatten)]
-    known: super::diagnose::KnownArguments,
     /// Text to add to the project's notes
     #[arg(long)]
     notes: Option<String>,
     #[command(flatten)]
-    input: ScanInput,
+    case: Case,
 }
 
 #[derive(Serialize)]
@@ -102,13 +97,15 @@ struct ReportJson {
 impl Report {
     pub fn run(self) -> Result<Outcome> {
         check_name(&self.out, "html")?;
-        let mut opened = self.input.open()?;
-        if let Some(path) = &self.before {
-            let before = Arc::new(self.input.table.scan(path)?);
-            opened.document.board.baseline = Some(opened.document.add_guest(before, Default::default()));
-        }
+        let mut assumed = Vec::new();
+        let mut opened = self.case.open(&mut assumed)?;
+        let choices = handover::Choices {
+            freq_hz: self.case.margins.input.table.freq,
+            margins: self.case.margins.report_options(&mut assumed)?,
+            second: opened.picks.second,
+            ..Default::default()
+        };
         let board = &mut opened.document.board;
-        let assumed = self.known.apply(&mut board.known)?;
         if let Some(title) = self.title {
             board.title = title;
         }
@@ -118,13 +115,7 @@ impl Report {
         let notes = &mut board.notes;
         *notes = format!("{notes}\n\n{}", self.notes.unwrap_or_default()).trim().to_owned();
         let sections = with_progress(|progress| {
-            handover::write_report(
-                &opened.document,
-                &opened.entry,
-                &handover::Choices { freq_hz: self.input.table.freq, ..Default::default() },
-                &self.out,
-                progress,
-            )
+            handover::write_report(&opened.document, &opened.entry, &choices, &self.out, progress)
         })?;
         let mut sheet = Sheet::new("Report", opened.entry.raw.provenance.simulated);
         for section in &sections {

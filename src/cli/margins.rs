@@ -296,6 +296,18 @@ impl Margins {
         })
     }
 
+    /// A report has the standard's site unless told otherwise, and no margin at an analyser's own power.
+    pub fn report_options(&self, warnings: &mut Vec<Warning>) -> Result<MarginOptions> {
+        let mut options = self.options(warnings)?;
+        if !self.site.ground_reflection {
+            options.site = Site::standard(self.site.distance);
+        }
+        if options.excitation == Excitation::AsScanned {
+            options.excitation = Excitation::Unknown;
+        }
+        Ok(options)
+    }
+
     fn study(&self, study: &Study) -> Result<Outcome> {
         if self.input.is_model() {
             require!(

@@ -99,7 +99,7 @@ enum Command {
     /// Find short currents with no layout
     Locate(modelling::Locate),
     /// Write a self-contained HTML report
-    Report(files::Report),
+    Report(Box<files::Report>),
     /// Print shell completions
     Completions { shell: clap_complete::Shell },
     /// Time one job on this machine

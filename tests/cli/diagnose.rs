@@ -131,3 +131,15 @@ fn a_scan_that_missed_the_source_or_its_frequency_shows_no_cure() {
         assert!(json["warnings"].to_string().contains("its change is unknown"));
     }
 }
+
+#[test]
+fn a_report_corrects_both_scans_and_takes_a_limit() {
+    let shell = Shell::new();
+    shell.write("before.csv", &volts(0.0));
+    shell.write("after.csv", &volts(9.0));
+    shell.write("failed.txt", "150 46 40\n");
+    let flags = "--failures failed.txt --chain 20 --typical-loop 10 --limit cispr32-a --distance 10";
+    shell.json(&format!("report after.csv --before before.csv {flags} --out r.html"));
+    let html = shell.text("r.html");
+    assert!(html.contains(">-9.0<") && html.contains("class A at 10 m"));
+}
