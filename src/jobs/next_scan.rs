@@ -32,6 +32,10 @@ pub fn plan(setup: &mut Setup, scan: &Entry, measurement: Measurement) {
         Measurement::Phase if receiver.method.instrument() == InstrumentKind::SpectrumAnalyser => {
             receiver.method = Method::ThreeReadings { shifter: Shifter::LagDeg(90.0), switched: false };
         }
+        Measurement::FinerStep if plan.is_sparse() => {
+            plan.quick = None;
+            plan.adaptive = false;
+        }
         Measurement::FinerStep => {
             plan.step_m = (STEP_PER_HEIGHT * plan.lowest_height_m()).min(0.7 * plan.step_m)
         }
@@ -52,6 +56,10 @@ pub fn plan(setup: &mut Setup, scan: &Entry, measurement: Measurement) {
 fn repeat(setup: &mut Setup, scan: &Entry) {
     if let Some(own) = &scan.setup {
         setup.scan = own.scan.clone();
+        // The few points of a scan after a fix would settle nothing.
+        if let Some(quick) = &mut setup.scan.quick {
+            quick.revisit.clear();
+        }
         setup.receiver.probe_field = own.receiver.probe_field;
         setup.receiver.bandwidth_hz = own.receiver.bandwidth_hz;
         return;
@@ -79,4 +87,42 @@ fn repeat(setup: &mut Setup, scan: &Entry) {
         }
         _ => Frequencies::ListHz(raw.freqs_hz().to_vec()),
     };
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bench::quick::Quick;
+    use crate::bench::simulation::SimulatedBoard;
+    use crate::jobs::demo;
+    use crate::model::scan::{ScanId, Track};
+    use crate::model::{Channel, Scan, Xy};
+
+    #[test]
+    fn each_measurement_changes_the_plan_and_none_repeats_a_scan_after_a_fix() {
+        use Measurement::{
+            Antenna, ElectricField, FinerStep, LargerArea, LowerNoise, MagneticField, NarrowerBand,
+            OtherOrientation, Phase,
+        };
+        let mut own = demo::clocked::setup(SimulatedBoard::Clocked);
+        own.scan.orientations = vec![Axis::X];
+        own.scan.quick = Some(Quick::default());
+        let as_first = own.clone();
+        own.scan.quick = Some(Quick { revisit: vec![Xy::default()], ..Quick::default() });
+        let scan = Scan::new("", vec![1e8], vec![Track { channel: Channel::Vx, has_phase: false }]).unwrap();
+        let entry =
+            Entry { setup: Some(own.clone().into()), ..Entry::imported(ScanId(1), scan, Default::default()) };
+        let planned = |measurement| {
+            let mut setup = own.clone();
+            plan(&mut setup, &entry, measurement);
+            setup
+        };
+        assert_eq!(planned(Antenna), as_first);
+        let plans =
+            [OtherOrientation, ElectricField, MagneticField, Phase, FinerStep, LargerArea, LowerNoise];
+        for measurement in plans.into_iter().chain([Measurement::Frequencies, NarrowerBand]) {
+            assert_ne!(planned(measurement), as_first, "{measurement:?}");
+        }
+        assert!(!planned(FinerStep).scan.is_sparse());
+    }
 }
