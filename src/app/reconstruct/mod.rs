@@ -119,10 +119,14 @@ impl ReconstructView {
 
     pub fn open_margins(&mut self, desk: &mut Desk, part: Part) {
         desk.tab = Tab::Reconstruct;
+        self.show_margins();
+        self.margins.open(part);
+    }
+
+    fn show_margins(&mut self) {
         if let Some(index) = self.tools.iter().position(|tool| matches!(tool.study, Study::Margins(_))) {
             self.current = index;
         }
-        self.margins.open(part);
     }
 
     fn change_margins<T>(
@@ -214,6 +218,11 @@ impl ReconstructView {
     }
 
     pub fn poll(&mut self, desk: &mut Desk) {
+        let lacks_phase = desk.entry().is_some_and(|entry| !entry.raw.has_phase());
+        let needs_phase = matches!(self.tool().study, Study::Microscopy(_));
+        if self.scan != desk.selected && lacks_phase && needs_phase {
+            self.show_margins();
+        }
         self.follow_scan(desk.selected);
         for index in 0..self.tools.len() {
             let slot = &mut self.tools[index].slot;
