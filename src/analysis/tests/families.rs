@@ -209,8 +209,12 @@ fn a_failed_frequency_is_matched_or_said_to_be_unseen_and_its_change_is_measured
 #[test]
 #[ignore = "reads the public PCB scan"]
 fn the_measured_board_s_lines_are_one_clock_s() {
-    let found = families::find(&open(&public("pcb-magnitude/SDI-MIPI-Bridge_P2_RMS_dbuV")), &[]);
-    let clock = &found.families[0];
+    let scan = open(&public("pcb-magnitude/SDI-MIPI-Bridge_P2_RMS_dbuV"));
+    let found = families::find(&scan, &[]);
+    // In volts, the findings are ranked by this.
+    let limit = crate::model::limit::Standard::Cispr32B.limit();
+    let risk_db = |family: &families::Family| found.riskiest_line(&scan, family, &limit).risk_db;
+    let clock = found.families.iter().max_by(|a, b| risk_db(a).total_cmp(&risk_db(b))).unwrap();
     within("the fundamental, off 74.18 MHz", clock.fundamental_hz.unwrap() / 1e6 - 74.18, 0.1);
     assert_eq!(clock.harmonics(), (1..=13).collect::<Vec<_>>());
     assert!(clock.members.iter().all(|member| !found.tones[member.tone].covers(925.6e6, 0.0)));

@@ -91,3 +91,12 @@ fn scattered_points_do_as_well_as_a_lattice() {
     within("two fifths of the points, level in dB", field.likeliest - trial.true_dbuv_m, 3.0);
     assert!((field.low..field.high).contains(&trial.true_dbuv_m));
 }
+
+#[test]
+#[ignore = "takes some minutes"]
+fn all_the_seeded_boards_are_judged_truthfully() {
+    let tallies = run(0..super::BOARDS).unwrap();
+    println!("{tallies:#.2?}");
+    assert!(tallies[0].share_holding_truth >= 0.9);
+    assert_eq!(tallies[0].failing_called_pass, 0);
+}
