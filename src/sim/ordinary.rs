@@ -34,14 +34,18 @@ impl World {
     }
 }
 
-/// A swept analyser takes k·span/(RBW·VBW), with k between 2 and 3, and first has to retune.
+/// Agilent's Application Note 150 gives k·span/(RBW·VBW), with k from 2 to 3. The retuning is assumed.
 pub fn analyser_sweep_s(span_hz: f64, bandwidth_hz: f64, video_hz: f64) -> f64 {
     0.02 + 2.5 * span_hz / (bandwidth_hz * video_hz)
 }
 
-/// Each point takes a little over the inverse of the IF bandwidth, and the synthesiser's step.
-pub fn vna_sweep_s(points: usize, bandwidth_hz: f64) -> f64 {
-    0.005 + points as f64 * (1.2 / bandwidth_hz + 30e-6)
+/// As Keysight gives it for the PNA-L: a point takes 1 / IF bandwidth, unless the source's sweep rate is
+/// slower. The band crossings and the retrace are assumed.
+pub fn vna_sweep_s(points: usize, span_hz: f64, bandwidth_hz: f64) -> f64 {
+    const SWEEP_RATE_HZ_S: f64 = 900e6 / 1e-3;
+    const PRE_SWEEP_S: f64 = 56e-6;
+    const CROSSINGS_AND_RETRACE_S: f64 = 5e-3;
+    PRE_SWEEP_S + (points as f64 / bandwidth_hz).max(span_hz / SWEEP_RATE_HZ_S) + CROSSINGS_AND_RETRACE_S
 }
 
 #[derive(Clone, Copy)]

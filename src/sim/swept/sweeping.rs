@@ -33,7 +33,7 @@ impl Swept {
     pub(super) fn sweep_s(&self, world: &World) -> f64 {
         let bandwidth_hz = self.panel.number(Knob::Bandwidth);
         if self.model.is_vna() && world.is_ordinary {
-            return ordinary::vna_sweep_s(self.points(), bandwidth_hz);
+            return ordinary::vna_sweep_s(self.points(), self.span_hz(), bandwidth_hz);
         }
         if self.model.is_vna() {
             return self.points() as f64 / bandwidth_hz;
