@@ -6,10 +6,13 @@ use crate::analysis::far_field::dbuv_m;
 use crate::model::assembly::Assembly;
 use crate::model::limit::{Limit, LimitBand};
 use crate::model::measurement::Measurement;
-use crate::model::scan::Reading;
-use crate::model::units::{MM, wavenumber};
+use crate::model::scan::{Reading, to_sample};
+use crate::model::units::{MM, amplitude, wavenumber};
 use crate::model::{Channel, Progress, Scan, Xy};
+use crate::physics::gaussian::complex_normal;
 use crate::testing::within;
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
 
 /// `load` is over the trace's own impedance.
 fn bent_trace(freq_hz: f64, load: f64, measured: Measured) -> boards::Trial {
@@ -99,4 +102,39 @@ fn all_the_seeded_boards_are_judged_truthfully() {
     println!("{tallies:#.2?}");
     assert!(tallies[0].share_holding_truth >= 0.9);
     assert_eq!(tallies[0].failing_called_pass, 0);
+}
+
+/// A short trace at 800 MHz in an analyser's sweep, with the noise so far under its peak, and perhaps a station
+/// in its bin. Returns how far its level is off.
+fn error_in_a_sweep_db(over_noise_db: f64, over_station_db: f64, seed: u64) -> f64 {
+    const FREQ_HZ: f64 = 800e6;
+    let corners = [Xy::mm(-4.0, 0.0), Xy::mm(6.0, 0.0)];
+    let elements = boards::trace(&corners, MM, 0.3.into(), 1e-3.into(), wavenumber(FREQ_HZ));
+    let measured = Measured { phase: false, channels: H, rough: false };
+    let trial = boards::measure(&elements, FREQ_HZ, measured, &mut Dice::new(seed)).unwrap();
+    let clean = &trial.scan;
+    let peak = crate::analysis::levels::board_spectrum(clean)[0];
+    let freqs_hz = (-20..=20).map(|bin| FREQ_HZ + f64::from(bin) * 1e6).collect();
+    let mut swept = clean.derived(freqs_hz, clean.tracks().to_vec()).unwrap();
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    for reading in clean.readings() {
+        let line = f64::from(reading.samples[0].norm()).hypot(peak / amplitude(over_station_db));
+        let read = |bin: i32| {
+            let noise = complex_normal(&mut rng) * peak / amplitude(over_noise_db);
+            to_sample((noise + if bin == 0 { line } else { 0.0 }).norm().into())
+        };
+        swept.record(Reading { samples: (-20..=20).map(read).collect(), ..reading }).unwrap();
+    }
+    against(&swept, 0.0).levels[0].field.likeliest - trial.true_dbuv_m
+}
+
+#[test]
+fn a_line_near_the_noise_keeps_its_level() {
+    let mean_db = (0..4).map(|seed| error_in_a_sweep_db(20.0, f64::INFINITY, seed)).sum::<f64>() / 4.0;
+    within("20 dB over the noise without phase, mean level in dB", mean_db, 3.0);
+}
+
+#[test]
+fn a_station_in_a_line_s_bin_is_not_the_board_s() {
+    within("a station 20 dB under the line's peak, level in dB", error_in_a_sweep_db(55.0, 20.0, 1), 3.0);
 }

@@ -3,7 +3,7 @@
 
 use super::readings::Readings;
 use crate::analysis::levels::highest;
-use crate::model::Field;
+use crate::model::{Field, Phasor};
 
 /// The first guess: the steady part as a share of the peak, and the other as a share of the field.
 const FIRST_SHARES: Shares = Shares { steady: 0.01, local: 0.06 };
@@ -47,6 +47,20 @@ impl Noise {
         let guess = |row: usize| noise.variance(row, FIRST_SHARES) + readings.pass(row).floor.powi(2) / 4.0;
         noise.variances = (0..readings.len()).map(guess).collect();
         noise
+    }
+
+    /// Near the floor, a high reading is mostly high noise. Taken for the field, it would make every
+    /// strong reading look doubtful, and the fit would fall short. So the model's field is used.
+    pub fn follow(&mut self, readings: &Readings, modelled: &[Phasor]) {
+        for field in [Field::H, Field::E] {
+            let mut powers = vec![0.0; readings.points.len()];
+            for row in rows_of(readings, field) {
+                powers[readings.rows[row].point] += modelled[row].norm_sqr();
+            }
+            for row in rows_of(readings, field).filter(|&row| readings.pass(row).floor > 0.0) {
+                self.local_powers[row] = powers[readings.rows[row].point];
+            }
+        }
     }
 
     fn variance(&self, row: usize, shares: Shares) -> f64 {

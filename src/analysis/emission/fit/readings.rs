@@ -3,7 +3,7 @@
 use crate::analysis::levels::quantile;
 use crate::analysis::neighbours;
 use crate::model::error::require;
-use crate::model::units::{ETA0_OHM, format_frequency, wavenumber};
+use crate::model::units::{ETA0_OHM, db, format_frequency, wavenumber};
 use crate::model::{Area, Axis, Field, Phasor, Position, Quantity, Result, Scan};
 use crate::physics::energy;
 use std::collections::BTreeMap;
@@ -15,6 +15,9 @@ const FEWEST_ROWS: usize = 8;
 const QUIET_SHARE: f64 = 0.2;
 /// Neighbouring readings of Rayleigh noise differ by 0.66 of their RMS. Those of a field differ far less.
 const ROUGH_SHARE: f64 = 0.2;
+/// A transmitter changes by less than this over the quieter half of a scan.
+const STATION_LEVEL_DB: f64 = 1.0;
+const STATION_OVER_FLOOR_DB: f64 = 6.0;
 
 /// The readings of one channel.
 #[derive(Clone, Copy, Debug)]
@@ -85,12 +88,12 @@ impl Readings {
             format_frequency(freq_hz)
         );
         let floor_in_quiet_bins = |pass: usize| {
-            let rms = |&bin: &usize| {
+            let mean = |&bin: &usize| {
                 let read: Vec<Phasor> =
                     groups.iter().filter_map(|group| value(group[0], pass, bin)).collect();
-                (energy(&read) / read.len() as f64).sqrt()
+                read.iter().map(|value| value.norm()).sum::<f64>() / read.len() as f64
             };
-            quantile(quiet_bins.iter().map(rms), 0.5)
+            quantile(quiet_bins.iter().map(mean), 0.5)
         };
         let floors: Vec<f64> = (0..passes.len()).map(floor_in_quiet_bins).collect();
         let mut readings = Self { freq_hz, points, passes, rows, values, has_phase, step_m };
@@ -99,6 +102,9 @@ impl Readings {
                 readings.passes[pass].floor =
                     if floor > 0.0 { floor } else { readings.floor_in_quiet_places(pass) };
             }
+            if !quiet_bins.is_empty() {
+                readings.take_station_for_floor();
+            }
         }
         require!(
             (0..readings.len()).any(|row| readings.power(row) > 0.0),
@@ -106,6 +112,22 @@ impl Readings {
             format_frequency(freq_hz)
         );
         Ok(readings)
+    }
+
+    /// A transmitter elsewhere may share the line's bin. A current along the plane can be as level in one
+    /// component, so it must show in all of them.
+    fn take_station_for_floor(&mut self) {
+        let station = |pass: usize| {
+            let rows = (0..self.len()).filter(|&row| self.rows[row].pass == pass);
+            let own = rows.map(|row| self.values[row].re);
+            let [low, median] = [0.1, 0.5].map(|share| quantile(own.clone(), share));
+            let stands_out = db(low / self.passes[pass].floor) > STATION_OVER_FLOOR_DB;
+            (stands_out && db(median / low) < STATION_LEVEL_DB).then_some(median)
+        };
+        let stations: Option<Vec<f64>> = (0..self.passes.len()).map(station).collect();
+        for (pass, level) in self.passes.iter_mut().zip(stations.unwrap_or_default()) {
+            pass.floor = level;
+        }
     }
 
     /// Zero unless the quietest readings of a pass are noise.

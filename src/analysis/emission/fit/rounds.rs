@@ -173,6 +173,7 @@ pub fn fit(problem: &Problem, prior: Prior, values: Vec<Phasor>, progress: &Prog
             state.prior.ratio *=
                 by_ratio.iter().map(|(solved, chance)| chance * solved.scale.ln()).sum::<f64>().exp();
         }
+        state.noise.follow(&problem.readings, &state.modelled);
         state.noise.learn(&problem.readings, &misses);
         round += 1;
     }
