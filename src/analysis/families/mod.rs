@@ -16,6 +16,8 @@ pub use tones::Tone;
 
 /// Switching regulators run below this. Above it, a comb is a clock's.
 pub const FASTEST_REGULATOR_HZ: f64 = 12e6;
+/// The top of a map is within 1 dB of its peak.
+const TOP_SHARE: f64 = 0.8;
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -135,7 +137,8 @@ impl Families {
         self.families.iter().position(|family| family.own_tones().any(|own| own == tone))
     }
 
-    /// Where some tones together are strongest.
+    /// Where some tones together are strongest. Along a trace the noise would choose the very highest
+    /// point, so it is the one in the middle of the top.
     pub fn strongest_place(&self, scan: &Scan, tones: impl Iterator<Item = usize>) -> Position {
         let mut total = vec![0.0; self.points.len()];
         for tone in tones {
@@ -143,7 +146,16 @@ impl Families {
                 *sum += power;
             }
         }
-        scan.positions()[self.points[index_of_max(&total).unwrap_or(0)]]
+        let place = |index: usize| scan.positions()[self.points[index]];
+        let peak = index_of_max(&total).unwrap_or(0);
+        let least = TOP_SHARE * total[peak];
+        let top: Vec<usize> = (0..total.len()).filter(|&index| total[index] > least).collect();
+        let weight: f64 = top.iter().map(|&index| total[index] - least).sum();
+        let middle = top
+            .iter()
+            .fold(Position::default(), |sum, &index| sum + place(index) * ((total[index] - least) / weight));
+        let by_distance = |a: &Position, b: &Position| a.distance_m(middle).total_cmp(&b.distance_m(middle));
+        top.into_iter().map(place).min_by(by_distance).unwrap_or(place(peak))
     }
 
     /// Whether any lines belong together. A sweep of smooth resonances has none that do.

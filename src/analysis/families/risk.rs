@@ -32,7 +32,8 @@ impl Families {
             let risk_db = risk_db(scan, &self.tones[tone], limit_dbuv_m);
             RiskiestLine { tone, risk_db, is_limited: limit_dbuv_m.is_some() }
         };
-        let riskiest = family.own_tones().map(line).max_by(|a, b| a.risk_db.total_cmp(&b.risk_db));
+        let own = family.own_tones().filter(|&tone| !self.tones[tone].ambient);
+        let riskiest = own.map(line).max_by(|a, b| a.risk_db.total_cmp(&b.risk_db));
         riskiest.unwrap_or_else(|| line(family.members[0].tone))
     }
 }
