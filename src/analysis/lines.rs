@@ -163,6 +163,18 @@ struct Floor {
     threshold: f64,
 }
 
+/// A probe's factor makes the floor slope. At a sweep's end the quiet bins all lie to one side, so a bin
+/// that looks like noise is held against its own median.
+fn rise_at_end(bin: usize, plain: &[usize], spreads: &[Spread]) -> f64 {
+    let own = spreads[bin];
+    let from_end = plain.binary_search(&bin).map_or(usize::MAX, |rank| rank.min(plain.len() - 1 - rank));
+    if from_end >= FLOOR_BINS / 2 || db(own.high / own.low) < AMBIENT_SPREAD_DB {
+        return 1.0;
+    }
+    let usual = quantile(around(plain, bin).iter().map(|&other| spreads[other].median), 0.5);
+    (own.median / usual).max(1.0)
+}
+
 /// `None` throughout if too few bins are without a pattern.
 fn floors(spreads: &[Spread]) -> Vec<Option<Floor>> {
     let is_plain = |&bin: &usize| !spreads[bin].patterned && spreads[bin].highest > 0.0;
@@ -173,9 +185,10 @@ fn floors(spreads: &[Spread]) -> Vec<Option<Floor>> {
     let floor = |bin: usize| {
         let near = || around(&plain, bin).iter().map(|&other| spreads[other]);
         let highest = quantile(near().map(|spread| spread.highest), 0.5);
+        let rise = rise_at_end(bin, &plain, spreads);
         // The median deviation of a normal variable is two thirds of its standard deviation.
         let scatter_db = 1.5 * quantile(near().map(|spread| db(spread.highest / highest).abs()), 0.5);
-        let threshold = highest * amplitude((SIGNIFICANT * scatter_db).max(LEAST_OVER_FLOOR_DB));
+        let threshold = rise * highest * amplitude((SIGNIFICANT * scatter_db).max(LEAST_OVER_FLOOR_DB));
         Some(Floor { highest, high: quantile(near().map(|spread| spread.high), 0.5), threshold })
     };
     (0..spreads.len()).map(floor).collect()

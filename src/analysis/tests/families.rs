@@ -219,3 +219,15 @@ fn the_measured_board_s_lines_are_one_clock_s() {
     assert_eq!(clock.harmonics(), (1..=13).collect::<Vec<_>>());
     assert!(clock.members.iter().all(|member| !found.tones[member.tone].covers(925.6e6, 0.0)));
 }
+
+#[test]
+fn noise_that_rises_to_a_sweep_s_end_gives_no_family() {
+    let volts = sweep(&[], None, &mut Xoshiro256PlusPlus::seed_from_u64(3));
+    let mut field = volts.derived(volts.freqs_hz().to_vec(), volts.tracks().to_vec()).unwrap();
+    for reading in volts.readings() {
+        // A loop's factor, where the first bin lies one bin above zero.
+        let samples = reading.samples.iter().zip(1u16..).map(|(sample, bin)| sample / f32::from(bin));
+        field.put(reading.position, reading.channel, samples.collect()).unwrap();
+    }
+    assert!(families::find(&field, &[]).families.is_empty());
+}
