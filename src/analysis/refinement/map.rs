@@ -3,6 +3,7 @@
 use super::Pattern;
 use crate::analysis::grid::{Gridding, Node, neighbours};
 use crate::analysis::levels::quantile;
+use crate::model::Xy;
 use crate::model::geometry::RowColumn;
 use ndarray::Array2;
 
@@ -54,6 +55,19 @@ impl<'a> Gaps<'a> {
     pub fn choose(&mut self, node: RowColumn) {
         self.chosen.push(self.pattern.lattice.number(node));
         self.close_around(node);
+    }
+
+    /// Chooses the nodes around a place that would show a hot spot there. Returns whether any were left.
+    pub fn surround(&mut self, place: Xy) -> bool {
+        let lattice = self.pattern.lattice;
+        let Some(middle) = lattice.nearest_row_column(place) else { return false };
+        let chosen = self.chosen.len();
+        for node in neighbours(lattice.shape(), middle, self.pattern.stride.div_ceil(2)) {
+            if self.pattern.shows_shape(node) && self.heights[node] > SHAPE_GAP_HEIGHTS {
+                self.choose(node);
+            }
+        }
+        self.chosen.len() > chosen
     }
 
     pub fn into_chosen(self) -> Vec<usize> {

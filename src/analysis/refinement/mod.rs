@@ -2,6 +2,7 @@
 //! lines, the nodes that could still change what is said of it.
 
 mod map;
+mod suspects;
 pub mod tour;
 
 use super::families::{self, Families};
@@ -26,6 +27,8 @@ const RANGE_WITHOUT_PHASE_DB: f64 = 20.0;
 /// That range shrinks by so much for a family that is `SAFE_DB` behind the riskiest.
 const SPARED_DB: f64 = 6.0;
 const SAFE_DB: f64 = 30.0;
+/// So many points are followed up in a round for a source that has not shown yet.
+const MOST_SUSPECTS: usize = 2;
 /// After a fix, a family is read again where it was within this of its peak, at so many points at most.
 const REVISITED_DB: f64 = 3.0;
 const MOST_REVISITS: usize = 8;
@@ -115,6 +118,8 @@ pub struct Review {
     pub confidence: Confidence,
     /// The bins that hold the board's own lines, rising.
     pub lines: Vec<RangeInclusive<usize>>,
+    /// Some of the nodes look for a source that has not shown yet.
+    pub expects_more_lines: bool,
 }
 
 /// Each family's map, with how far it is behind the riskiest. The riskiest comes first.
@@ -168,9 +173,17 @@ pub fn review(scan: &Scan, pattern: &Pattern, allowed: &Array2<bool>, aim: Aim) 
             map.choose_among(&rivals, &mut gaps);
         }
     }
+    let mut followed = 0;
+    if aim == Aim::ShapeAndPeak {
+        for point in suspects::among(scan, &found, &points) {
+            if followed < MOST_SUSPECTS && gaps.surround(scan.positions()[point].xy()) {
+                followed += 1;
+            }
+        }
+    }
     let own = (0..found.tones.len()).filter(|&tone| found.owner_of(tone).is_some());
     let lines = own.map(|tone| found.tones[tone].bins.clone()).collect();
-    Review { nodes: gaps.into_chosen(), confidence, lines }
+    Review { nodes: gaps.into_chosen(), confidence, lines, expects_more_lines: followed > 0 }
 }
 
 /// The nodes that show what a fix has changed: the top of each family's map, and a few all over the

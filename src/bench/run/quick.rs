@@ -46,6 +46,7 @@ pub async fn quickly(
     let mut rounds = Rounds { engine, procedure, axes, flights };
     let mut nodes = quick.first_nodes(&pattern);
     let mut later = quick.refining_points(&pattern);
+    let mut has_tried_lines = false;
     for round in 0.. {
         if rounds.measure(&nodes, later).await? == Tour::Paused {
             return Ok(Tour::Paused);
@@ -64,7 +65,8 @@ pub async fn quickly(
         rounds.engine.confidence = Some(review.confidence);
         nodes = if round < MOST_ROUNDS { review.nodes } else { Vec::new() };
         later = (FOLLOWING_SHARE * nodes.len() as f64) as usize;
-        if round == 0 && !nodes.is_empty() {
+        if !has_tried_lines && !review.expects_more_lines && !nodes.is_empty() {
+            has_tried_lines = true;
             rounds.procedure.sweep_only(&review.lines).await?;
         }
     }

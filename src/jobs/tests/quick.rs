@@ -1,6 +1,7 @@
 //! The quick scan, on the simulated clock.
 
 use super::*;
+use crate::analysis::emission::{self, Conditions, Site};
 use crate::analysis::families::{self, Families, Family};
 use crate::bench::messages::Event;
 use crate::bench::plan::Span;
@@ -10,8 +11,9 @@ use crate::bench::simulation::SimulatedBoard;
 use crate::bench::workspace::KeepOut;
 use crate::jobs::after_fix;
 use crate::jobs::benchmark::quick::{counterpart, run};
+use crate::model::limit::Standard;
 use crate::model::units::{MM, db};
-use crate::model::{Position, Xy};
+use crate::model::{Position, Progress, Xy};
 use crate::sim::clocked::demo::{REGULATOR_HZ, SDRAM_CLOCK_HZ, STATION_HZ, USB_CLOCK_HZ};
 use crate::sim::world::Injection;
 
@@ -232,4 +234,34 @@ fn a_scan_after_the_fix_is_short_and_shows_the_change() {
     let found = families::find(&after, &[]);
     assert_eq!(found.families.len(), 3);
     assert!(with_fundamental(&found, REGULATOR_HZ).position.xy().distance_m(Xy::mm(-32.5, -15.0)) < 2.6 * MM);
+}
+
+#[test]
+fn a_weak_clock_between_the_first_points_is_found() {
+    let scan = run(&quick(demo::clocked::setup(SimulatedBoard::RandomClocks(22)))).unwrap().scan;
+    let found = families::find(&scan, &[]);
+    assert!(with_fundamental(&found, 35.88e6).position.xy().distance_m(Xy::mm(-22.5, -22.5)) < 4.0 * MM);
+}
+
+#[test]
+fn the_gaps_of_a_first_look_widen_a_range() {
+    let raster = run(&demo::clocked::setup(SimulatedBoard::RandomClocks(3))).unwrap().scan;
+    let pattern = clocked().scan.pattern();
+    let first = pattern.first_nodes();
+    let mut sparse = raster.derived(raster.freqs_hz().to_vec(), raster.tracks().to_vec()).unwrap();
+    sparse.provenance.adaptive = true;
+    for reading in raster.readings() {
+        if pattern.lattice.nearest(reading.position.xy()).is_some_and(|node| first.contains(&node)) {
+            sparse.record(reading).unwrap();
+        }
+    }
+    let limit = Standard::Cispr32B.limit();
+    let assembly = Default::default();
+    let conditions = Conditions::new(&limit, Site::free_space(3.0), &assembly);
+    let [whole, first_look] = [raster, sparse].map(|scan| {
+        let bin = Some(scan.nearest_frequency(880e6));
+        emission::assess(&scan, &conditions, bin, &Progress::default(), &drop).unwrap().levels[0].field
+    });
+    assert!(first_look.width_db() > whole.width_db() + 3.0, "{first_look:?} against {whole:?}");
+    assert!((first_look.low..first_look.high).contains(&whole.likeliest));
 }
