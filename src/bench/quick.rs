@@ -8,7 +8,7 @@ use crate::model::{Position, Xy};
 use serde::{Deserialize, Serialize};
 
 /// What the families of an ordinary board need after the first pass, as measured on seeded boards.
-const USUAL_REFINING_POINTS: usize = 75;
+const USUAL_REFINING_POINTS: usize = 83;
 /// A reading may take this share of the time from one node to the next.
 const BUSIEST: f64 = 0.8;
 

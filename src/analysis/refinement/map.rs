@@ -8,8 +8,8 @@ use crate::model::geometry::RowColumn;
 use ndarray::Array2;
 
 /// How far an interpolated level may be off at one probe height from the nearest point. It falls with
-/// the square of that distance.
-const DOUBT_DB: f64 = 6.0;
+/// the square of that distance. The inside of a trace's bend needs this much.
+const DOUBT_DB: f64 = 14.0;
 /// A hot spot's shape is known where no node is this many heights from a point.
 const SHAPE_GAP_HEIGHTS: f64 = 0.6;
 const TOP_DB: f64 = 4.0;
@@ -118,7 +118,7 @@ impl FamilyMap {
 
     fn could_be_peak(&self, node: RowColumn, gaps: &Gaps) -> bool {
         let gap = gaps.heights[node];
-        gap > 0.0 && self.levels_db[node] + DOUBT_DB * gap * gap > 0.0
+        gap > 0.0 && (self.is_beside_peak(node) || self.levels_db[node] + DOUBT_DB * gap * gap > 0.0)
     }
 
     /// The nodes that could turn out higher than any so far, likeliest first.

@@ -23,7 +23,7 @@ const ROW_SPACING_WAVELENGTHS: f64 = 0.34;
 const FEWEST_FIRST_POINTS: f64 = 40.0;
 /// How far under its peak the riskiest family's map is filled in. Magnitudes alone need more of it for a fit.
 const RANGE_WITH_PHASE_DB: f64 = 14.0;
-const RANGE_WITHOUT_PHASE_DB: f64 = 20.0;
+const RANGE_WITHOUT_PHASE_DB: f64 = 16.0;
 /// That range shrinks by so much for a family that is `SAFE_DB` behind the riskiest.
 const SPARED_DB: f64 = 6.0;
 const SAFE_DB: f64 = 30.0;
