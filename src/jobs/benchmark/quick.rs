@@ -1,7 +1,7 @@
 //! The quick scan beside the full raster, on the simulated clock: its time, and what it finds.
 
 use crate::analysis::correct;
-use crate::analysis::emission::{self, Conditions, Site};
+use crate::analysis::emission::{self, Conditions, Level, Site};
 use crate::analysis::families::{self, Families, Family};
 use crate::analysis::levels::quantile;
 use crate::bench::estimate;
@@ -100,6 +100,9 @@ struct FamilyJson {
     steps_apart: Option<f64>,
     /// The quick scan's estimate of the family's riskiest line, over the raster's.
     level_difference_db: Option<f64>,
+    /// Of that line, by the raster and by the quick scan.
+    raster_margin_db: Option<f64>,
+    quick_margin_db: Option<f64>,
 }
 
 #[derive(Serialize)]
@@ -117,26 +120,41 @@ struct BoardJson {
     families: Vec<FamilyJson>,
 }
 
+impl BoardJson {
+    /// How far apart the two scans' worst margins are. Infinite if one of them has none.
+    fn margins_apart_db(&self) -> f64 {
+        let worst_db = |margin_db: fn(&FamilyJson) -> Option<f64>| {
+            self.families.iter().filter_map(margin_db).reduce(f64::min)
+        };
+        let both = worst_db(|family| family.raster_margin_db).zip(worst_db(|family| family.quick_margin_db));
+        both.map_or(f64::INFINITY, |(raster_db, quick_db)| (raster_db - quick_db).abs())
+    }
+}
+
 fn compare(raster: &Scan, quick: &Scan, setup: &Setup) -> Vec<FamilyJson> {
     let limit = Standard::FccB.limit();
     let is_demo = setup.simulation == Some(SimulatedBoard::Clocked);
     let assembly = if is_demo { crate::sim::clocked::demo::assembly() } else { Assembly::default() };
     let conditions = Conditions::new(&limit, Site::standard(3.0), &assembly);
-    let level_dbuv_m = |scan: &Scan, bin: usize| {
+    let level = |scan: &Scan, bin: usize| {
         let assessment =
             emission::assess(scan, &conditions, Some(bin), &Progress::default(), &|_| {}).ok()?;
-        Some(assessment.levels.first()?.field.likeliest)
+        assessment.levels.into_iter().next()
     };
     let found = families::find(raster, &[]);
     let found_quickly = families::find(quick, &[]);
     let compare_one = |family: &Family| {
         let same = counterpart(&found, family, &found_quickly);
         let bin = found.tones[found.riskiest_line(raster, family, &limit).tone].peak_bin;
-        let levels = level_dbuv_m(quick, bin).zip(level_dbuv_m(raster, bin));
+        let by_raster = level(raster, bin);
+        let by_quick = level(quick, bin);
+        let levels = by_quick.as_ref().zip(by_raster.as_ref());
         FamilyJson {
             name: family.name.clone(),
             steps_apart: same.map(|same| same.position.distance_m(family.position) / setup.scan.step_m),
-            level_difference_db: levels.map(|(quick, raster)| quick - raster),
+            level_difference_db: levels.map(|(quick, raster)| quick.field.likeliest - raster.field.likeliest),
+            raster_margin_db: by_raster.as_ref().and_then(Level::margin_db),
+            quick_margin_db: by_quick.as_ref().and_then(Level::margin_db),
         }
     };
     found.families.iter().map(compare_one).collect()
@@ -192,6 +210,8 @@ struct QuickJson {
     /// With those that one of the scans gave no level for.
     levels_over_2_db_apart: usize,
     level_difference_db: Spread,
+    worst_margins_over_2_db_apart: usize,
+    worst_margin_difference_db: Spread,
     misplaced_mm: Spread,
     raster_estimate_error: Spread,
     planned_estimate_error: Spread,
@@ -216,6 +236,11 @@ fn figures(receiver: Receiver, seeded_boards: u64) -> Result<QuickJson> {
         levels_over_2_db_apart: families().count()
             - differences_db.clone().filter(|db| *db <= ALLOWED_DB).count(),
         level_difference_db: Spread::of(differences_db),
+        worst_margins_over_2_db_apart: boards
+            .iter()
+            .filter(|board| board.margins_apart_db() > ALLOWED_DB)
+            .count(),
+        worst_margin_difference_db: over_boards(BoardJson::margins_apart_db),
         misplaced_mm: over_boards(|board| board.misplaced_mm),
         raster_estimate_error: over_boards(|board| (board.raster_estimate - 1.0).abs()),
         planned_estimate_error: over_boards(|board| (board.planned_estimate - 1.0).abs()),
@@ -232,10 +257,12 @@ pub fn outcome(receiver: Receiver, seeded_boards: u64) -> Result<Outcome> {
     sheet.fact("Lost", json.families_lost);
     sheet.fact("Placed over a step apart", json.families_over_a_step_apart);
     sheet.fact("Levels over 2 dB apart", json.levels_over_2_db_apart);
+    sheet.fact("Boards' worst margins over 2 dB apart", json.worst_margins_over_2_db_apart);
     let spreads = [
         ("Share of the raster's time", &json.share_of_raster_time),
         ("Steps apart", &json.steps_apart),
         ("Level difference, dB", &json.level_difference_db),
+        ("Difference in a board's worst margin, dB", &json.worst_margin_difference_db),
         ("Furthest reading from its place, mm", &json.misplaced_mm),
         ("Error of the raster's estimate", &json.raster_estimate_error),
         ("Error of the estimate from the plan", &json.planned_estimate_error),
