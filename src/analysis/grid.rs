@@ -2,7 +2,7 @@
 
 use crate::model::geometry::{Lattice, RowColumn};
 use crate::model::units::MM;
-use crate::model::{Area, Scan, Xy};
+use crate::model::{Area, Position, Scan, Xy};
 use nalgebra::{DMatrix, DVector};
 use ndarray::{Array2, Zip};
 
@@ -134,11 +134,28 @@ impl Gridding {
         let sparse = Self::sparse(scan, points, lattice_for(scan, points));
         let scattered = sparse.nodes.len() - sparse.unmeasured() < points.len();
         let thinned = scan.provenance.lattice.is_none() && 2 * points.len() < sparse.nodes.len();
-        if scan.provenance.adaptive || scattered || thinned {
+        if scan.provenance.adaptive {
+            Self::filled(scan, points, sparse.lattice).only_as_far_as_measured(scan, points)
+        } else if scattered || thinned {
             Self::filled(scan, points, sparse.lattice)
         } else {
             sparse
         }
+    }
+
+    /// While a first pass is under way, nothing is known of the rows that it has not reached.
+    fn only_as_far_as_measured(mut self, scan: &Scan, points: &[usize]) -> Self {
+        let places: Vec<Position> = points.iter().map(|&point| scan.positions()[point]).collect();
+        let Some(area) = Area::around(places.iter().map(|place| place.xy())) else { return self };
+        let nearest = super::neighbours::nearest(&places);
+        let gaps_m = places.iter().zip(nearest).map(|(place, other)| place.distance_m(places[other]));
+        let known = area.grown(gaps_m.fold(self.lattice.coarser_step_m(), f64::max));
+        for (index, node) in self.nodes.indexed_iter_mut() {
+            if !known.contains(self.lattice.place(index)) {
+                *node = Node::Empty;
+            }
+        }
+        self
     }
 
     pub fn unmeasured(&self) -> usize {

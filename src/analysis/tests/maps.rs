@@ -127,3 +127,20 @@ fn the_lobes_of_the_first_orientation_are_not_four_hot_spots() {
     let gridding = Gridding::for_display(&first_pass, &first_pass.layers()[0]);
     assert_eq!(hotspots::find(&first_pass, &gridding, &hx.levels(&first_pass), hotspots::RANGE_DB).len(), 4);
 }
+
+#[test]
+fn a_first_pass_paints_no_rows_that_it_has_not_reached() {
+    use crate::model::geometry::Lattice;
+    use crate::model::scan::{Sample, Track};
+    use crate::model::{Area, Channel, Position, Scan};
+    let mut scan = Scan::new("", vec![1e8], vec![Track { channel: Channel::V, has_phase: false }]).unwrap();
+    scan.provenance.adaptive = true;
+    scan.provenance.lattice = Some(Lattice::filling(Area::mm(0.0, 0.0, 100.0, 80.0), 2.5e-3));
+    for point in 0..22 {
+        let at = Position::mm(f64::from(point % 11) * 10.0, f64::from(point / 11) * 10.0, 5.0);
+        scan.put(at, Channel::V, [Sample::new(1.0, 0.0)].into()).unwrap();
+    }
+    let shown = Gridding::for_display(&scan, &scan.layers()[0]).values(f64::NAN, |_| 1.0);
+    assert!(shown.row(3).iter().all(|value| value.is_finite()));
+    assert!(shown.row(9).iter().all(|value| value.is_nan()));
+}
