@@ -78,6 +78,8 @@ pub fn currents(freq_hz: f64, part: &CablePart) -> Chart {
 pub fn map(scan: &Scan, level: &Level, assembly: &Assembly) -> Option<Map> {
     let selection = Selection::at(scan, level.bin?);
     let mut marks = Mark::of_assembly(assembly);
+    // The place that drives a cable is often beside its connector, and there is room for only one label.
+    marks.retain(|mark| assembly.cables.len() > 1 || !matches!(mark, Mark::Circle { .. }));
     marks.extend(Mark::ranked(level.place));
     let currents = level.cables.iter().flat_map(|part| &part.currents);
     for (cable, current) in currents.enumerate() {

@@ -205,10 +205,10 @@ impl Shown<'_> {
             Some((level.limit_dbuv_m? - worst.dbuv_m, level.freq_hz, worst))
         });
         if let Some((margin_db, freq_hz, worst)) = at_worst_length.min_by(|a, b| a.0.total_cmp(&b.0)) {
-            let cable = format!("cable {} {} long", worst.cable + 1, words::metres(worst.length_m));
+            let cable = format!("cable {} were {} long", worst.cable + 1, words::metres(worst.length_m));
             sheet.fact(
                 "Worst length",
-                format!("{} at {}, with {cable}", words::margin(margin_db), words::frequency(freq_hz)),
+                format!("{} at {}, if {cable}", words::margin(margin_db), words::frequency(freq_hz)),
             );
         }
         if let (Some((level, margin_db)), Some(before_db)) =
