@@ -129,12 +129,11 @@ impl Judged {
 }
 
 fn usual_studies(document: &Document, entry: &Entry, options: FindingsOptions) -> Vec<Study> {
-    let mut usual = vec![
-        Study::Findings(options.clone()),
-        Study::HotSpots(Default::default()),
-        Study::Microscopy(Default::default()),
-        Study::Margins(options.margins),
-    ];
+    let mut usual = vec![Study::Findings(options.clone()), Study::HotSpots(Default::default())];
+    if entry.raw.has_phase() {
+        usual.push(Study::Microscopy(Default::default()));
+    }
+    usual.push(Study::Margins(options.margins));
     if document.baseline_for(entry).is_some() {
         usual.push(Study::Compare(Default::default()));
     }
@@ -222,5 +221,11 @@ fn add_bench(sheet: &mut Sheet, setup: &Setup) {
         Frequencies::Sweep(_) => "swept",
         Frequencies::ListHz(_) => "listed frequencies",
     };
-    sheet.fact("Plan", format!("{} step, {frequencies}", format_mm(setup.scan.step_m)));
+    let coverage = match &setup.scan.quick {
+        Some(quick) if quick.revisit.is_empty() => ", quick scan",
+        Some(_) => ", a few points after a fix",
+        None if setup.scan.adaptive => ", adaptive",
+        None => "",
+    };
+    sheet.fact("Plan", format!("{} step, {frequencies}{coverage}", format_mm(setup.scan.step_m)));
 }

@@ -171,7 +171,9 @@ impl Canvas {
                     radius_m * 1e3 * width / (x.high - x.low),
                     r##"fill="none" stroke="#fff" stroke-dasharray="4 3""##,
                 );
-                self.text(at(centre), "middle", HALO, label);
+                // Below it, since a rank may be marked at its centre.
+                let [across, down] = at(&Xy::new(centre.x_m, centre.y_m - radius_m));
+                self.text([across, down + 12.0], "middle", HALO, label);
             }
         }
     }
