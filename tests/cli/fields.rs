@@ -32,6 +32,8 @@ fn each_command_still_gives_its_released_fields() {
     let shell = Shell::new();
     shell.write("plan.json", include_str!("../data/v1/plan.json"));
     shell.write("loss.csv", "Frequency (MHz),Loss (dB)\n1,1\n20000,1\n");
+    shell.write("trace.csv", "Frequency (MHz),Level (dBuV)\n125,44\n");
+    shell.write("failed.csv", "MHz,Level,Limit\n200,46,40\n");
     for entry in include_str!("../data/json-fields.txt").split("$ ").skip(1) {
         let (line, promised) = entry.split_once('\n').unwrap();
         let mut found = BTreeSet::new();
