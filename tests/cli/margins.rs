@@ -119,3 +119,15 @@ fn the_analyser_s_power_stays_with_a_scan_and_its_model() {
         assert!(judged["warnings"].to_string().contains("drove the board at -10 dBm"));
     }
 }
+
+#[test]
+fn a_second_scan_of_ez_gives_the_level_where_h_cannot() {
+    let board = "--board -50,-30,50,30 --cable 50,5,0,1058.5,5,0 --cable-radius 0.37 --cable-end open";
+    let line =
+        format!("margins @cabled-board/scan-h.csv --also @cabled-board/scan-ez.csv {board} --freq 50MHz");
+    let shell = Shell::new();
+    let level = |line: &str| shell.json(line)["levels"][0]["e_dbuv_m"].clone();
+    // The field solver's, in free space. A metal floor adds up to 6 dB.
+    near(&level(&line), 44.35, 3.0);
+    near(&level(&format!("{line} --standard-site")), 44.35 + 4.0, 3.0);
+}

@@ -12,6 +12,16 @@ fn the_demo_s_failure_is_found_fixed_and_reported() {
     user.sees("3 of 3 sources settled");
     user.sees("1. 60");
 
+    user.clicks("Reconstruct");
+    user.clicks("Current clamp");
+    user.clicks("Read the clamp");
+    user.sees("By the clamp");
+    let app = user.app();
+    let trace = app.reconstruct.margin_options(&app.desk).clamp.unwrap().trace;
+    let floor_dbuv = crate::analysis::levels::quantile(trace.points().iter().map(|point| point.db), 0.5);
+    // The median of the simulated analyser's noise of 0.5 µV.
+    assert!((floor_dbuv + 7.6).abs() < 1.0, "{floor_dbuv}");
+
     user.clicks("Scan");
     user.clicks("Fit the fix: a ferrite bead at R12");
     user.clicks("Scan again after a fix");

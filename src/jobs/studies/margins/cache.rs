@@ -35,9 +35,9 @@ impl AssessmentCache {
         stamp: &Stamp,
         assess: impl FnOnce() -> Result<Assessment>,
     ) -> Result<Assessment> {
-        // Only the findings use these two, and no level depends on them.
-        let key =
-            Key { options: options.clone(), stamp: Stamp { known: None, baseline: None, ..stamp.clone() } };
+        // No level of the scan's depends on these three.
+        let options = MarginOptions { clamp: None, ..options.clone() };
+        let key = Key { options, stamp: Stamp { known: None, baseline: None, ..stamp.clone() } };
         if let Some(kept) = self.kept().iter().find(|kept| kept.key == key) {
             return Ok(kept.assessment.clone());
         }
