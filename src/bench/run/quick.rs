@@ -18,6 +18,8 @@ use ndarray::Array2;
 const MOST_ROUNDS: usize = 8;
 /// The points that follow a round of refining, as a share of its own.
 const FOLLOWING_SHARE: f64 = 0.2;
+/// And so many more for each source after the first round, and half as many after each later one.
+const PEAK_SEARCH_POINTS: usize = 9;
 
 struct Rounds<'a, 'b> {
     engine: &'a mut Engine<'b>,
@@ -64,7 +66,8 @@ pub async fn quickly(
         let review = refinement::review(field.as_deref().unwrap_or(scan), &pattern, &allowed, aim);
         rounds.engine.confidence = Some(review.confidence);
         nodes = if round < MOST_ROUNDS { review.nodes } else { Vec::new() };
-        later = (FOLLOWING_SHARE * nodes.len() as f64) as usize;
+        let unsettled = review.confidence.sources - review.confidence.settled;
+        later = (FOLLOWING_SHARE * nodes.len() as f64) as usize + unsettled * (PEAK_SEARCH_POINTS >> round);
         if !has_tried_lines && !review.expects_more_lines && !nodes.is_empty() {
             has_tried_lines = true;
             rounds.procedure.sweep_only(&review.lines).await?;
