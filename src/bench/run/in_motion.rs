@@ -14,7 +14,7 @@ use crate::model::scan::{Reading, Role};
 use crate::model::units::MM;
 
 /// How far from its node a reading may seem to lie. The rest of 0.2 mm is left for the error in that.
-const TOLERANCE_M: f64 = 0.1 * MM;
+const TOLERANCE_M: f64 = 0.08 * MM;
 /// Reports that disagree by more than this show a speed that was not steady, or a link too uneven to go by.
 const STEADY_M: f64 = 0.2 * MM;
 /// A wait is cut into pieces no longer than this, so that newer reports can correct it.
@@ -22,7 +22,7 @@ const LONGEST_WAIT_S: f64 = 0.02;
 /// A timer ends on the next whole millisecond.
 const TIMER_S: f64 = 0.5e-3;
 /// So many rows are flown both ways, at most, to find the latency.
-const CALIBRATION_ROWS: usize = 4;
+const CALIBRATION_ROWS: usize = 6;
 /// A larger correction is checked by flying the row again, since its formula is for small shifts.
 const SMALL_SHIFT_M: f64 = 0.4 * MM;
 /// After so many legs in a row that lost half their readings, the scan goes on by stopping.

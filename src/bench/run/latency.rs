@@ -7,7 +7,7 @@ use crate::model::units::MM;
 use std::collections::BTreeMap;
 
 /// The standard error within which the lead must be found.
-const SURE_M: f64 = 0.04 * MM;
+const SURE_M: f64 = 0.03 * MM;
 /// The scatter of fewer nodes than this says little of the error.
 const FEWEST_NODES: f64 = 2.5;
 

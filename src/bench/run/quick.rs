@@ -19,6 +19,7 @@ const MOST_ROUNDS: usize = 8;
 /// The points that follow a round of refining, as a share of its own.
 const FOLLOWING_SHARE: f64 = 0.2;
 /// And so many more for each source after the first round, and half as many after each later one.
+/// Rows in motion take in half of them on the way.
 const PEAK_SEARCH_POINTS: usize = 9;
 
 struct Rounds<'a, 'b> {
@@ -67,7 +68,11 @@ pub async fn quickly(
         rounds.engine.confidence = Some(review.confidence);
         nodes = if round < MOST_ROUNDS { review.nodes } else { Vec::new() };
         let unsettled = review.confidence.sources - review.confidence.settled;
-        later = (FOLLOWING_SHARE * nodes.len() as f64) as usize + unsettled * (PEAK_SEARCH_POINTS >> round);
+        let mut searched = unsettled * PEAK_SEARCH_POINTS / 2usize.pow(round as u32);
+        if rounds.flights.is_some() {
+            searched /= 2;
+        }
+        later = (FOLLOWING_SHARE * nodes.len() as f64) as usize + searched;
         if !has_tried_lines && !review.expects_more_lines && !nodes.is_empty() {
             has_tried_lines = true;
             rounds.procedure.sweep_only(&review.lines).await?;
