@@ -1,6 +1,6 @@
 //! What the actor is asked to do, and what it reports.
 
-use super::check::{self, CheckStep, Finding};
+use super::check::{self, CheckFinding, CheckStep};
 use super::frame::Origin;
 use super::plan::Frequencies;
 use super::setup::Setup;
@@ -246,7 +246,7 @@ pub enum Event {
     /// A sweep of the live spectrum, or the overload that spoilt it.
     Live(super::fault::Result<Spectra>),
     LiveEnded(Option<super::Fault>),
-    Found(Finding),
+    Found(CheckFinding),
     /// Every task ends with exactly one of these.
     Ended(TaskEnd),
 }

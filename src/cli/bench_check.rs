@@ -2,7 +2,7 @@
 
 use super::output::check_name;
 use super::scan::{Placement, Terminal, say};
-use crate::bench::check::{Check, KnownLevel, Options, Report, Verdict};
+use crate::bench::check::{Check, CheckVerdict, KnownLevel, Options, Report};
 use crate::bench::messages::{Event, Task, TaskEnd};
 use crate::bench::setup::Setup;
 use crate::formats::json;
@@ -78,11 +78,11 @@ struct BenchCheckJson<'a> {
     skipped: Vec<SkippedJson<'a>>,
 }
 
-fn word(verdict: Verdict) -> &'static str {
+fn word(verdict: CheckVerdict) -> &'static str {
     match verdict {
-        Verdict::Passed => "passed",
-        Verdict::Failed => "FAILED",
-        Verdict::Skipped => "not made",
+        CheckVerdict::Passed => "passed",
+        CheckVerdict::Failed => "FAILED",
+        CheckVerdict::Skipped => "not made",
     }
 }
 
@@ -110,7 +110,7 @@ fn wrapped(report: &Report) -> String {
 
 fn outcome(report: &Report) -> Outcome {
     let mut json = BenchCheckJson {
-        passed: report.count(Verdict::Failed) == 0,
+        passed: report.count(CheckVerdict::Failed) == 0,
         checks: Vec::new(),
         skipped: Vec::new(),
     };
@@ -118,10 +118,10 @@ fn outcome(report: &Report) -> Outcome {
     for finding in &report.findings {
         let check = finding.check;
         match finding.verdict {
-            Verdict::Skipped => json.skipped.push(SkippedJson { check, finding: &finding.text }),
+            CheckVerdict::Skipped => json.skipped.push(SkippedJson { check, finding: &finding.text }),
             verdict => json.checks.push(MadeJson {
                 check,
-                passed: verdict == Verdict::Passed,
+                passed: verdict == CheckVerdict::Passed,
                 finding: &finding.text,
             }),
         }

@@ -2,7 +2,7 @@
 
 use super::antenna::{self, Antenna, PLATE_CELLS, strongest, strongest_of_each};
 use super::cables::{Cables, field_per_volt};
-use super::fit::{self, Family, Readings, Sources};
+use super::fit::{self, DipoleFamily, Readings, Sources};
 use super::level::{Level, Route};
 use super::range::{Allowance, Doubt, Range, deviation_db};
 use super::screen::Candidate;
@@ -92,8 +92,8 @@ pub fn level(scan: &Scan, line: &Candidate, conditions: &Conditions, progress: &
     let shown_db = (deviation_db(&drawn).powi(2) - hidden_db.powi(2)).max(0.0).sqrt();
     allowances.push(Allowance::even(if has_phase { Doubt::Noise } else { Doubt::NoPhase }, shown_db));
     allowances.push(match sources.hidden {
-        Some(Family::Uprights) => Allowance::even(Doubt::NoElectricField, hidden_db),
-        Some(Family::Loops) => Allowance::even(Doubt::NoMagneticField, hidden_db),
+        Some(DipoleFamily::Uprights) => Allowance::even(Doubt::NoElectricField, hidden_db),
+        Some(DipoleFamily::Loops) => Allowance::even(Doubt::NoMagneticField, hidden_db),
         None => Allowance::even(Doubt::Noise, hidden_db),
     });
     allowances.retain(|allowance| allowance.above_db > 0.0);
@@ -128,7 +128,7 @@ fn mean_of_columns(matrix: &Matrix) -> Vec<Phasor> {
 fn with_only_hidden_varied(sources: &Sources) -> Vec<Vec<Phasor>> {
     let varied = |draw: &Vec<Phasor>| {
         let mut amounts = sources.likeliest.clone();
-        for &kind in sources.hidden.map_or(&[][..], Family::kinds) {
+        for &kind in sources.hidden.map_or(&[][..], DipoleFamily::kinds) {
             let all = sources.unknowns.at(kind, 0)..sources.unknowns.at(kind, sources.unknowns.places.len());
             amounts[all.clone()].copy_from_slice(&draw[all]);
         }

@@ -5,7 +5,7 @@ mod commands;
 mod events;
 mod live;
 
-use crate::bench::check::{self, Finding};
+use crate::bench::check::{self, CheckFinding};
 use crate::bench::handle::Folders;
 use crate::bench::messages::{Prompt, ScanProgress, Target, Task};
 use crate::bench::plan::Frequencies;
@@ -86,7 +86,7 @@ pub struct BenchState {
     pub prompt: Option<Prompt>,
     pub live: Option<LiveSpectrum>,
     /// Of the check that is running, or else of the last one.
-    pub findings: Vec<Finding>,
+    pub findings: Vec<CheckFinding>,
     pub check_report: Option<Arc<check::Report>>,
     /// The set-up of the last task, which a prompt belongs to.
     setup: Setup,

@@ -5,7 +5,7 @@ use crate::app::desk::Desk;
 use crate::app::files::FileRequest;
 use crate::app::theme;
 use crate::app::widgets::{self, button, form, hint};
-use crate::bench::check::{Finding, KnownLevel, Options, Verdict};
+use crate::bench::check::{CheckFinding, CheckVerdict, KnownLevel, Options};
 use crate::formats::json;
 use eframe::egui::{Align, Label, Layout, RichText, Ui, vec2};
 use lucide_icons::Icon;
@@ -30,11 +30,11 @@ fn options(ui: &mut Ui, options: &mut Options) {
     form::toggle(ui, "Leave the gantry alone", "Measures where the probe is.", &mut options.stays_still);
 }
 
-fn finding(ui: &mut Ui, finding: &Finding) {
+fn finding(ui: &mut Ui, finding: &CheckFinding) {
     let (icon, colour, word) = match finding.verdict {
-        Verdict::Passed => (Icon::CircleCheck, theme::good(ui), "Passed"),
-        Verdict::Failed => (Icon::CircleX, ui.visuals().error_fg_color, "Failed"),
-        Verdict::Skipped => (Icon::CircleMinus, ui.visuals().weak_text_color(), "Not made"),
+        CheckVerdict::Passed => (Icon::CircleCheck, theme::good(ui), "Passed"),
+        CheckVerdict::Failed => (Icon::CircleX, ui.visuals().error_fg_color, "Failed"),
+        CheckVerdict::Skipped => (Icon::CircleMinus, ui.visuals().weak_text_color(), "Not made"),
     };
     ui.horizontal_top(|ui| {
         ui.allocate_ui_with_layout(vec2(NAME_WIDTH, 0.0), Layout::left_to_right(Align::TOP), |ui| {
@@ -43,7 +43,7 @@ fn finding(ui: &mut Ui, finding: &Finding) {
                 .on_hover_text(word);
         });
         let text = RichText::new(&finding.text);
-        ui.add(Label::new(if finding.verdict == Verdict::Skipped { text.weak() } else { text }).wrap());
+        ui.add(Label::new(if finding.verdict == CheckVerdict::Skipped { text.weak() } else { text }).wrap());
     });
 }
 

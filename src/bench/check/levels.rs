@@ -1,6 +1,6 @@
 //! Whether there is a signal, whether its level is linear, and whether it is right.
 
-use super::{Check, CheckStep, Checker, Verdict};
+use super::{Check, CheckStep, CheckVerdict, Checker};
 use crate::bench::fault::Result;
 use crate::bench::meter::{LINE_REACH_BANDWIDTHS, Meter};
 use crate::bench::plan::{Frequencies, Span};
@@ -169,13 +169,13 @@ impl Checker<'_, '_> {
             dbm(signal.noise_v)
         );
         if over_db >= GOOD_SIGNAL_DB {
-            self.findings.add(Check::Signal, Verdict::Passed, found);
+            self.findings.add(Check::Signal, CheckVerdict::Passed, found);
         } else {
             let cure = "See that the board is running and the probe is connected and over it. Then lower the probe, \
                         take out attenuation, narrow the bandwidth, or add a preamplifier.";
             self.findings.add(
                 Check::Signal,
-                Verdict::Failed,
+                CheckVerdict::Failed,
                 format!("{found} A map needs {GOOD_SIGNAL_DB} dB. {cure}"),
             );
         }
@@ -241,18 +241,18 @@ impl Checker<'_, '_> {
         if let Some(pad_db) = self.brief.options.pad_db {
             steps.push(self.step_pad(signal, pad_db).await?);
         }
-        let mut verdict = Verdict::Skipped;
+        let mut verdict = CheckVerdict::Skipped;
         let mut sentences = Vec::new();
         for Step { what, error_db, noise_db, cure } in &steps {
             if *noise_db > MOST_NOISE_DB {
                 sentences.push(format!("The signal is too near the floor to judge by {what}."));
             } else if error_db.abs() > STEP_TOLERANCE_DB + noise_db {
-                verdict = Verdict::Failed;
+                verdict = CheckVerdict::Failed;
                 sentences.push(format!(
                     "With {what}, the level is {error_db:+.1} dB off. {cure}, and check again."
                 ));
             } else {
-                verdict = if verdict == Verdict::Failed { verdict } else { Verdict::Passed };
+                verdict = if verdict == CheckVerdict::Failed { verdict } else { CheckVerdict::Passed };
                 sentences.push(format!("With {what}, the level holds to {:.1} dB.", error_db.abs()));
             }
         }
@@ -269,7 +269,7 @@ impl Checker<'_, '_> {
     pub(super) async fn check_known_level(&mut self) -> Result<()> {
         let Some(known) = self.brief.options.known_level else {
             let text = "No known level was given. A signal generator, or a calibration output, would test the absolute level.";
-            self.findings.add(Check::KnownLevel, Verdict::Skipped, text);
+            self.findings.add(Check::KnownLevel, CheckVerdict::Skipped, text);
             return Ok(());
         };
         self.meter.tune(&Frequencies::ListHz(vec![known.freq_hz])).await?;
@@ -286,9 +286,9 @@ impl Checker<'_, '_> {
              If it stays, calibrate the probe through this instrument."
         };
         if error_db.abs() <= LEVEL_TOLERANCE_DB {
-            self.findings.add(Check::KnownLevel, Verdict::Passed, found);
+            self.findings.add(Check::KnownLevel, CheckVerdict::Passed, found);
         } else {
-            self.findings.add(Check::KnownLevel, Verdict::Failed, format!("{found} {cure}"));
+            self.findings.add(Check::KnownLevel, CheckVerdict::Failed, format!("{found} {cure}"));
         }
         Ok(())
     }

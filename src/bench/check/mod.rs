@@ -18,7 +18,7 @@ use super::stage::Stage;
 use crate::model::Position;
 use crate::model::units::{format_frequency, trimmed};
 pub use motion::Ground;
-pub use report::{Check, CheckStep, Finding, KnownLevel, Options, Report, Verdict};
+pub use report::{Check, CheckFinding, CheckStep, CheckVerdict, KnownLevel, Options, Report};
 use serde::{Deserialize, Serialize};
 
 /// Everything that decides what the check asks of the instrument.
@@ -48,7 +48,7 @@ impl Brief {
 /// The findings so far, each reported as it is made.
 pub struct Findings<'a> {
     reporter: &'a Reporter,
-    made: Vec<Finding>,
+    made: Vec<CheckFinding>,
     /// The check that a fault would be put down to.
     current: Check,
 }
@@ -58,32 +58,32 @@ impl<'a> Findings<'a> {
         Self { reporter, made: Vec::new(), current: Check::Identity }
     }
 
-    fn add(&mut self, check: Check, verdict: Verdict, text: impl Into<String>) {
+    fn add(&mut self, check: Check, verdict: CheckVerdict, text: impl Into<String>) {
         if self.has_failed(check) {
             return;
         }
-        let finding = Finding { check, verdict, text: text.into() };
+        let finding = CheckFinding { check, verdict, text: text.into() };
         self.reporter.send(Event::Found(finding.clone()));
         self.made.push(finding);
     }
 
     fn has_failed(&self, check: Check) -> bool {
-        self.made.iter().any(|finding| finding.check == check && finding.verdict == Verdict::Failed)
+        self.made.iter().any(|finding| finding.check == check && finding.verdict == CheckVerdict::Failed)
     }
 
     pub fn blame(&mut self, check: Check, fault: &Fault) {
         let cause = fault.to_string();
         let mut letters = cause.chars();
         let first: String = letters.next().into_iter().flat_map(char::to_uppercase).collect();
-        self.made.retain(|finding| finding.check != check || finding.verdict == Verdict::Failed);
-        self.add(check, Verdict::Failed, format!("{first}{}.", letters.as_str().trim_end_matches('.')));
+        self.made.retain(|finding| finding.check != check || finding.verdict == CheckVerdict::Failed);
+        self.add(check, CheckVerdict::Failed, format!("{first}{}.", letters.as_str().trim_end_matches('.')));
     }
 
     /// Every check, in order. Those that were not reached are marked so.
-    pub fn into_list(mut self) -> Vec<Finding> {
+    pub fn into_list(mut self) -> Vec<CheckFinding> {
         for check in Check::ALL {
             if self.made.iter().all(|finding| finding.check != check) {
-                self.add(check, Verdict::Skipped, "Not tried. Mend what failed, and check again.");
+                self.add(check, CheckVerdict::Skipped, "Not tried. Mend what failed, and check again.");
             }
         }
         self.made.sort_by_key(|finding| finding.check);
@@ -109,7 +109,7 @@ pub async fn run(
     let identity = receiver.identity();
     findings.add(
         Check::Identity,
-        Verdict::Passed,
+        CheckVerdict::Passed,
         format!("{}, driven as: {}.", identity.text, identity.name),
     );
     findings.current = Check::ReadBack;
@@ -169,11 +169,11 @@ impl Checker<'_, '_> {
         }
         sentences.extend(read_back.warnings());
         let verdict = if !read_back.unconfirmed.is_empty() {
-            Verdict::Failed
+            CheckVerdict::Failed
         } else if read_back.confirmed.is_empty() {
-            Verdict::Skipped
+            CheckVerdict::Skipped
         } else {
-            Verdict::Passed
+            CheckVerdict::Passed
         };
         self.findings.add(Check::ReadBack, verdict, sentences.join(" "));
     }

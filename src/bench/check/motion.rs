@@ -1,7 +1,7 @@
 //! Whether the gantry returns to a point, and whether its motors disturb the probe. The field is the ruler.
 
 use super::levels::{Signal, dbm, floor_v, level_v};
-use super::{Check, CheckStep, Checker, Options, Verdict};
+use super::{Check, CheckStep, CheckVerdict, Checker, Options};
 use crate::bench::clock::sleep_s;
 use crate::bench::fault::{Fault, Result};
 use crate::bench::setup::{Method, Setup};
@@ -147,7 +147,7 @@ impl Checker<'_, '_> {
             (Ok(ground), Some(place)) => (ground, place),
             (ground, _) => {
                 let reason = ground.as_ref().err().map_or("There is no signal to steer by.", String::as_str);
-                self.findings.add(Check::GantryReturn, Verdict::Skipped, reason);
+                self.findings.add(Check::GantryReturn, CheckVerdict::Skipped, reason);
                 return Ok(());
             }
         };
@@ -160,9 +160,10 @@ impl Checker<'_, '_> {
             verdicts.push(verdict);
             sentences.push(sentence);
         }
-        let worst =
-            [Verdict::Failed, Verdict::Skipped].into_iter().find(|verdict| verdicts.contains(verdict));
-        self.findings.add(Check::GantryReturn, worst.unwrap_or(Verdict::Passed), sentences.join(" "));
+        let worst = [CheckVerdict::Failed, CheckVerdict::Skipped]
+            .into_iter()
+            .find(|verdict| verdicts.contains(verdict));
+        self.findings.add(Check::GantryReturn, worst.unwrap_or(CheckVerdict::Passed), sentences.join(" "));
         Ok(())
     }
 
@@ -237,14 +238,14 @@ impl Checker<'_, '_> {
             sentences.push("The motors were not tried.".into());
         }
         let verdict = match rises_db.into_iter().reduce(f64::max) {
-            None => Verdict::Skipped,
-            Some(rise_db) if rise_db <= MOTOR_RISE_DB => Verdict::Passed,
+            None => CheckVerdict::Skipped,
+            Some(rise_db) if rise_db <= MOTOR_RISE_DB => CheckVerdict::Passed,
             Some(rise_db) => {
                 sentences.push(format!(
                     "The motors raise it by {rise_db:.0} dB. Lead the probe's cable away from theirs, put ferrites \
                      on both, settle for longer, and take any background with the motors as they are in the scan."
                 ));
-                Verdict::Failed
+                CheckVerdict::Failed
             }
         };
         self.findings.add(Check::MotorNoise, verdict, sentences.join(" "));
@@ -253,23 +254,32 @@ impl Checker<'_, '_> {
 }
 
 impl Miss {
-    fn judged(&self, limit_m: f64) -> (Verdict, String) {
+    fn judged(&self, limit_m: f64) -> (CheckVerdict, String) {
         let axis = self.axis.name().to_uppercase();
         let beyond_doubt_m = limit_m + self.uncertainty_m;
         if self.after_a_trip_m > beyond_doubt_m {
             let miss = format_mm(self.after_a_trip_m);
             let cure =
                 "Lower the speed, and look for a slipping pulley, a loose probe, or a level that drifts";
-            (Verdict::Failed, format!("{axis} is about {miss} off after a trip across the board. {cure}."))
+            (
+                CheckVerdict::Failed,
+                format!("{axis} is about {miss} off after a trip across the board. {cure}."),
+            )
         } else if self.from_the_other_side_m > beyond_doubt_m {
             let miss = format_mm(self.from_the_other_side_m);
             let cure = "Tighten its belt or nut, and the probe's holder";
-            (Verdict::Failed, format!("{axis} has about {miss} of play, which would zigzag the map. {cure}."))
+            (
+                CheckVerdict::Failed,
+                format!("{axis} has about {miss} of play, which would zigzag the map. {cure}."),
+            )
         } else if self.uncertainty_m <= limit_m {
             let miss = format_mm(self.after_a_trip_m.max(self.from_the_other_side_m).max(self.uncertainty_m));
-            (Verdict::Passed, format!("{axis} returns to within {miss}, from either side."))
+            (CheckVerdict::Passed, format!("{axis} returns to within {miss}, from either side."))
         } else {
-            (Verdict::Skipped, format!("Along {axis} the field is too weak or too even to show a return."))
+            (
+                CheckVerdict::Skipped,
+                format!("Along {axis} the field is too weak or too even to show a return."),
+            )
         }
     }
 }

@@ -112,7 +112,7 @@ impl Check {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Verdict {
+pub enum CheckVerdict {
     Passed,
     Failed,
     /// It was not made, or could not tell.
@@ -120,28 +120,28 @@ pub enum Verdict {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Finding {
+pub struct CheckFinding {
     pub check: Check,
-    pub verdict: Verdict,
+    pub verdict: CheckVerdict,
     /// What was measured, and what to do about it.
     pub text: String,
 }
 
 #[derive(Clone, Debug)]
 pub struct Report {
-    pub findings: Vec<Finding>,
+    pub findings: Vec<CheckFinding>,
     pub is_simulated: bool,
     pub transcript: Transcript,
 }
 
 impl Report {
-    pub fn count(&self, verdict: Verdict) -> usize {
+    pub fn count(&self, verdict: CheckVerdict) -> usize {
         self.findings.iter().filter(|finding| finding.verdict == verdict).count()
     }
 
     pub fn summary(&self) -> String {
-        let [passed, failed, skipped] =
-            [Verdict::Passed, Verdict::Failed, Verdict::Skipped].map(|verdict| self.count(verdict));
+        let [passed, failed, skipped] = [CheckVerdict::Passed, CheckVerdict::Failed, CheckVerdict::Skipped]
+            .map(|verdict| self.count(verdict));
         format!("{passed} passed, {failed} failed, {skipped} not made")
     }
 }

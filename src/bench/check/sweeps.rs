@@ -1,6 +1,6 @@
 //! Whether each sweep is new, and complete when the instrument says so.
 
-use super::{Check, Checker, Verdict};
+use super::{Check, CheckVerdict, Checker};
 use crate::bench::clock::sleep_s;
 use crate::bench::fault::Result;
 use crate::bench::plan::Frequencies;
@@ -59,7 +59,7 @@ impl Checker<'_, '_> {
         if repeated == 0 {
             self.findings.add(
                 Check::FreshSweeps,
-                Verdict::Passed,
+                CheckVerdict::Passed,
                 format!("Each of {SWEEPS} sweeps had noise of its own."),
             );
         } else {
@@ -67,15 +67,17 @@ impl Checker<'_, '_> {
                 "{repeated} of {SWEEPS} sweeps repeated the one before, so a point could get another's reading. \
                  See that the trace is not frozen and the trigger is free, or preset the instrument."
             );
-            self.findings.add(Check::FreshSweeps, Verdict::Failed, text);
+            self.findings.add(Check::FreshSweeps, CheckVerdict::Failed, text);
         }
         let (verdict, text) = match changed {
             _ if !holds_its_trace => {
-                (Verdict::Passed, "It sends each point only after measuring it, and all came.".into())
+                (CheckVerdict::Passed, "It sends each point only after measuring it, and all came.".into())
             }
-            0 => (Verdict::Passed, "No trace changed after the instrument had called it complete.".into()),
+            0 => {
+                (CheckVerdict::Passed, "No trace changed after the instrument had called it complete.".into())
+            }
             _ => (
-                Verdict::Failed,
+                CheckVerdict::Failed,
                 format!(
                     "{changed} of {SWEEPS} traces changed after the instrument had called them complete, so part \
                      of a reading would be the last point's. Update its firmware, or give its dialect another \

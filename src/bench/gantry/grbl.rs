@@ -1,6 +1,6 @@
 //! GRBL 1.1, grblHAL and FluidNC.
 
-use super::grbl_settings::{AxisHoming, Family, Settings};
+use super::grbl_settings::{AxisHoming, GrblVariant, Settings};
 use super::grbl_status::{self, Axes, Report, State};
 use super::{
     Facts, Fault, Flight, Gantry, GantrySetup, HOMING_S, HomedAxes, Homing, Link, Location, Result,
@@ -60,7 +60,7 @@ impl Grbl {
         let build = grbl.command("$I", 0.0).await?;
         grbl.settings = Settings::parse(&build, &grbl.command("$$", 0.0).await?);
         let mut axes = [0, 1, 2].map(|axis| grbl.settings.axis_homing(axis));
-        if grbl.settings.family == Family::FluidNc {
+        if grbl.settings.family == GrblVariant::FluidNc {
             for (letter, axis) in "xyz".chars().zip(&mut axes) {
                 grbl.read_fluidnc_axis(letter, axis).await?;
             }

@@ -22,7 +22,7 @@ const HOMING_ENABLED: u32 = 1;
 const FORCED_ORIGIN: u32 = 1 << 3;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Family {
+pub enum GrblVariant {
     #[default]
     Grbl,
     GrblHal,
@@ -55,7 +55,7 @@ impl AxisHoming {
 
 #[derive(Default)]
 pub struct Settings {
-    pub family: Family,
+    pub family: GrblVariant,
     version: String,
     /// The letters after `[OPT:`.
     options: String,
@@ -73,11 +73,11 @@ impl Settings {
             Some((number.parse().ok()?, value.parse().ok().filter(|value: &f64| value.is_finite())?))
         };
         let family = if mentions("grblHAL") {
-            Family::GrblHal
+            GrblVariant::GrblHal
         } else if mentions("FluidNC") {
-            Family::FluidNc
+            GrblVariant::FluidNc
         } else {
-            Family::Grbl
+            GrblVariant::Grbl
         };
         Self {
             family,
@@ -106,7 +106,7 @@ impl Settings {
 
     /// Where a stock GRBL reports Z once it has homed it upward. Only a build option leaves Z out.
     pub fn homed_z_m(&self) -> Option<f64> {
-        let is_stock = self.family == Family::Grbl && !self.forces_origin();
+        let is_stock = self.family == GrblVariant::Grbl && !self.forces_origin();
         self.positive(HOMING_PULL_OFF).filter(|_| is_stock).map(|pull_off_mm| -pull_off_mm * MM)
     }
 
@@ -114,7 +114,7 @@ impl Settings {
     pub fn axis_homing(&self, axis: u32) -> AxisHoming {
         let is_enabled = self.mask(HOMING_FLAGS).is_none_or(|flags| flags & HOMING_ENABLED != 0);
         let has_axis = |mask: u32| mask & (1 << axis) != 0;
-        let pass = if self.family == Family::GrblHal && self.mask(*HOMING_PASSES.start()).is_some() {
+        let pass = if self.family == GrblVariant::GrblHal && self.mask(*HOMING_PASSES.start()).is_some() {
             HOMING_PASSES.into_iter().find(|number| self.mask(*number).is_some_and(has_axis))
         } else {
             Some(if axis == 2 { 1 } else { 2 })
@@ -123,7 +123,7 @@ impl Settings {
         let travel_mm = self.positive(TRAVEL_MM + axis);
         // Unless the origin is forced, machine space is negative whichever way an axis homes.
         let end_mm = match is_toward_positive {
-            _ if self.family == Family::FluidNc => None,
+            _ if self.family == GrblVariant::FluidNc => None,
             Some(false) if !self.forces_origin() => travel_mm.map(|travel_mm| -travel_mm),
             _ => Some(0.0),
         };
@@ -132,9 +132,9 @@ impl Settings {
 
     pub fn facts(&self, [x, y, z]: [AxisHoming; 3], setup: &GantrySetup) -> Facts {
         let family = match self.family {
-            Family::Grbl => "GRBL",
-            Family::GrblHal => "grblHAL",
-            Family::FluidNc => "FluidNC",
+            GrblVariant::Grbl => "GRBL",
+            GrblVariant::GrblHal => "grblHAL",
+            GrblVariant::FluidNc => "FluidNC",
         };
         let homing = if setup.no_switches || x.pass.is_none() || y.pass.is_none() {
             Homing::NoSwitches

@@ -3,7 +3,7 @@
 use super::instruments::{DSA, X_SERIES, every_name, for_each};
 use super::*;
 use crate::bench::check::transcript::Transcript;
-use crate::bench::check::{Check, Finding, KnownLevel, Options, Report, Verdict};
+use crate::bench::check::{Check, CheckFinding, CheckVerdict, KnownLevel, Options, Report};
 use crate::bench::messages::Task;
 use crate::bench::plan::Span;
 use crate::bench::receiver::catalogue::{LITEVNA, NANOVNA, RTL_SDR, TINYSA_ULTRA};
@@ -44,7 +44,7 @@ impl Lab {
     }
 }
 
-fn with_verdict(findings: &[Finding], verdict: Verdict) -> Vec<Check> {
+fn with_verdict(findings: &[CheckFinding], verdict: CheckVerdict) -> Vec<Check> {
     findings.iter().filter(|finding| finding.verdict == verdict).map(|finding| finding.check).collect()
 }
 
@@ -61,9 +61,9 @@ fn a_good_bench_passes_every_check() {
         // The simulated RTL-SDR has 8 bits, and then no room above its floor for a step.
         let options = if name == RTL_SDR { Options::default() } else { EVERYTHING };
         let findings = lab.check(options).findings;
-        assert_eq!(with_verdict(&findings, Verdict::Failed), [], "{name}: {findings:#?}");
+        assert_eq!(with_verdict(&findings, CheckVerdict::Failed), [], "{name}: {findings:#?}");
         if name != RTL_SDR {
-            assert_eq!(with_verdict(&findings, Verdict::Passed), Check::ALL, "{name}: {findings:#?}");
+            assert_eq!(with_verdict(&findings, CheckVerdict::Passed), Check::ALL, "{name}: {findings:#?}");
         }
         assert_eq!(lab.misuses(), [], "{name}");
         assert!(!lab.rig.world().unwrap().source_on);
@@ -96,7 +96,7 @@ fn each_bad_habit_fails_its_own_check() {
             let findings = lab.check(EVERYTHING).findings;
             let finding = findings.iter().find(|finding| finding.check == check).unwrap();
             assert!(
-                finding.verdict == Verdict::Failed && finding.text.contains(advice),
+                finding.verdict == CheckVerdict::Failed && finding.text.contains(advice),
                 "{name}, {habit:?}: {findings:#?}"
             );
         }
@@ -113,12 +113,12 @@ fn a_compressing_preamplifier_and_motors_that_hold_need_the_user_s_hands() {
     world.noise_v = 3e-8;
     drop(world);
     let findings = lab.check(Options::default()).findings;
-    assert_eq!(with_verdict(&findings, Verdict::Failed), []);
+    assert_eq!(with_verdict(&findings, CheckVerdict::Failed), []);
     let said: String = findings.iter().map(|finding| &*finding.text).collect();
     assert!(said.contains("preamplifier is tested only") && said.contains("tested only by switching"));
     let findings = lab.check(EVERYTHING).findings;
     assert_eq!(
-        with_verdict(&findings, Verdict::Failed),
+        with_verdict(&findings, CheckVerdict::Failed),
         [Check::Compression, Check::MotorNoise],
         "{findings:#?}"
     );
@@ -147,7 +147,7 @@ fn every_leftover_that_an_instrument_will_not_give_up_is_caught() {
             lab.plug_in_another();
             lab.rig.world().unwrap().habits = vec![Habit::Ignores(knob)];
             let findings = lab.check(STILL).findings;
-            let failed = with_verdict(&findings, Verdict::Failed);
+            let failed = with_verdict(&findings, CheckVerdict::Failed);
             let is_refused = failed.contains(&Check::ReadBack) || failed.contains(&Check::FreshSweeps);
             assert!(
                 is_refused || knob == Knob::Impedance && findings[1].text.contains("1 MΩ"),
@@ -165,11 +165,11 @@ fn a_missing_device_is_a_finding_and_the_other_is_still_checked() {
     else {
         panic!()
     };
-    assert!(with_verdict(&report.findings, Verdict::Failed).contains(&Check::GantryReturn));
-    assert!(with_verdict(&report.findings, Verdict::Passed).contains(&Check::FreshSweeps));
+    assert!(with_verdict(&report.findings, CheckVerdict::Failed).contains(&Check::GantryReturn));
+    assert!(with_verdict(&report.findings, CheckVerdict::Passed).contains(&Check::FreshSweeps));
     lab.setup.receiver.address = Address::Visa("GPIB0::18::INSTR".into());
     let findings = lab.check(STILL).findings;
-    assert_eq!(with_verdict(&findings, Verdict::Failed), [Check::Identity]);
+    assert_eq!(with_verdict(&findings, CheckVerdict::Failed), [Check::Identity]);
     assert!(findings[0].text.contains("PRLGX") && findings.len() == Check::ALL.len());
 }
 
@@ -201,6 +201,6 @@ fn the_kept_transcripts_replay() {
     assert!(!paths.is_empty());
     for path in paths {
         let findings = json::read::<Transcript>(&path).unwrap().replay();
-        assert_eq!(with_verdict(&findings, Verdict::Failed), [], "{}", path.display());
+        assert_eq!(with_verdict(&findings, CheckVerdict::Failed), [], "{}", path.display());
     }
 }

@@ -12,7 +12,7 @@ mod rounds;
 mod sites;
 
 pub use basis::{Kind, Unknowns};
-pub use prior::Family;
+pub use prior::DipoleFamily;
 pub use readings::Readings;
 
 use crate::model::assembly::Assembly;
@@ -54,7 +54,7 @@ pub struct Sources {
     pub likeliest: Vec<Phasor>,
     pub draws: Vec<Vec<Phasor>>,
     /// The family that the scan hardly shows.
-    pub hidden: Option<Family>,
+    pub hidden: Option<DipoleFamily>,
     /// The share of the field at a point that the fit leaves unexplained, beyond the steady noise.
     pub misfit: f64,
     pub pitch_m: f64,
@@ -118,7 +118,7 @@ fn without_phase(
     loaded.ratio = LOOP_LIKE_RATIO;
     loaded.hidden_in_detail = false;
     let loaded = account(loaded, &phases::STAGES)?;
-    if prior.hidden != Some(Family::Uprights) {
+    if prior.hidden != Some(DipoleFamily::Uprights) {
         return Ok(vec![(loaded, 1.0)]);
     }
     let mut open = prior;

@@ -36,12 +36,12 @@ const FEED_SHARE: f64 = 0.3;
 const SITES_IN_PHASE: f64 = 8.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Family {
+pub enum DipoleFamily {
     Loops,
     Uprights,
 }
 
-impl Family {
+impl DipoleFamily {
     pub fn kinds(self) -> &'static [Kind] {
         match self {
             Self::Loops => &[Kind::LoopX, Kind::LoopY],
@@ -66,7 +66,7 @@ impl Family {
 
 /// One column of the fit: a single unknown, or several in fixed proportions.
 pub enum Term {
-    Single { family: Family, site: usize, unknown: usize },
+    Single { family: DipoleFamily, site: usize, unknown: usize },
     Blend { parts: Vec<(usize, f64)>, is_hidden: bool },
 }
 
@@ -83,7 +83,7 @@ impl Term {
 pub struct Prior {
     /// For each family and site. A hidden family's are multiplied by the square of the ratio.
     variances: [Vec<f64>; 2],
-    pub hidden: Option<Family>,
+    pub hidden: Option<DipoleFamily>,
     pub ratio: f64,
     /// Whether a hidden family has unknowns of its own at each site, beside its blends. Hidden loops
     /// have none: they could imitate any E, so they would take in the model's flaws and radiate them.
@@ -94,11 +94,12 @@ impl Prior {
     /// From the field above each site.
     pub fn guessed(problem: &Problem) -> Self {
         let readings = &problem.readings;
-        let hidden =
-            [Family::Loops, Family::Uprights].into_iter().find(|family| !readings.has(family.shown_by()));
+        let hidden = [DipoleFamily::Loops, DipoleFamily::Uprights]
+            .into_iter()
+            .find(|family| !readings.has(family.shown_by()));
         // A dipole and its image give 1/(2πd³) straight above them; its neighbours add to that.
         let moment_per_field = 0.4 * TAU * problem.sites.depth_m.powi(3);
-        let guess = |family: Family| {
+        let guess = |family: DipoleFamily| {
             let shown = if hidden == Some(family) { family.other() } else { family };
             let powers = problem.sites.powers_above(readings, shown.shown_by());
             let peak = highest(&powers).max(f64::MIN_POSITIVE);
@@ -107,10 +108,10 @@ impl Prior {
             with_room(powers.iter().map(narrowed).collect())
         };
         Self {
-            variances: [Family::Loops, Family::Uprights].map(guess),
+            variances: [DipoleFamily::Loops, DipoleFamily::Uprights].map(guess),
             hidden,
             ratio: 1.0,
-            hidden_in_detail: hidden != Some(Family::Loops),
+            hidden_in_detail: hidden != Some(DipoleFamily::Loops),
         }
     }
 
@@ -132,7 +133,7 @@ impl Prior {
     /// The unknowns at the sparse sites, and at the others whose variance is over a share of the largest.
     pub fn singles(&self, problem: &Problem, least_share: f64) -> Vec<Term> {
         let mut terms = Vec::new();
-        for family in [Family::Loops, Family::Uprights] {
+        for family in [DipoleFamily::Loops, DipoleFamily::Uprights] {
             if self.hidden == Some(family) && !self.hidden_in_detail {
                 continue;
             }
@@ -170,7 +171,7 @@ impl Prior {
         amounts: &[Phasor],
         per_height: f64,
     ) -> Vec<Vec<(usize, f64)>> {
-        let shown = self.hidden.map_or(Family::Loops, Family::other);
+        let shown = self.hidden.map_or(DipoleFamily::Loops, DipoleFamily::other);
         let sizes: Vec<f64> = energies(problem, amounts, shown).into_iter().map(f64::sqrt).collect();
         // Faint sites are mostly noise, and there are many of them.
         let faint = 0.1 * highest(&sizes).max(f64::MIN_POSITIVE);
@@ -186,14 +187,14 @@ impl Prior {
 
     fn blends(&self, problem: &Problem, amounts: &[Phasor]) -> Vec<Term> {
         let unknowns = &problem.basis.unknowns;
-        let loop_energies = energies(problem, amounts, Family::Loops);
+        let loop_energies = energies(problem, amounts, DipoleFamily::Loops);
         let mut terms = Vec::new();
         for patch in self.shaped_patches(problem, amounts, PATCH_PER_HEIGHT) {
-            for &kind in self.hidden.map_or(&[][..], Family::kinds) {
+            for &kind in self.hidden.map_or(&[][..], DipoleFamily::kinds) {
                 let parts = patch.iter().map(|&(site, weight)| (unknowns.at(kind, site), weight)).collect();
                 terms.push(Term::Blend { parts, is_hidden: true });
             }
-            if !problem.has_edges || self.hidden == Some(Family::Loops) {
+            if !problem.has_edges || self.hidden == Some(DipoleFamily::Loops) {
                 continue;
             }
             for (front, back) in [(Kind::LoopX, Kind::BackX), (Kind::LoopY, Kind::BackY)] {
@@ -228,8 +229,9 @@ impl Prior {
         let pooled = |values: &[f64], site: usize| {
             values[site] + POOLING * problem.neighbours[site].iter().map(|&other| values[other]).sum::<f64>()
         };
-        for family in
-            [Family::Loops, Family::Uprights].into_iter().filter(|&family| self.hidden != Some(family))
+        for family in [DipoleFamily::Loops, DipoleFamily::Uprights]
+            .into_iter()
+            .filter(|&family| self.hidden != Some(family))
         {
             let index = family as usize;
             let learned = |site: usize| {
@@ -255,7 +257,7 @@ fn with_room(variances: Vec<f64>) -> Vec<f64> {
     variances.into_iter().map(|variance| variance + room).collect()
 }
 
-fn energies(problem: &Problem, amounts: &[Phasor], family: Family) -> Vec<f64> {
+fn energies(problem: &Problem, amounts: &[Phasor], family: DipoleFamily) -> Vec<f64> {
     let at_site = |site: usize| {
         family.kinds().iter().map(|&kind| amounts[problem.basis.unknowns.at(kind, site)].norm_sqr()).sum()
     };

@@ -4,7 +4,7 @@ use super::Problem;
 use super::bench_errors::{self, PICKUP, Pattern, Slopes};
 use super::blur::Blur;
 use super::noise::{Noise, Shares};
-use super::prior::{Family, Prior, Term};
+use super::prior::{DipoleFamily, Prior, Term};
 use crate::model::{Phasor, Progress, Result};
 use crate::physics::ZERO;
 use crate::physics::gaussian::{Posterior, Rescaled, complex_normal, gram, times};
@@ -184,7 +184,7 @@ impl State<'_> {
         let problem = self.problem;
         let mut errors = [Vec::new(), Vec::new()];
         if let Some(amounts) = &self.amounts {
-            if problem.readings.has_phase && self.prior.hidden == Some(Family::Uprights) {
+            if problem.readings.has_phase && self.prior.hidden == Some(DipoleFamily::Uprights) {
                 errors[0] = self.pickups(amounts);
             }
             let slopes = self.slopes.get_or_insert_with(|| Slopes::of(problem, amounts));
@@ -275,7 +275,7 @@ impl State<'_> {
         };
         let count = equations.terms.iter().filter(|term| self.prior.is_hidden(term)).count();
         let solved = posterior.rescaled(&projected, count, &RATIOS.map(|ratio| ratio / self.prior.ratio))?;
-        let usual = if family == Family::Uprights { USUAL_UPRIGHT_RATIO } else { USUAL_LOOP_RATIO };
+        let usual = if family == DipoleFamily::Uprights { USUAL_UPRIGHT_RATIO } else { USUAL_LOOP_RATIO };
         // Magnitudes decide only the part of each unknown that is in phase with the field.
         let parts = if self.problem.readings.has_phase { 1.0 } else { 0.5 };
         let log_chance = |(solved, ratio): (&Rescaled, f64)| {
@@ -326,7 +326,7 @@ impl Fitted {
             match term {
                 Term::Blend { is_hidden: true, .. } => *value = *value * blur.size + blur.unseen(shared, rng),
                 _ if self.prior.is_hidden(term) => *value *= blur.size,
-                Term::Single { family: Family::Uprights, .. } if is_turned => *value *= turn,
+                Term::Single { family: DipoleFamily::Uprights, .. } if is_turned => *value *= turn,
                 _ => {}
             }
         }

@@ -1,7 +1,7 @@
 //! Plays the instrument's side of a transcript to the drivers.
 
 use super::*;
-use crate::bench::check::{self, Finding, Findings};
+use crate::bench::check::{self, CheckFinding, Findings};
 use crate::bench::link::Link;
 use crate::bench::messages::{Event, Reporter};
 use crate::bench::receiver::{self, dialect::Dialect};
@@ -21,7 +21,7 @@ impl Bytes {
 
 impl Transcript {
     /// Makes the check again. It panics if a driver strays from the transcript, or leaves some of it.
-    pub fn replay(&self) -> Vec<Finding> {
+    pub fn replay(&self) -> Vec<CheckFinding> {
         let (ours, mut theirs) = tokio::io::duplex(1 << 26);
         let instrument = async move {
             for exchange in &self.receiver {
