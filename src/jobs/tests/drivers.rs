@@ -1,9 +1,9 @@
 use super::*;
 use crate::bench::messages::Task;
-use crate::bench::setup::{Address, Combine, Firmware, Method, Protocol};
+use crate::bench::setup::{Combine, Firmware, Method};
 use crate::model::Position;
 use crate::model::units::db;
-use crate::sim::{Flavour, GrblOptions, MarlinOptions, Model, ShellModel, SweptModel};
+use crate::sim::{Flavour, GrblOptions, Model, SweptModel};
 
 #[track_caller]
 fn reads_the_board(lab: &mut Lab, what: impl std::fmt::Debug) {
@@ -77,6 +77,8 @@ fn a_z_that_homes_downward_is_refused() {
 #[cfg(unix)]
 #[test]
 fn serial_devices_work_over_a_pseudo_terminal() {
+    use crate::bench::setup::{Address, Protocol};
+    use crate::sim::{MarlinOptions, ShellModel};
     let cases = [
         (Model::Grbl(GrblOptions::default()), ShellModel::NanoVna, Method::S21),
         (Model::Marlin(MarlinOptions::default()), ShellModel::TinySa, Method::MagnitudeOnly),
