@@ -4,7 +4,7 @@ use super::gantry::{AxisLimits, Facts};
 use super::plan::Frequencies;
 use super::quick::{self, Quick, ReadingTimes};
 use super::schedule::{self, Step};
-use super::setup::{Firmware, GantrySetup, InstrumentKind, ReceiverSetup, Setup};
+use super::setup::{Address, Firmware, GantrySetup, InstrumentKind, ReceiverSetup, Setup};
 use super::status::OriginState;
 use crate::analysis::adaptive;
 use crate::model::error::require;
@@ -128,6 +128,20 @@ fn assumed_reading_s(receiver: &ReceiverSetup, frequencies: &Frequencies) -> f64
     once_s * receiver.sweeps as f64
 }
 
+/// The same for the virtual bench without real speeds, whose instruments take hardly more than their sweeps.
+fn instant_reading_s(receiver: &ReceiverSetup, frequencies: &Frequencies) -> f64 {
+    const EXCHANGE_S: f64 = 0.001;
+    let kind = receiver.method.instrument();
+    let one_sweep_s =
+        |span_hz: f64, points: usize| EXCHANGE_S + sweep_s(kind, receiver.bandwidth_hz, span_hz, points);
+    let once_s = match frequencies {
+        Frequencies::Sweep(span) => one_sweep_s(span.stop_hz - span.start_hz, span.points),
+        Frequencies::ListHz(_) if kind == InstrumentKind::Oscilloscope => one_sweep_s(0.0, 1),
+        Frequencies::ListHz(list) => list.len() as f64 * one_sweep_s(4.0 * receiver.bandwidth_hz, 2),
+    };
+    once_s * receiver.sweeps as f64
+}
+
 /// The expected time of each step.
 pub fn durations_s(
     setup: &Setup,
@@ -208,7 +222,11 @@ pub fn preview(setup: &Setup, timing: Option<Timing>) -> Result<Preview> {
     let positions = setup.scan.positions(&nodes, &setup.workspace);
     let steps = schedule::steps(setup, &positions, None);
     let timing = timing.unwrap_or_else(|| Timing::assumed(&setup.gantry));
-    let reading_s = assumed_reading_s(&setup.receiver, &setup.scan.frequencies);
+    let reading_s = if setup.receiver.address == Address::Virtual && setup.simulation.is_none() {
+        instant_reading_s(&setup.receiver, &setup.scan.frequencies)
+    } else {
+        assumed_reading_s(&setup.receiver, &setup.scan.frequencies)
+    };
     let workspace = &setup.workspace;
     let refusal = if setup.gantry.firmware == Firmware::ByHand {
         None
