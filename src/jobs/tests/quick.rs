@@ -97,7 +97,8 @@ fn a_slow_analyser_sweeps_only_the_lines_and_reads_them_alike() {
 fn readings_in_motion_lie_on_their_nodes_and_save_time() {
     let flown = run(&driven()).unwrap();
     assert!(flown.summary.in_motion > 150, "{:?}", flown.summary);
-    assert!(flown.misplaced_m < 0.2 * MM, "{}", flown.misplaced_m);
+    // The simulated clock counts milliseconds, so an error can be exactly the limit.
+    assert!(flown.misplaced_m <= 0.2 * MM + 1e-12, "{}", flown.misplaced_m);
     assert_is_whole(&flown.scan);
 
     let mut setup = driven();
