@@ -34,7 +34,7 @@ impl World {
     }
 }
 
-/// Agilent's Application Note 150 gives k·span/(RBW·VBW), with k from 2 to 3. The retuning is assumed.
+/// Agilent gives k·span/RBW² for analogue filters, with k from 2 to 3. The retuning is assumed.
 pub fn analyser_sweep_s(span_hz: f64, bandwidth_hz: f64, video_hz: f64) -> f64 {
     0.02 + 2.5 * span_hz / (bandwidth_hz * video_hz)
 }
