@@ -70,16 +70,14 @@ impl Entry {
     }
 
     fn load(project: &Project, id: ScanId, skipped: &mut Skipped) -> Result<Self> {
-        let mut stored = project.scan(id, skipped)?;
-        let setup: Option<Setup> = project.plan_of(id).unwrap_or_else(|problem| {
-            skipped.note(&format!("the plan of '{}'", stored.scan.name), problem.cause());
-            None
-        });
-        // A scan of version 1 has its drive only in its plan.
-        let provenance = &mut stored.scan.provenance;
-        provenance.drive_dbm = provenance.drive_dbm.or(setup.as_ref().and_then(Setup::drive_dbm));
-        let entry = Self::imported(id, stored.scan, stored.corrections);
-        Ok(Self { finished: stored.finished, setup: setup.map(Arc::new), ..entry })
+        let stored = project.scan(id, skipped)?;
+        let mut entry = Self::imported(id, stored.scan, stored.corrections);
+        entry.finished = stored.finished;
+        match project.plan_of(id) {
+            Ok(setup) => entry.setup = setup.map(Arc::new),
+            Err(problem) => skipped.note(&format!("the plan of '{}'", entry.raw.name), problem.cause()),
+        }
+        Ok(entry)
     }
 
     fn store(&self, editor: &Editor) -> Result<()> {

@@ -71,6 +71,7 @@ fn reading_an_older_project_leaves_it_alone_and_writing_brings_it_up_to_date() {
         assert!(document.records.iter().all(|kept| !kept.value.is_stale(&document)));
         let assumed = Warning::assuming("So z = 0 is assumed.", Unstated::Height);
         assert_eq!(document.scans[0].raw.provenance.warnings, [assumed]);
+        assert_eq!(document.scans[0].drive_dbm(), Some(0.0));
     }
 }
 

@@ -1,5 +1,5 @@
-//! In version 2 a warning carries its remedy, where version 1 named a flag in its text, and a kept
-//! result has a stamp of all its inputs.
+//! In version 2 a warning carries its remedy, where version 1 named a flag in its text, a scan of S21
+//! carries its drive, and a kept result has a stamp of all its inputs.
 
 use super::Attempt;
 use rusqlite::{Connection, params};
@@ -20,6 +20,7 @@ const NAMERS: [&str; 3] = ["hot_spots", "microscopy", "margins"];
 
 pub fn apply(db: &Connection) -> Attempt<()> {
     type_the_warnings(db)?;
+    note_the_drives(db)?;
     stamp_the_results(db)
 }
 
@@ -52,6 +53,19 @@ fn type_the_warnings(db: &Connection) -> Attempt<()> {
             }
         }
         db.execute("UPDATE scans SET provenance = ?2 WHERE id = ?1", params![id, provenance.to_string()])?;
+    }
+    Ok(())
+}
+
+/// Version 1 had the analyser's power only in the scan's plan.
+fn note_the_drives(db: &Connection) -> Attempt<()> {
+    for JsonRow { id, value: plan } in objects(db, "SELECT id, plan FROM scans")? {
+        let receiver = &plan["receiver"];
+        if let Some(power_dbm) = receiver["power_dbm"].as_f64().filter(|_| receiver["method"] == "s21") {
+            let sql = "UPDATE scans SET provenance = json_set(provenance, '$.drive_dbm', ?2)
+                       WHERE id = ?1 AND json_valid(provenance)";
+            db.execute(sql, params![id, power_dbm])?;
+        }
     }
     Ok(())
 }
