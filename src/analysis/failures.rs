@@ -2,6 +2,7 @@
 
 use super::families::Families;
 use super::levels::{board_spectrum, highest};
+use super::lines::SHORTEST_SWEEP;
 use crate::model::sources::Failure;
 use crate::model::units::db;
 use crate::model::{Position, Scan};
@@ -62,7 +63,6 @@ fn nearest_tone(found: &Families, failure: &Failure) -> Option<usize> {
 /// Whether the scan holds a reading at a frequency: a sweep does throughout its band, and a list only near its own.
 fn is_scanned(scan: &Scan, failure: &Failure) -> bool {
     const WIDEST_BIN: f64 = 0.06;
-    const SHORTEST_SWEEP: usize = 32;
     let freqs_hz = scan.freqs_hz();
     let offset_hz = (freqs_hz[scan.nearest_frequency(failure.freq_hz)] - failure.freq_hz).abs();
     let is_within = freqs_hz.len() >= SHORTEST_SWEEP

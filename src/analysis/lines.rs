@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use std::ops::RangeInclusive;
 
 /// Fewer frequencies than this were chosen one by one, so each is a line.
-const SHORTEST_SWEEP: usize = 32;
+pub const SHORTEST_SWEEP: usize = 32;
 /// A bin's map is judged from about this many points.
 const SAMPLED_POINTS: usize = 1500;
 /// Neighbouring points of noise correlate by 0 ± 1/√N. A map beyond this many deviations is a field.

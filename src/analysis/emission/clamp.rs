@@ -8,6 +8,7 @@ use super::verdict::{LeftOut, Reason};
 use super::{Assessment, Conditions};
 use crate::analysis::far_field::dbuv_m;
 use crate::analysis::levels::{highest, quantile};
+use crate::analysis::lines::SHORTEST_SWEEP;
 use crate::model::assembly::{Assembly, Cable};
 use crate::model::clamp::Clamp;
 use crate::model::curve::Curve;
@@ -22,8 +23,6 @@ use serde::{Deserialize, Serialize};
 /// The board, where its outline is not known.
 pub const USUAL_BOARD: Area = Area::mm(-50.0, -30.0, 50.0, 30.0);
 const PLATE_CELLS: usize = 40;
-/// Fewer readings than this were chosen one by one, so each is a line.
-const SHORTEST_SWEEP: usize = 32;
 /// A sweep is judged by the likeliest failure in each stretch of this relative width.
 const STRETCH: f64 = 0.04;
 /// A peak stands this far over the median of so many readings on either side.

@@ -1,7 +1,7 @@
 //! Each line of a scan with what grouping needs: its frequency, how sure that is, and its map.
 
 use crate::analysis::levels::Component;
-use crate::analysis::lines::{Line, Lines};
+use crate::analysis::lines::{Line, Lines, SHORTEST_SWEEP};
 use crate::model::Scan;
 use std::ops::RangeInclusive;
 
@@ -141,7 +141,6 @@ impl Reader<'_> {
 
     /// A sweep's neighbouring gaps are alike, linear or logarithmic, and it has quiet bins between its lines.
     fn bin_hz(&self, bin: usize) -> Option<f64> {
-        const SHORTEST_SWEEP: usize = 32;
         let freqs_hz = self.scan.freqs_hz();
         if freqs_hz.len() < SHORTEST_SWEEP {
             return None;
