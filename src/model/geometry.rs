@@ -23,6 +23,11 @@ impl Xy {
         Self::new(x * MM, y * MM)
     }
 
+    /// As one would type it, and as well as anyone clicks.
+    pub fn to_tenth_mm(self) -> Self {
+        Self::mm((self.x_m * 1e4).round() / 10.0, (self.y_m * 1e4).round() / 10.0)
+    }
+
     pub fn at_height(self, z_m: f64) -> Position {
         Position::new(self.x_m, self.y_m, z_m)
     }

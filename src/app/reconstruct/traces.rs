@@ -49,13 +49,7 @@ impl TraceEditor {
             .last()
             .filter(|last| last.z_m != self.height_m)
             .map(|last| last.xy().at_height(self.height_m));
-        trace.path.extend(
-            via.into_iter().chain([Xy::mm(
-                (place.x_m * 1e4).round() / 10.0,
-                (place.y_m * 1e4).round() / 10.0,
-            )
-            .at_height(self.height_m)]),
-        );
+        trace.path.extend(via.into_iter().chain([place.to_tenth_mm().at_height(self.height_m)]));
     }
 
     pub fn show(&mut self, ui: &mut Ui, desk: &mut Desk, study: &mut CurrentsStudy) {

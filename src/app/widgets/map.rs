@@ -357,10 +357,8 @@ fn dragged_area(ui: &Ui, painter: &Painter, view: View, response: Response) -> O
     {
         ui.data_mut(|data| data.insert_temp(response.id, view.board(origin)));
     }
-    // To a tenth of a millimetre, as one would type it.
-    let rounded = |place: Xy| Xy::mm((place.x_m * 1e4).round() / 10.0, (place.y_m * 1e4).round() / 10.0);
     let from = ui.data(|data| data.get_temp::<Xy>(response.id))?;
-    let area = Area::between(rounded(from), rounded(view.board(response.interact_pointer_pos()?)));
+    let area = Area::between(from.to_tenth_mm(), view.board(response.interact_pointer_pos()?).to_tenth_mm());
     if response.dragged_by(PointerButton::Primary) {
         marks::paint(painter, view, &Mark::outline(area, ""));
     }

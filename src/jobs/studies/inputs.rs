@@ -148,7 +148,7 @@ impl Inputs {
 
     /// A place to a tenth of a millimetre, with the part that lies there if the layout knows one.
     pub fn name_of(&self, place: Xy) -> String {
-        let rounded = Xy::mm((place.x_m * 1e4).round() / 10.0, (place.y_m * 1e4).round() / 10.0);
+        let rounded = place.to_tenth_mm();
         match self.layout().part_near(place) {
             Some(part) => format!("{part} ({rounded})"),
             None => rounded.to_string(),

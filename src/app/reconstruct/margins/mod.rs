@@ -63,11 +63,6 @@ fn load<T: Send + 'static>(
     desk.ask(FileRequest::read_noted(title, read, adopt));
 }
 
-/// To a tenth of a millimetre, which is as well as anyone clicks.
-fn rounded(place: Xy) -> Xy {
-    Xy::mm((place.x_m * 1e4).round() / 10.0, (place.y_m * 1e4).round() / 10.0)
-}
-
 impl MarginForm {
     pub fn open(&mut self, part: Part) {
         self.wanted = Some(part);
@@ -138,12 +133,12 @@ impl MarginForm {
         match (&mut self.drawing, gesture.clicked, gesture.area) {
             (Drawing::Outline, _, Some(area)) => {
                 desk.document.board.assembly.board =
-                    Some(crate::model::Area::between(rounded(area.min), rounded(area.max)));
+                    Some(crate::model::Area::between(area.min.to_tenth_mm(), area.max.to_tenth_mm()));
                 self.drawing = Drawing::Nothing;
             }
-            (Drawing::Cable(points), Some(place), _) => points.push(rounded(place)),
+            (Drawing::Cable(points), Some(place), _) => points.push(place.to_tenth_mm()),
             (Drawing::Connector, Some(place), _) => {
-                options.fix.connector = Some(rounded(place));
+                options.fix.connector = Some(place.to_tenth_mm());
                 self.drawing = Drawing::Nothing;
             }
             _ => {}
