@@ -1,6 +1,7 @@
 //! Turns the measurement that would settle a verdict into a plan.
 
 use super::document::Entry;
+use crate::analysis::adequacy::PlanChange;
 use crate::bench::plan::{Frequencies, Span};
 use crate::bench::setup::{InstrumentKind, Method, Setup, Shifter};
 use crate::model::measurement::Measurement;
@@ -20,7 +21,7 @@ pub fn plan(setup: &mut Setup, scan: &Entry, measurement: Measurement) {
     let plan = &mut setup.scan;
     let receiver = &mut setup.receiver;
     match measurement {
-        Measurement::OtherOrientation => plan.orientations = vec![Axis::X, Axis::Y],
+        Measurement::OtherOrientation => setup.remedy(PlanChange::BothOrientations),
         Measurement::ElectricField => {
             receiver.probe_field = Field::E;
             plan.orientations = vec![Axis::Z];
@@ -32,15 +33,12 @@ pub fn plan(setup: &mut Setup, scan: &Entry, measurement: Measurement) {
         Measurement::Phase if receiver.method.instrument() == InstrumentKind::SpectrumAnalyser => {
             receiver.method = Method::ThreeReadings { shifter: Shifter::LagDeg(90.0), switched: false };
         }
-        Measurement::FinerStep if plan.is_sparse() => {
-            plan.quick = None;
-            plan.adaptive = false;
-        }
+        Measurement::FinerStep if plan.is_sparse() => setup.remedy(PlanChange::EveryPoint),
         Measurement::FinerStep => {
             plan.step_m = (STEP_PER_HEIGHT * plan.lowest_height_m()).min(0.7 * plan.step_m)
         }
         Measurement::LargerArea => plan.area = plan.area.grown(MARGIN_HEIGHTS * plan.lowest_height_m()),
-        Measurement::LowerNoise => receiver.bandwidth_hz /= 10.0,
+        Measurement::LowerNoise => setup.remedy(PlanChange::NarrowerBandwidth),
         Measurement::Frequencies => plan.frequencies = Frequencies::Sweep(LIMITS_BAND),
         Measurement::NarrowerBand => {
             // The levels of loops rise with frequency, so the lower half is what was left out.
