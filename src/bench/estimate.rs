@@ -4,7 +4,7 @@ use super::gantry::{AxisLimits, Facts};
 use super::plan::Frequencies;
 use super::quick::{self, Quick, ReadingTimes};
 use super::schedule::{self, Step};
-use super::setup::{Address, Firmware, GantrySetup, InstrumentKind, ReceiverSetup, Setup};
+use super::setup::{Address, Firmware, GantrySetup, InstrumentKind, Setup};
 use super::status::OriginState;
 use crate::analysis::adaptive;
 use crate::model::error::require;
@@ -98,46 +98,46 @@ pub fn sweep_s(kind: InstrumentKind, bandwidth_hz: f64, span_hz: f64, points: us
     }
 }
 
-/// The time of one reading before any has been timed: that of an ordinary instrument on a network.
-fn assumed_reading_s(receiver: &ReceiverSetup, frequencies: &Frequencies) -> f64 {
+/// One sweep of an ordinary instrument on a network.
+fn ordinary_sweep_s(kind: InstrumentKind, bandwidth_hz: f64, span_hz: f64, points: usize) -> f64 {
     const EXCHANGES_S: f64 = 0.012;
     const ANALYSER_RETUNING_S: f64 = 0.02;
     /// A swept analyser's filters need two to three times span / RBW².
     const ANALYSER_SETTLING: f64 = 2.5;
     const ANALYSER_TRANSFER_S_PER_POINT: f64 = 40e-6;
-    const ANALYSER_LINE_POINTS: usize = 101;
     const VNA_STEP_S: f64 = 60e-6;
-    let kind = receiver.method.instrument();
-    let bandwidth_hz = receiver.bandwidth_hz;
-    let one_sweep_s = |span_hz: f64, points: usize| match kind {
+    match kind {
         InstrumentKind::SpectrumAnalyser => {
             let sweeping_s = ANALYSER_SETTLING * span_hz / (bandwidth_hz * bandwidth_hz);
             EXCHANGES_S + ANALYSER_RETUNING_S + sweeping_s + points as f64 * ANALYSER_TRANSFER_S_PER_POINT
         }
         InstrumentKind::Vna => EXCHANGES_S + points as f64 * (bandwidth_hz.recip() + VNA_STEP_S),
         InstrumentKind::Oscilloscope => sweep_s(kind, bandwidth_hz, span_hz, points),
+    }
+}
+
+/// The time of one reading before any has been timed.
+fn assumed_reading_s(setup: &Setup) -> f64 {
+    const ANALYSER_LINE_POINTS: usize = 101;
+    /// All that the virtual bench adds to a sweep, unless it has real speeds.
+    const INSTANT_EXCHANGE_S: f64 = 0.001;
+    let receiver = &setup.receiver;
+    let kind = receiver.method.instrument();
+    let bandwidth_hz = receiver.bandwidth_hz;
+    let is_instant = receiver.address == Address::Virtual && setup.simulation.is_none();
+    let one_sweep_s = |span_hz: f64, points: usize| {
+        if is_instant {
+            return INSTANT_EXCHANGE_S + sweep_s(kind, bandwidth_hz, span_hz, points);
+        }
+        ordinary_sweep_s(kind, bandwidth_hz, span_hz, points)
     };
-    let once_s = match (frequencies, kind) {
+    let once_s = match (&setup.scan.frequencies, kind) {
         (Frequencies::Sweep(span), _) => one_sweep_s(span.stop_hz - span.start_hz, span.points),
         (Frequencies::ListHz(_), InstrumentKind::Oscilloscope) => one_sweep_s(0.0, 1),
         (Frequencies::ListHz(list), InstrumentKind::Vna) => list.len() as f64 * one_sweep_s(0.0, 2),
         (Frequencies::ListHz(list), InstrumentKind::SpectrumAnalyser) => {
             list.len() as f64 * one_sweep_s(4.0 * bandwidth_hz, ANALYSER_LINE_POINTS)
         }
-    };
-    once_s * receiver.sweeps as f64
-}
-
-/// The same for the virtual bench without real speeds, whose instruments take hardly more than their sweeps.
-fn instant_reading_s(receiver: &ReceiverSetup, frequencies: &Frequencies) -> f64 {
-    const EXCHANGE_S: f64 = 0.001;
-    let kind = receiver.method.instrument();
-    let one_sweep_s =
-        |span_hz: f64, points: usize| EXCHANGE_S + sweep_s(kind, receiver.bandwidth_hz, span_hz, points);
-    let once_s = match frequencies {
-        Frequencies::Sweep(span) => one_sweep_s(span.stop_hz - span.start_hz, span.points),
-        Frequencies::ListHz(_) if kind == InstrumentKind::Oscilloscope => one_sweep_s(0.0, 1),
-        Frequencies::ListHz(list) => list.len() as f64 * one_sweep_s(4.0 * receiver.bandwidth_hz, 2),
     };
     once_s * receiver.sweeps as f64
 }
@@ -222,11 +222,7 @@ pub fn preview(setup: &Setup, timing: Option<Timing>) -> Result<Preview> {
     let positions = setup.scan.positions(&nodes, &setup.workspace);
     let steps = schedule::steps(setup, &positions, None);
     let timing = timing.unwrap_or_else(|| Timing::assumed(&setup.gantry));
-    let reading_s = if setup.receiver.address == Address::Virtual && setup.simulation.is_none() {
-        instant_reading_s(&setup.receiver, &setup.scan.frequencies)
-    } else {
-        assumed_reading_s(&setup.receiver, &setup.scan.frequencies)
-    };
+    let reading_s = assumed_reading_s(setup);
     let workspace = &setup.workspace;
     let refusal = if setup.gantry.firmware == Firmware::ByHand {
         None
