@@ -22,6 +22,7 @@ pub mod progress;
 pub mod receiver;
 pub mod remedy;
 pub mod scan;
+pub mod side;
 pub mod sources;
 pub mod sweeps;
 pub mod units;
