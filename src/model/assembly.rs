@@ -113,14 +113,34 @@ fn outward(board: Area, place: Xy) -> Position {
     edges.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or(edges[0]).1
 }
 
+/// Where the board's currents return.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Construction {
+    /// Under their traces, in a ground plane that fills the outline. It may have slots, and a power plane beside it.
+    #[default]
+    SolidPlane,
+    /// Beside their tracks, in other tracks and in pours, as on most boards of one or two layers.
+    NoPlane,
+}
+
+impl Construction {
+    pub fn has_plane(&self) -> bool {
+        *self == Self::SolidPlane
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Assembly {
-    /// Where the ground plane ends. Without it the plane is infinite.
+    /// Where the board and its ground plane end. Without it the plane is infinite.
     pub board: Option<Area>,
+    /// The height of the ground plane or, without one, of the tracks.
     #[serde(rename = "ground_z_mm")]
     pub ground: Height,
     pub cables: Vec<Cable>,
+    #[serde(skip_serializing_if = "Construction::has_plane")]
+    pub construction: Construction,
 }
 
 impl Assembly {

@@ -11,6 +11,7 @@ use crate::analysis::hotspots;
 use crate::analysis::levels::Selection;
 use crate::model::dipole_model::{BlindSpot, DipoleModel, DipoleSet};
 use crate::model::error::require;
+use crate::model::side::Side;
 use crate::model::{Progress, Result, Scan, Xy};
 
 const MOST_SUSPECTS: usize = 6;
@@ -55,6 +56,8 @@ pub fn assess_model(
             field: Range::of(&[dbuv_m(field, 1.0)], &allowances),
             limit_dbuv_m: conditions.limit_at(set.freq_hz),
             place: radiator.loudest(&suspects(scan, set)),
+            side: Side::Front,
+            contradicts_construction: false,
             route: Route::Model,
             allowances,
             cables: None,

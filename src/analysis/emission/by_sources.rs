@@ -11,6 +11,7 @@ use crate::analysis::far_field::dbuv_m;
 use crate::analysis::levels::highest;
 use crate::model::assembly::{Assembly, Cable};
 use crate::model::error::require;
+use crate::model::side::Side;
 use crate::model::units::{format_frequency, wavenumber};
 use crate::model::{Axis, Field, Phasor, Progress, Result, Scan};
 use crate::physics::conductors::Conductors;
@@ -114,6 +115,8 @@ pub fn level(scan: &Scan, line: &Candidate, conditions: &Conditions, progress: &
         field,
         limit_dbuv_m: conditions.limit_at(line.freq_hz),
         place: blame::radiating(&antenna, &sources, wavenumber(scan.freqs_hz()[line.bin])),
+        side: Side::Front,
+        contradicts_construction: false,
         route: Route::Sources,
         allowances,
         cables: cables.transpose()?,

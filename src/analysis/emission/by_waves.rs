@@ -8,6 +8,7 @@ use crate::analysis::esm::{Microscope, Optics};
 use crate::analysis::far_field::{self, STEP_DEG, dbuv_m};
 use crate::analysis::levels::index_of_max;
 use crate::analysis::plane::Plane;
+use crate::model::side::Side;
 use crate::model::units::wavelength_m;
 use crate::model::{Progress, Result, Scan};
 
@@ -81,6 +82,8 @@ fn level(scan: &Scan, line: &Candidate, conditions: &Conditions) -> Result<Level
         field: Range::of(&[dbuv_m(field, 1.0)], &allowances),
         limit_dbuv_m: line.limit_dbuv_m,
         place: None,
+        side: Side::Front,
+        contradicts_construction: false,
         route: Route::PlaneWaves,
         allowances,
         cables: None,

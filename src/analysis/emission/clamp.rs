@@ -13,6 +13,7 @@ use crate::model::assembly::{Assembly, Cable};
 use crate::model::clamp::Clamp;
 use crate::model::curve::Curve;
 use crate::model::error::require;
+use crate::model::side::Side;
 use crate::model::units::{LevelUnit, format_frequency, wavenumber};
 use crate::model::{Area, Error, Progress, Result};
 use crate::physics::gaussian::times;
@@ -184,6 +185,8 @@ fn level(
         field,
         limit_dbuv_m: conditions.limit_at(tone.freq_hz),
         place: None,
+        side: Side::Front,
+        contradicts_construction: false,
         route: Route::Clamp,
         allowances,
         cables: None,

@@ -2,6 +2,7 @@
 
 use super::range::{Allowance, Doubt, Range};
 use crate::model::Xy;
+use crate::model::side::Side;
 use serde::Serialize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -21,8 +22,14 @@ pub struct Level {
     pub field: Range,
     /// Where the limit covers the frequency.
     pub limit_dbuv_m: Option<f64>,
-    /// The place on the board that radiates most, through its cables too.
+    /// The place on the board that radiates most, through its cables too. It is in the front's coordinates.
     pub place: Option<Xy>,
+    /// The side that `place` is on.
+    #[allow(dead_code)]
+    pub side: Side,
+    /// The scan is not that of a board built as the assembly says. The range is then wide.
+    #[allow(dead_code)]
+    pub contradicts_construction: bool,
     pub route: Route,
     /// What makes the range as wide as it is.
     pub allowances: Vec<Allowance>,

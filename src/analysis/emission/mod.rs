@@ -55,6 +55,9 @@ pub struct Conditions<'a> {
     pub limit: &'a Limit,
     pub site: Site,
     pub assembly: &'a Assembly,
+    /// A scan of the other side, with the front's frequencies, bin for bin. It has its own coordinates: the board is
+    /// turned over left to right about the middle of its outline, and z is counted from the ground plane.
+    pub back: Option<&'a Scan>,
     /// The standard uncertainty of the scan's field.
     pub calibration_db: f64,
     pub drive: Option<Driven<'a>>,
@@ -69,6 +72,7 @@ impl<'a> Conditions<'a> {
             limit,
             site,
             assembly,
+            back: None,
             calibration_db: USUAL_CALIBRATION_DB,
             drive: None,
             fix: None,
@@ -113,11 +117,23 @@ pub fn assess(
         remedy: Remedy::ChooseProbe,
         "a margin needs a calibrated field, and this scan is in volts"
     );
+    if let Some(back) = conditions.back {
+        require!(
+            back.quantities()[0] != Quantity::Voltage,
+            remedy: Remedy::ChooseProbe,
+            "a margin needs a calibrated field, and the back's scan is in volts"
+        );
+        require!(
+            back.freqs_hz().len() == scan.freqs_hz().len(),
+            "the back's scan must have the frequencies of the front's"
+        );
+    }
     let screened = screen::screen(scan, conditions, only_bin)?;
     let mut left_out = screened.left_out;
     let by_waves = |line: &Candidate| {
-        let needs_sources =
+        let has_cables =
             !conditions.assembly.cables.is_empty() && conditions.can_solve_assembly(line.freq_hz);
+        let needs_sources = has_cables || conditions.back.is_some();
         conditions.always_plane_waves || (suits_plane_waves(scan, line.freq_hz) && !needs_sources)
     };
     let (waves, mut waiting): (Vec<Candidate>, Vec<Candidate>) =
@@ -178,7 +194,7 @@ fn fitted_level(
     if conditions.can_solve_assembly(line.freq_hz) {
         return by_sources::level(scan, line, conditions, progress);
     }
-    let bare = Assembly { ground: conditions.assembly.ground, ..Assembly::default() };
+    let bare = Assembly { board: None, cables: Vec::new(), ..*conditions.assembly };
     by_sources::level(scan, line, &Conditions { assembly: &bare, fix: None, ..*conditions }, progress)
 }
 

@@ -154,5 +154,6 @@ fn settling(level: &Level) -> Measurement {
         Some(Doubt::Cable) if level.route != super::Route::Clamp => Measurement::Clamp,
         Some(Doubt::ClampPlace) => Measurement::Clamp,
         Some(Doubt::Method | Doubt::Calibration | Doubt::Cable) | None => Measurement::Antenna,
+        Some(Doubt::Construction | Doubt::BackNotScanned) => Measurement::Antenna,
     }
 }

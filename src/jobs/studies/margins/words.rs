@@ -70,6 +70,8 @@ pub fn doubt(doubt: Doubt) -> &'static str {
         Doubt::CoarseStep => "Coarse step",
         Doubt::CutOff => "Scan too small",
         Doubt::Misfit => "Poor fit",
+        Doubt::Construction => "Construction",
+        Doubt::BackNotScanned => "Back not scanned",
         Doubt::Cable => "Cable's resonance",
         Doubt::ClampPlace => "Clamp's place",
     }
