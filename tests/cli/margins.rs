@@ -51,7 +51,7 @@ fn a_clamp_s_trace_gives_a_verdict() {
     // 30 dBµA at the crest of a half wave: E = 60·I/r.
     near(&held["levels"][0]["e_dbuv_m"], 56.0, 1.0);
     near(&held["levels"][0]["cable_current_dbua"], 30.0, 1e-6);
-    near(&held["worst_margin_db"], 40.46 - 56.0, 1.0);
+    near(&held["worst_margin_db"], 40.0 - 56.0, 1.0);
 
     let unplaced = shell.json("clamp trace.csv --transfer 34 --cable-length 1000");
     assert!(unplaced["verdict"] == "unsure" && unplaced["next_step"]["measure"] == "clamp");

@@ -29,6 +29,17 @@ pub fn bars(levels: &[Level], decades: f64, shift_db: f64) -> impl Iterator<Item
     })
 }
 
+/// The corners of a limit's line, up to a frequency.
+fn steps(limit: &Limit, top_hz: f64, level_at: impl Fn(f64) -> Option<f64>) -> Vec<[f64; 2]> {
+    let mut corners = Vec::new();
+    for edges_hz in limit.edges_hz().windows(2).filter(|edges_hz| edges_hz[0] < top_hz) {
+        if let Some(level) = level_at(edges_hz[0].midpoint(edges_hz[1])) {
+            corners.extend([[edges_hz[0], level], [edges_hz[1].min(top_hz), level]]);
+        }
+    }
+    corners
+}
+
 /// The levels of a scan and of a clamp, with their ranges, against the limit.
 pub fn levels(
     limit: &Limit,
@@ -41,9 +52,7 @@ pub fn levels(
     let freqs_hz = || scan.iter().chain(clamp).map(|level| level.freq_hz);
     let top_hz = freqs_hz().fold(1e9 / 1.2, f64::max) * 1.2;
     let decades = (top_hz / freqs_hz().fold(30e6, f64::min)).log10();
-    let bands = limit.bands.iter().filter(|band| band.from_hz < top_hz);
-    let line =
-        bands.flat_map(|band| [band.from_hz, band.to_hz.min(top_hz)].map(|f| [f, band.level_at(distance_m)]));
+    let line = steps(limit, top_hz, |freq_hz| limit.dbuv_m(freq_hz, distance_m));
 
     let mut series: Vec<Series> = bars(scan, decades, 0.0).chain(bars(clamp, decades, 0.0)).collect();
     series.push(Series::new(&limit.name, Stroke::Limit, line));
