@@ -1,62 +1,13 @@
-//! Two scans against each other: a background to subtract, or a board before and after a fix.
+//! A board before and after a fix.
 
 use super::grid::{Gridding, bilinear};
 use super::hotspots::{self, HotSpot};
 use super::levels::{Selection, board_spectrum, highest};
 use crate::model::error::require;
 use crate::model::geometry::Lattice;
-use crate::model::scan::{MISSING, Reading, Sample};
-use crate::model::units::{db, format_frequency};
+use crate::model::units::db;
 use crate::model::{Error, Result, Scan};
 use ndarray::{Array2, Zip};
-
-/// What is left where the background is as strong as the scan: 20 dB below it, as a share of power.
-const FLOOR: f32 = 0.01;
-
-/// The bin of `other` that holds each frequency of `scan`.
-fn matching_bins(scan: &Scan, other: &Scan) -> Vec<Option<usize>> {
-    let others = other.freqs_hz();
-    let find = |&freq_hz: &f64| {
-        let next = others.partition_point(|&f| f < freq_hz * (1.0 - 1e-6));
-        others.get(next).filter(|&&f| f < freq_hz * (1.0 + 1e-6)).map(|_| next)
-    };
-    scan.freqs_hz().iter().map(find).collect()
-}
-
-/// Subtracts the power of the background's nearest point. The phase is kept.
-pub fn without_background(scan: &Scan, background: &Scan) -> Result<Scan> {
-    let bins = matching_bins(scan, background);
-    if let Some(missing) = bins.iter().position(Option::is_none) {
-        let freq = format_frequency(scan.freqs_hz()[missing]);
-        return Err(Error::invalid(format!(
-            "the background has no data at {freq}: scan it with the same frequencies"
-        )));
-    }
-    let mut out = scan.derived(scan.freqs_hz().to_vec(), scan.tracks().to_vec())?;
-    out.provenance.simulated |= background.provenance.simulated;
-    let everywhere: Vec<usize> = (0..background.positions().len()).collect();
-    for reading in scan.readings() {
-        let track = background.track_of(reading.channel);
-        let track = track
-            .ok_or_else(|| Error::invalid(format!("the background has no channel {}", reading.channel)))?;
-        let point = background
-            .point_at(reading.position)
-            .or_else(|| background.nearest_point(&everywhere, reading.position.xy()));
-        let noise = point.and_then(|point| background.sweep(point, track));
-        let subtract = |(sample, bin): (&Sample, &usize)| match noise
-            .map(|noise| noise[*bin])
-            .filter(|noise| noise.is_finite())
-        {
-            Some(noise) => sample * (1.0 - (noise.norm() / sample.norm()).powi(2)).max(FLOOR).sqrt(),
-            None => MISSING,
-        };
-        out.record(Reading {
-            samples: reading.samples.iter().zip(bins.iter().flatten()).map(subtract).collect(),
-            ..reading
-        })?;
-    }
-    Ok(out)
-}
 
 pub struct Side {
     pub lattice: Lattice,

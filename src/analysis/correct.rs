@@ -19,7 +19,7 @@ pub fn apply<'a>(
         scan = Cow::Owned(without_drift(&scan)?);
     }
     if let Some(background) = background {
-        scan = Cow::Owned(super::compare::without_background(&scan, background)?);
+        scan = Cow::Owned(super::background::without_background(&scan, background)?);
     }
     if corrections.chain.is_empty() && corrections.probe.is_none() {
         return Ok(scan);
@@ -66,6 +66,7 @@ pub fn apply<'a>(
     }
     if let Some(probe) = &corrections.probe {
         provenance.simulated |= probe.simulated;
+        provenance.uncertainty_db = Some(probe.standard_uncertainty_db());
         if provenance.probe_field.is_some_and(|field| field != probe.field) {
             provenance.warnings.push(
                 format!(

@@ -40,7 +40,9 @@ pub struct Line {
     pub magnitude: f64,
     /// Over the highest that noise reads nearby. `None` if no bin shows the noise alone.
     pub over_floor_db: Option<f64>,
-    /// It is about as strong everywhere, so it does not come from the board.
+    /// It is about as strong everywhere: a transmitter, or a common-mode current through the whole board.
+    pub is_level: bool,
+    /// It is taken for a transmitter: by a board-off scan if there is one, and else for being level.
     pub ambient: bool,
 }
 
@@ -207,11 +209,15 @@ pub fn find_in(scan: &Scan, quantity: Quantity) -> Lines {
         (0..spectrum.len()).into_par_iter().map(|bin| maps.spread(bin, spectrum[bin])).collect();
     let floors = floors(&spreads);
     let is_active = |bin: usize| spectrum[bin] > floors[bin].map_or(0.0, |floor| floor.threshold);
-    let is_ambient = |bin: usize| {
+    let is_level = |bin: usize| {
         let Spread { highest, high, median, low, patterned } = spreads[bin];
         let widest_db = if patterned { PATTERNED_AMBIENT_SPREAD_DB } else { AMBIENT_SPREAD_DB };
-        let is_level = db(high / low) < widest_db && db(highest / median) < AMBIENT_SPREAD_DB;
-        floors[bin].is_some_and(|floor| is_level && low > floor.high)
+        let is_even = db(high / low) < widest_db && db(highest / median) < AMBIENT_SPREAD_DB;
+        floors[bin].is_some_and(|floor| is_even && low > floor.high)
+    };
+    let is_ambient = |bin: usize| match &scan.provenance.transmitters_hz {
+        Some(transmitters_hz) => transmitters_hz.contains(&scan.freqs_hz()[bin]),
+        None => is_level(bin),
     };
     let is_apart = |bin: usize, stronger: usize| {
         spectrum.len() < SHORTEST_SWEEP
@@ -225,6 +231,7 @@ pub fn find_in(scan: &Scan, quantity: Quantity) -> Lines {
         peak_bin,
         magnitude: spectrum[peak_bin],
         over_floor_db: floors[peak_bin].map(|floor| db(spectrum[peak_bin] / floor.highest)),
+        is_level: is_level(peak_bin),
         ambient: is_ambient(peak_bin),
     };
     let lines = gathered(&spectrum, active, is_apart).into_iter().map(line).collect();

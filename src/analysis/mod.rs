@@ -2,6 +2,7 @@
 
 pub mod adaptive;
 pub mod adequacy;
+pub mod background;
 pub mod calibrate;
 pub mod compare;
 pub mod compensate;

@@ -71,6 +71,8 @@ pub fn relative_volts() -> Warning {
     Warning::assuming(text, Unstated::Values)
 }
 
+/// S21 is stored as the volts that this drive would give.
+pub const S21_DRIVE_DBM: f64 = 0.0;
 pub const S21_AS_VOLTS: &str = "S21 is read as the probe's volts for a drive of 0 dBm.";
 
 /// What is hard to believe of a scan that was just read.

@@ -227,6 +227,7 @@ fn gather(
         Scan::new(name, first.freqs_hz, vec![track]).map_err(|cause| Error::file(first_path, cause))?;
     scan.provenance.instruments.extend(first.instrument);
     scan.provenance.receiver = first.receiver;
+    scan.provenance.drive_dbm = first.drive_dbm;
     scan.provenance.warnings = [first.warnings, warnings, later_warnings(files, &sweeps)].concat();
     let missing =
         sweeps.iter().flat_map(|sweep| sweep.samples.iter()).filter(|sample| sample.is_nan()).count();

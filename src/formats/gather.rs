@@ -27,6 +27,8 @@ type Sweeps = Vec<Arc<[Sample]>>;
 pub struct Gatherer {
     pub tracks: Vec<Track>,
     pub warnings: Vec<crate::model::Warning>,
+    /// Set where the values are of S21.
+    pub drive_dbm: Option<f64>,
     /// Which of two values for one place is kept. Without a choice, only a few may repeat.
     pub repeats: Option<Repeats>,
     /// The line that is being read, for messages.
@@ -221,6 +223,7 @@ impl Gatherer {
             scan.put(self.positions[index / tracks], self.tracks[index % tracks].channel, sweep)?;
         }
         scan.provenance.warnings = self.warnings;
+        scan.provenance.drive_dbm = self.drive_dbm;
         Ok(scan)
     }
 

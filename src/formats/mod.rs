@@ -22,6 +22,7 @@ pub mod listing;
 mod matrix;
 pub mod measure;
 pub mod native_csv;
+mod notes;
 pub mod output;
 pub mod photo;
 pub mod project;

@@ -1,11 +1,13 @@
 //! Writes the native CSV. It is read like any other table, apart from its comments.
 
+use super::notes::{self, Note};
 use crate::model::scan::Provenance;
 use crate::model::units::{LevelUnit, to_mm};
 use crate::model::{Field, Quantity, Scan};
 use std::io::{self, Write};
 
 const SIMULATED: &str = "simulated data";
+/// As 0.2.0 wrote it.
 const PROBE_FIELD: &str = "probe senses ";
 
 const RECORD_START: &str = "harmonics of a record that starts at second ";
@@ -17,10 +19,8 @@ pub fn write(scan: &Scan, out: &mut dyn Write) -> io::Result<()> {
     if scan.provenance.simulated {
         writeln!(out, "# {SIMULATED}")?;
     }
-    if let Some(field) =
-        scan.provenance.probe_field.filter(|_| scan.quantities().contains(&Quantity::Voltage))
-    {
-        writeln!(out, "# {PROBE_FIELD}{}", field.name())?;
+    for note in notes::of(&scan.provenance) {
+        writeln!(out, "# {}", note.to_line())?;
     }
     write!(out, "x_mm,y_mm,z_mm,freq_hz")?;
     for track in scan.tracks() {
@@ -45,7 +45,7 @@ pub fn write(scan: &Scan, out: &mut dyn Write) -> io::Result<()> {
                     }
                     Some(value) => write!(
                         out,
-                        ",{:.6}",
+                        ",{:.8}",
                         LevelUnit::usual_for(track.channel.quantity()).level(value.norm())
                     )?,
                     None => write!(out, "{}", if track.has_phase { ",," } else { "," })?,
@@ -64,6 +64,9 @@ pub fn read_comments(preamble: &[String], provenance: &mut Provenance) {
             provenance.record_start_s = start.parse().ok().filter(|start_s: &f64| start_s.is_finite());
         }
         provenance.simulated |= comment == SIMULATED;
+        if let Some(note) = Note::from_line(comment) {
+            note.apply(provenance);
+        }
         if let Some(name) = comment.strip_prefix(PROBE_FIELD) {
             provenance.probe_field = [Field::E, Field::H].into_iter().find(|field| field.name() == name);
         }

@@ -6,7 +6,6 @@ use crate::analysis::registration::Registration;
 use crate::bench::setup::Setup;
 use crate::formats::json::Versioned;
 use crate::formats::project::{Editor, Existing, Lock, Project, Skipped, StoredResult};
-use crate::formats::spectra::S21_AS_VOLTS;
 use crate::formats::{self, Imported, PROJECT_EXTENSION, TableHints, photo};
 use crate::model::assembly::Assembly;
 use crate::model::corrections::Corrections;
@@ -57,10 +56,7 @@ pub struct Entry {
 }
 
 impl Entry {
-    pub fn imported(id: ScanId, mut scan: Scan, corrections: Corrections) -> Self {
-        if scan.provenance.warnings.contains(&S21_AS_VOLTS.into()) {
-            scan.provenance.drive_dbm = Some(0.0);
-        }
+    pub fn imported(id: ScanId, scan: Scan, corrections: Corrections) -> Self {
         Self { id, raw: Arc::new(scan), finished: true, corrections: Arc::new(corrections), setup: None }
     }
 

@@ -134,6 +134,12 @@ impl Probe {
         2.0 * self.uncertainty.iter().map(|line| line.db * line.db).sum::<f64>().sqrt()
     }
 
+    pub fn standard_uncertainty_db(&self) -> f64 {
+        /// For a factor that comes without a budget.
+        const UNSTATED_DB: f64 = 1.5;
+        if self.uncertainty.is_empty() { UNSTATED_DB } else { self.expanded_uncertainty_db() / 2.0 }
+    }
+
     pub fn response_near(&self, freq_hz: f64) -> Option<usize> {
         let offset = |index: usize| (self.responses[index].freq_hz / freq_hz).ln().abs();
         (0..self.responses.len()).min_by(|&a, &b| offset(a).total_cmp(&offset(b)))

@@ -2,6 +2,7 @@
 
 use super::error::require;
 use super::geometry::{Lattice, PositionKey};
+use super::side::Side;
 use super::units::{amplitude, format_frequency};
 use super::{Area, Channel, Error, Field, Phasor, Position, Quantity, Remedy, Result, Warning, Xy};
 use num_complex::Complex32;
@@ -68,7 +69,23 @@ pub struct Provenance {
     /// The grid that the plan laid out. The points may be any part of it.
     pub lattice: Option<Lattice>,
     pub adaptive: bool,
-    /// What an imported trace says of its receiver.
+    /// It reads only the hot spots of an earlier scan, to measure what a fix has changed.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub revisit: bool,
+    /// It was taken out of its project before its plan was done.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub unfinished: bool,
+    pub side: Side,
+    /// The board had no power, so the scan shows only the room and the receiver.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub board_off: bool,
+    /// Set once a board-off scan has been taken off: the frequencies of the lines that it had too.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub transmitters_hz: Option<Vec<f64>>,
+    /// The standard uncertainty of the probe's factor, once that has been applied.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub uncertainty_db: Option<f64>,
+    /// As far as it is known.
     pub receiver: super::receiver::ReceiverSettings,
     /// Set where the samples are the harmonics of a transient record that began at this time.
     pub record_start_s: Option<f64>,
@@ -189,13 +206,19 @@ impl Scan {
         Ok(Some(scan))
     }
 
-    /// The scan at one of its frequencies.
-    pub fn at_frequency(&self, bin: usize) -> Result<Self> {
-        let mut scan = self.derived(vec![self.freqs_hz[bin]], self.tracks.clone())?;
-        self.readings().try_for_each(|reading| {
-            scan.record(Reading { samples: [reading.samples[bin]].into(), ..reading })
-        })?;
+    /// The scan at some of its frequencies, which must rise.
+    pub fn at_bins(&self, bins: &[usize]) -> Result<Self> {
+        let freqs_hz = bins.iter().map(|&bin| self.freqs_hz[bin]).collect();
+        let mut scan = self.derived(freqs_hz, self.tracks.clone())?;
+        for reading in self.readings() {
+            let samples = bins.iter().map(|&bin| reading.samples[bin]).collect();
+            scan.record(Reading { samples, ..reading })?;
+        }
         Ok(scan)
+    }
+
+    pub fn at_frequency(&self, bin: usize) -> Result<Self> {
+        self.at_bins(&[bin])
     }
 
     /// Adds a reading. It takes the place of an earlier one of the same point and channel.
@@ -262,6 +285,24 @@ impl Scan {
             .into_iter()
             .filter(|&quantity| self.channels().any(|c| c.quantity() == quantity))
             .collect()
+    }
+
+    /// The field that its probe sensed, where that is known.
+    pub fn field(&self) -> Option<Field> {
+        match self.quantities()[0] {
+            Quantity::Field(field) => Some(field),
+            Quantity::Voltage => self.provenance.probe_field,
+        }
+    }
+
+    /// Whether it was measured for one field, and has been given the factor of a probe for the other.
+    pub fn has_wrong_probe(&self) -> bool {
+        let quantities = self.quantities();
+        self.provenance.probe_field.is_some_and(|field| quantities == [Quantity::Field(field.other())])
+    }
+
+    pub fn lowest_z_m(&self) -> f64 {
+        self.positions.iter().map(|position| position.z_m).fold(f64::INFINITY, f64::min)
     }
 
     pub fn has_phase(&self) -> bool {

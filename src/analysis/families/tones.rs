@@ -34,6 +34,7 @@ pub struct Tone {
     pub width_hz: f64,
     /// The spacing of the sweep here, or `None` in a list of frequencies.
     pub bin_hz: Option<f64>,
+    pub is_level: bool,
     pub ambient: bool,
     /// The power over the noise at each point of the lowest layer.
     pub map: Vec<f64>,
@@ -189,7 +190,7 @@ impl Reader<'_> {
         };
         let noise_energy = noise.variance * (map.len() * profile.len()) as f64;
         let signal_share = (1.0 - noise_energy / inner(&map, &map)).max(LEAST_SIGNAL_SHARE);
-        let Line { peak_bin, ambient, .. } = *line;
+        let Line { peak_bin, is_level, ambient, .. } = *line;
         Tone {
             bins: line.bins.clone(),
             peak_bin,
@@ -197,6 +198,7 @@ impl Reader<'_> {
             slack_hz,
             width_hz,
             bin_hz,
+            is_level,
             ambient,
             map,
             signal_share,

@@ -1,6 +1,7 @@
 use super::*;
 use crate::analysis::adequacy::{self, PlanChange};
-use crate::analysis::compare::{compare, without_background};
+use crate::analysis::background::without_background;
+use crate::analysis::compare::compare;
 use crate::analysis::grid::{Gridding, detect_lattice};
 use crate::analysis::hotspots::{self, HotSpot};
 use crate::analysis::levels::{Component, Fold, Selection};

@@ -3,6 +3,7 @@
 mod mat;
 mod npz;
 
+use super::notes::{self, Note};
 use super::{TableHints, assumptions};
 use crate::model::scan::{MISSING, Track, to_sample};
 use crate::model::units::{MM, to_mm};
@@ -80,6 +81,7 @@ fn arrays_of(scan: &Scan) -> Vec<Array> {
     }
     arrays.push(list(FREQUENCIES.into(), scan.freqs_hz()));
     arrays.push(list(SIMULATED.into(), &[f64::from(scan.provenance.simulated)]));
+    arrays.extend(notes::of(&scan.provenance).into_iter().map(|note| list(note.name, &note.numbers)));
     let shape = (scan.positions().len(), scan.freqs_hz().len());
     for (index, track) in scan.tracks().iter().enumerate() {
         let value = |(point, bin)| scan.value(point, index, bin).unwrap_or(Phasor::new(f64::NAN, f64::NAN));
@@ -151,19 +153,25 @@ impl Contents {
             put_channel(&mut scan, &positions, channel, array)?;
         }
         scan.provenance.simulated = self.list(SIMULATED).is_some_and(|flag| flag.first() == Some(&1.0));
-        let warnings = &mut scan.provenance.warnings;
         if self.list(&coordinate_name(Axis::Z)).is_none() && hints.z_m.is_none() {
-            warnings.push(assumptions::no_height());
+            scan.provenance.warnings.push(assumptions::no_height());
         }
         let is_known = |name: &String| {
             Channel::named(name).is_some()
                 || [FREQUENCIES, SIMULATED].contains(&name.as_str())
                 || Axis::ALL.map(coordinate_name).contains(name)
         };
-        let unknown = self.arrays.into_iter().map(|array| array.name).filter(|name| !is_known(name));
-        let left_out: Vec<String> = unknown.chain(self.others).collect();
+        let mut left_out = Vec::new();
+        for Array { name, values, .. } in self.arrays.into_iter().filter(|array| !is_known(&array.name)) {
+            let note = Note { name, numbers: values.iter().map(|value| value.re).collect() };
+            if !note.apply(&mut scan.provenance) {
+                left_out.push(note.name);
+            }
+        }
+        left_out.extend(self.others);
         if !left_out.is_empty() {
-            warnings.push(format!("These were left out: {}.", super::hints::listed(&left_out)).into());
+            let text = format!("These were left out: {}.", super::hints::listed(&left_out));
+            scan.provenance.warnings.push(text.into());
         }
         Ok(scan)
     }

@@ -6,6 +6,7 @@ mod write;
 
 use super::archive::Bundle;
 use super::gather::{Cause, Gatherer};
+use super::notes::Note;
 use super::xml::Document;
 use super::{Imported, TableHints};
 use crate::model::units::{hertz_per, metres_per, scaled_frequency};
@@ -92,7 +93,11 @@ pub fn read(path: &Path, hints: &TableHints) -> Result<Imported> {
         part.gather(&mut bundle, hints, &mut gatherer)?;
     }
     let mut scan = gatherer.finish(path)?;
-    scan.provenance.simulated = first.document.text("notes").is_some_and(|notes| notes.contains(SIMULATED));
+    let notes = first.document.text("notes").unwrap_or_default();
+    scan.provenance.simulated = notes.contains(SIMULATED);
+    for note in notes.lines().filter_map(Note::from_line) {
+        note.apply(&mut scan.provenance);
+    }
     if let (Some(Quantity::Field(field)), [Quantity::Voltage]) =
         (first.component().map(Channel::quantity), &scan.quantities()[..])
     {

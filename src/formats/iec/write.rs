@@ -1,6 +1,7 @@
 //! Writes version 1.0: a file per component, in metres and hertz, each with a side file.
 
 use super::{COMPANION, SIMULATED};
+use crate::formats::notes::{self, Note};
 use crate::formats::{archive, file_stem, output};
 use crate::model::scan::Track;
 use crate::model::units::LevelUnit;
@@ -19,8 +20,9 @@ fn files(scan: &Scan, stem: &str) -> Vec<(String, String)> {
     for (track, &Track { channel, has_phase }) in scan.tracks().iter().enumerate() {
         let companions =
             stems.iter().skip(1).filter(|_| track == 0).map(|other| format!("{COMPANION}{other}.xml"));
-        let notes: Vec<String> =
-            scan.provenance.simulated.then(|| SIMULATED.into()).into_iter().chain(companions).collect();
+        let mut notes: Vec<String> = notes::of(&scan.provenance).iter().map(Note::to_line).collect();
+        notes.extend(scan.provenance.simulated.then(|| SIMULATED.into()));
+        notes.extend(companions);
         let sensed = match (channel.quantity(), scan.provenance.probe_field) {
             (Quantity::Voltage, Some(field)) => {
                 channel.axis().map_or(Channel::unoriented(Quantity::Field(field)), |axis| {
@@ -67,7 +69,7 @@ fn files(scan: &Scan, stem: &str) -> Vec<(String, String)> {
             for bin in 0..freqs.len() {
                 data += &match scan.value(point, track, bin) {
                     Some(value) if has_phase => format!(" {:e} {:e}", value.re as f32, value.im as f32),
-                    Some(value) => format!(" {:.6}", unit.level(value.norm())),
+                    Some(value) => format!(" {:.8}", unit.level(value.norm())),
                     None => " NaN".repeat(1 + usize::from(has_phase)),
                 };
             }

@@ -3,6 +3,7 @@
 use super::misnamed;
 use super::natural::Interpreter;
 use crate::formats::columns::{Column, Unit, words};
+use crate::formats::gather::Gatherer;
 use crate::formats::table::Table;
 use crate::formats::table::cells::ungrouped;
 use crate::formats::table::marks::{DecimalMark, ambiguity, could_be_thousands};
@@ -64,18 +65,16 @@ fn wide_heading(name: &str, cells_mark: Option<DecimalMark>) -> Result<Option<Wi
 }
 
 impl Headings {
-    pub fn of(
-        names: &[String],
-        table: &Table,
-        hints: &TableHints,
-        warnings: &mut Vec<Warning>,
-    ) -> Result<Self> {
+    pub fn of(names: &[String], table: &Table, hints: &TableHints, gatherer: &mut Gatherer) -> Result<Self> {
+        let Gatherer { warnings, drive_dbm, .. } = gatherer;
         let cells_mark = table.decimal_mark();
         let mut headings = Self { columns: Vec::new(), freqs_hz: Vec::new(), are_bare: true };
         for (index, name) in names.iter().enumerate() {
             let wide = wide_heading(name, cells_mark)?;
             headings.columns.push(match &wide {
-                Some(wide) => wide_column(index, &wide.rest, Interpreter { names, table, hints, warnings })?,
+                Some(wide) => {
+                    wide_column(index, &wide.rest, Interpreter { names, table, hints, warnings, drive_dbm })?
+                }
                 None => Column::named(name).map_err(misnamed)?,
             });
             headings.are_bare &= wide.as_ref().is_none_or(|wide| wide.is_bare);
@@ -89,7 +88,7 @@ impl Headings {
         {
             headings.columns[index] = column;
         }
-        Interpreter { names, table, hints, warnings }.fill_in(&mut headings.columns)?;
+        Interpreter { names, table, hints, warnings, drive_dbm }.fill_in(&mut headings.columns)?;
         for (name, _) in names.iter().zip(&headings.columns).filter(|(_, column)| **column == Column::Unknown)
         {
             if hints.columns.is_some() {
@@ -108,7 +107,7 @@ impl Headings {
 fn wide_column(
     index: usize,
     rest: &str,
-    Interpreter { names, table, hints, warnings }: Interpreter,
+    Interpreter { names, table, hints, warnings, .. }: Interpreter,
 ) -> Result<Column> {
     if let column @ Column::Value { .. } = Column::named(rest).map_err(misnamed)? {
         return Ok(column);

@@ -69,8 +69,7 @@ pub fn read(path: &Path, hints: &TableHints) -> Result<Scan> {
 impl Plan {
     fn new(names: &[String], table: &Table, hints: &TableHints) -> Result<Self> {
         let mut plan = Self::default();
-        let Headings { columns, freqs_hz, are_bare } =
-            Headings::of(names, table, hints, &mut plan.gatherer.warnings)?;
+        let Headings { columns, freqs_hz, are_bare } = Headings::of(names, table, hints, &mut plan.gatherer)?;
         let mut values = Vec::new();
         let mut row_frequency_is_bare = false;
         for (column, (meaning, freq_hz)) in columns.into_iter().zip(freqs_hz).enumerate() {

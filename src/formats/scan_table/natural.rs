@@ -1,7 +1,7 @@
 //! Columns with everyday headings, which name no channel: `amplitude`, `phase`, `Level [dBm]`, `S21_re`, `value`.
 
 use crate::formats::TableHints;
-use crate::formats::assumptions::{self, S21_AS_VOLTS};
+use crate::formats::assumptions::{self, S21_AS_VOLTS, S21_DRIVE_DBM};
 use crate::formats::columns::{Column, Part, Scale, Unit, words};
 use crate::formats::hints::{chosen_among, listed};
 use crate::formats::measure::Measure;
@@ -67,6 +67,8 @@ pub struct Interpreter<'a> {
     pub table: &'a Table,
     pub hints: &'a TableHints,
     pub warnings: &'a mut Vec<Warning>,
+    /// Set where a column is of S21.
+    pub drive_dbm: &'a mut Option<f64>,
 }
 
 impl Interpreter<'_> {
@@ -157,6 +159,11 @@ impl Interpreter<'_> {
         self.names[index].to_lowercase().contains("s21")
     }
 
+    fn note_s21(&mut self) {
+        *self.drive_dbm = Some(S21_DRIVE_DBM);
+        self.warnings.push(S21_AS_VOLTS.into());
+    }
+
     fn rectangular(&mut self, real: usize) -> Result<(Channel, f64)> {
         match self.stated(real)? {
             Some((channel, Scale::Linear { si_per_unit })) => Ok((channel, si_per_unit)),
@@ -165,7 +172,7 @@ impl Interpreter<'_> {
                 Err(cause.cured_by(Remedy::State(Unstated::Values)))
             }
             None if self.is_s21(real) => {
-                self.warnings.push(S21_AS_VOLTS.into());
+                self.note_s21();
                 Ok((Channel::V, Unit::s21().scale.magnitude_si(1.0)))
             }
             None => {
@@ -192,7 +199,7 @@ impl Interpreter<'_> {
             || values.iter().any(|value| *value < 0.0)
             || assumptions::median(&values) > HIGHEST_VOLTS;
         let unit = if self.is_s21(index) {
-            self.warnings.push(S21_AS_VOLTS.into());
+            self.note_s21();
             if is_db { Unit::dbm() } else { Unit::s21() }
         } else if is_db {
             let assumed = assumptions::level_unit(&values);

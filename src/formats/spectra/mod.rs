@@ -7,7 +7,7 @@ mod settings;
 mod traces;
 
 use super::assumptions;
-pub use super::assumptions::S21_AS_VOLTS;
+use super::assumptions::{S21_AS_VOLTS, S21_DRIVE_DBM};
 use super::columns::{Column, Scale, Unit, words};
 use super::hints::{chosen_among, listed};
 use super::listing::{self, Contents, Listing, names_a_frequency};
@@ -45,6 +45,7 @@ pub struct Export {
     /// At least one.
     pub traces: Vec<Trace>,
     pub instrument: Option<String>,
+    drive_dbm: Option<f64>,
     pub warnings: Vec<Warning>,
 }
 
@@ -68,6 +69,8 @@ pub struct Spectrum {
     pub phases_deg: Option<Vec<f64>>,
     pub receiver: ReceiverSettings,
     pub instrument: Option<String>,
+    /// Set where it is of S21.
+    pub drive_dbm: Option<f64>,
     /// What was assumed or left out.
     pub warnings: Vec<Warning>,
 }
@@ -106,7 +109,7 @@ pub fn read_with(path: &Path, hints: &TableHints, defaults: &mut Defaults) -> Re
 }
 
 fn of_network(network: &touchstone::Network) -> Result<Spectrum> {
-    let drive_v = LevelUnit::Dbm.magnitude_si(0.0);
+    let drive_v = LevelUnit::Dbm.magnitude_si(S21_DRIVE_DBM);
     Ok(Spectrum {
         freqs_hz: network.freqs_hz.clone(),
         magnitudes: network.transmission().map(|ratio| ratio.norm() * drive_v).collect(),
@@ -114,6 +117,7 @@ fn of_network(network: &touchstone::Network) -> Result<Spectrum> {
         phases_deg: Some(network.transmission().map(|ratio| ratio.arg().to_degrees()).collect()),
         receiver: ReceiverSettings::default(),
         instrument: None,
+        drive_dbm: Some(S21_DRIVE_DBM),
         warnings: vec![S21_AS_VOLTS.into()],
     })
 }
@@ -159,6 +163,7 @@ impl Export {
             path: path.to_owned(),
             traces: Vec::new(),
             instrument: None,
+            drive_dbm: None,
             warnings: Vec::from_iter(warning),
         };
         let mut settings = Settings::default();
@@ -274,6 +279,7 @@ impl Export {
             Some(Measure::Current(scale)) => return (Measured::Current, scale),
             Some(Measure::Level(unit)) => unit,
             _ if is_s21 => {
+                self.drive_dbm = Some(S21_DRIVE_DBM);
                 self.warnings.push(S21_AS_VOLTS.into());
                 if trace.is_rectangular { Unit::s21() } else { Unit::dbm() }
             }
@@ -324,6 +330,7 @@ impl Export {
             phases_deg: trace.phases_deg.as_deref().map(of_rows),
             receiver: trace.receiver,
             instrument: self.instrument,
+            drive_dbm: self.drive_dbm,
             warnings: self.warnings,
         })
     }
