@@ -4,13 +4,16 @@ use super::Conditions;
 use super::level::{Level, Route};
 use super::range::{Allowance, Doubt, Range};
 use super::screen::Candidate;
+use crate::analysis::adequacy::largest_step_m;
 use crate::analysis::esm::{Microscope, Optics};
 use crate::analysis::far_field::{self, STEP_DEG, dbuv_m};
-use crate::analysis::levels::index_of_max;
+use crate::analysis::levels::{index_of_max, quantile};
 use crate::analysis::plane::Plane;
 use crate::model::side::Side;
-use crate::model::units::wavelength_m;
-use crate::model::{Progress, Result, Scan};
+use crate::model::units::{ETA0_OHM, db, wavelength_m};
+use crate::model::{Field, Phasor, Progress, Result, Scan};
+use ndarray::ArrayView2;
+use std::f64::consts::{LN_2, TAU};
 
 /// Plane waves need a scan at least this many wavelengths across.
 const LEAST_APERTURE: f64 = 1.0;
@@ -26,6 +29,10 @@ const RISING_AT_EDGE_DB: f64 = 2.5;
 const SMALL_SCAN_DB: f64 = 8.0;
 /// The component that was not read can only add, and may be the source's main one.
 const ONE_ORIENTATION_DB: f64 = 12.0;
+/// For each time that the step is longer than the field allows. Aliased waves may add or cancel.
+const COARSE_STEP_DB: f64 = 4.0;
+/// The highest of a pattern's few hundred independent rays of noise, over their RMS.
+const NOISE_CREST: f64 = 2.5;
 
 pub fn suits_plane_waves(scan: &Scan, freq_hz: f64) -> bool {
     let spans = |side_m: f64| side_m >= LEAST_APERTURE * wavelength_m(freq_hz);
@@ -75,6 +82,17 @@ fn level(scan: &Scan, line: &Candidate, conditions: &Conditions) -> Result<Level
     } else if strongest.theta_deg + STEP_DEG as f64 > pattern.trusted_theta_deg {
         allowances.push(Allowance { doubt: Doubt::CutOff, below_db: 0.0, above_db: RISING_AT_EDGE_DB });
     }
+    let depth_m = plane.z_m - conditions.assembly.ground.0;
+    let coarseness = plane.lattice.coarser_step_m() / largest_step_m(line.freq_hz, depth_m.abs());
+    allowances.push(Allowance::even(Doubt::CoarseStep, COARSE_STEP_DB * (coarseness - 1.0).clamp(0.0, 3.0)));
+    let noise_share = noise_ray_v(&plane) / strongest.total_v();
+    allowances.push(Allowance {
+        doubt: Doubt::Noise,
+        // Noise raises the strongest ray, and may be all of it.
+        below_db: -db((1.0 - NOISE_CREST * noise_share).max(0.1)),
+        above_db: db(1.0 + noise_share),
+    });
+    allowances.retain(|allowance| allowance.above_db > 0.0);
     let field = strongest.total_v() * line.gain * conditions.site.field_per_volt(line.freq_hz);
     Ok(Level {
         freq_hz: line.freq_hz,
@@ -88,4 +106,22 @@ fn level(scan: &Scan, line: &Candidate, conditions: &Conditions) -> Result<Level
         allowances,
         cables: None,
     })
+}
+
+/// The RMS r·E that the plane's noise gives in any direction. The second difference along both axes leaves
+/// little of a field that is sampled well, and 36 times the power of white noise.
+fn noise_ray_v(plane: &Plane) -> f64 {
+    const WEIGHTS: [f64; 3] = [1.0, -2.0, 1.0];
+    let roughness = |block: ArrayView2<Phasor>| {
+        let terms = block.indexed_iter().map(|((row, column), value)| value * WEIGHTS[row] * WEIGHTS[column]);
+        terms.sum::<Phasor>().norm_sqr() / 36.0
+    };
+    let mut variance = 0.0;
+    for values in plane.components[..2].iter().flatten() {
+        // The median power of complex noise is ln 2 of its mean.
+        variance += quantile(values.windows((3, 3)).into_iter().map(roughness), 0.5).max(0.0) / LN_2;
+    }
+    let to_electric = if plane.field == Field::H { ETA0_OHM } else { 1.0 };
+    let sum = (variance * plane.lattice.len() as f64).sqrt();
+    to_electric * sum * plane.wavenumber() * plane.lattice.cell_area_m2() / TAU
 }
