@@ -6,9 +6,10 @@ use crate::app::desk::Desk;
 use crate::app::theme::rgb;
 use crate::report::figure::{Across, Chart, Range, Series, Stroke, short};
 use crate::report::svg::Figure;
-use eframe::egui::{Color32, Id, RichText, Ui, WidgetInfo, accesskit::Role};
+use eframe::egui::{Color32, Id, Pos2, RichText, Ui, WidgetInfo, accesskit::Role};
 use egui_plot::{
-    GridMark, HoverPosition, Line, LineStyle, Plot, PlotPoint, PlotUi, Points, Polygon, Text, VLine,
+    GridMark, HoverPosition, Line, LineStyle, Plot, PlotPoint, PlotTransform, PlotUi, Points, Polygon, Text,
+    VLine,
 };
 use lucide_icons::Icon;
 
@@ -75,6 +76,9 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, chart: &Chart, extras: Extras) -> Opti
             plot.vline(VLine::new("", across.place(x)).color(weak).style(LineStyle::dashed_dense()));
         }
     });
+    if is_spectrum(across) {
+        draw_spectra(ui, chart, across, &shown.transform);
+    }
     let response = &shown.response;
     response.widget_info(|| WidgetInfo::labeled(Role::Image, true, format!("Chart: {}", chart.title)));
     let is_picked =
@@ -90,6 +94,38 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, chart: &Chart, extras: Extras) -> Opti
         near: Range { low: across.value(low.x), high: across.value(high.x) },
         is_secondary: response.secondary_clicked(),
     })
+}
+
+fn is_spectrum(across: Across) -> bool {
+    matches!(across, Across::Frequency | Across::LogFrequency)
+}
+
+/// Segment by segment, since the mitred joins of a path overshoot a narrow line by several decibels.
+fn draw_spectra(ui: &Ui, chart: &Chart, across: Across, transform: &PlotTransform) {
+    let painter = ui.painter_at(*transform.frame());
+    let lines = chart.series.iter().zip(chart.colours()).filter(|(series, _)| series.stroke == Stroke::Line);
+    for (series, colour) in lines {
+        let stroke = (1.2, colour.map_or(ui.visuals().weak_text_color(), rgb));
+        let on_screen =
+            |&[x, y]: &[f64; 2]| transform.position_from_point(&PlotPoint::new(across.place(x), y));
+        let points: Vec<Pos2> = series.points.iter().map(on_screen).collect();
+        for ends in extremes_by_pixel(&points).windows(2) {
+            painter.line_segment([ends[0], ends[1]], stroke);
+        }
+    }
+}
+
+/// The highest and the lowest point of each column of pixels, in their order.
+fn extremes_by_pixel(points: &[Pos2]) -> Vec<Pos2> {
+    let mut kept = Vec::new();
+    for column in points.chunk_by(|a, b| a.x.floor() == b.x.floor()) {
+        let by_height = |a: &usize, b: &usize| column[*a].y.total_cmp(&column[*b].y);
+        let top = (0..column.len()).min_by(by_height).unwrap_or(0);
+        let bottom = (0..column.len()).max_by(by_height).unwrap_or(0);
+        kept.extend([column[top.min(bottom)], column[top.max(bottom)]]);
+    }
+    kept.dedup();
+    kept
 }
 
 /// What the user has asked of a spectrum's frequency axis.
@@ -122,7 +158,7 @@ fn heading(ui: &mut Ui, desk: &mut Desk, chart: &Chart, extras: &Extras) -> Stee
     let named = chart.series.iter().zip(chart.colours()).filter(|(series, _)| series.is_in_legend());
     let entries: Vec<(&str, Color32)> =
         named.filter_map(|(series, colour)| Some((series.name.as_str(), rgb(colour?)))).collect();
-    let is_spectrum = matches!(chart.across, Across::Frequency | Across::LogFrequency);
+    let is_spectrum = is_spectrum(chart.across);
     let has_axis_buttons = is_spectrum && ui.available_width() > LEAST_WIDTH_FOR_AXIS_BUTTONS;
     let buttons_width = HEADER_BUTTONS_WIDTH + if has_axis_buttons { AXIS_BUTTONS_WIDTH } else { 0.0 };
     // An entry's dot and gaps are about four letters wide.
@@ -190,6 +226,9 @@ fn with_axes<'a>(mut plot: Plot<'a>, ui: &Ui, chart: &'a Chart, across: Across) 
         plot = plot.include_x(across.place(0.9 * x)).include_x(across.place(1.1 * x));
         plot = plot.include_y(y - 1.0).include_y(y + 1.0);
     }
+    if is_spectrum(across) && chart.series.iter().all(|series| series.points.is_empty()) {
+        plot = plot.include_x(across.place(30e6)).include_x(across.place(1e9)).include_y(0.0).include_y(60.0);
+    }
     let ticks_across = f64::from(ui.available_width()) / TICK_SPACING_ACROSS;
     let ticks_up = f64::from(ui.available_height()) / TICK_SPACING_UP;
     plot.y_axis_label(RichText::new(&chart.up).small())
@@ -215,6 +254,10 @@ fn with_axes<'a>(mut plot: Plot<'a>, ui: &Ui, chart: &'a Chart, across: Across) 
 fn add_series(plot: &mut PlotUi, across: Across, series: &Series, colour: Color32) {
     let points: Vec<[f64; 2]> = series.points.iter().map(|&[x, y]| [across.place(x), y]).collect();
     match series.stroke {
+        // `draw_spectra` draws it. This one only sets the bounds and answers the pointer.
+        Stroke::Line if is_spectrum(across) => {
+            plot.line(Line::new(&series.name, points).color(colour).width(0.0))
+        }
         Stroke::Line | Stroke::Broad | Stroke::Limit => {
             // Drawn as a band, the steps of a limit would be filled in.
             let line = Line::new(&series.name, points).allow_band(series.stroke != Stroke::Limit);
@@ -233,5 +276,19 @@ fn add_series(plot: &mut PlotUi, across: Across, series: &Series, colour: Color3
                 );
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_narrow_line_is_drawn_exactly_as_tall_as_it_is() {
+        let height = |bin: u16| if bin == 500 { 10.0 } else { 100.0 + f32::from(bin % 3) };
+        let points: Vec<Pos2> = (0..1000).map(|bin| Pos2::new(f32::from(bin) / 7.0, height(bin))).collect();
+        let drawn = extremes_by_pixel(&points);
+        assert!(drawn.len() < 300 && drawn.contains(&points[500]));
+        assert!(drawn.iter().all(|corner| points.contains(corner)));
     }
 }
