@@ -19,6 +19,18 @@ pub enum Measurement {
     Frequencies,
     /// There are too many lines to estimate: take them one band at a time.
     NarrowerBand,
+    /// With the board's power off.
+    BoardOff,
+    /// The other side of the board.
+    Back,
+    /// An area that takes in the board's outline.
+    WholeBoard,
+    /// With the standard's bandwidth, and the peak detector.
+    AsTheStandard,
+    /// Holding the highest of several sweeps at each point.
+    MaxHold,
+    /// Each source's hot spot again, after a fix.
+    HotSpots,
     /// The level is too close to the limit for any scan to tell.
     Antenna,
 }

@@ -10,6 +10,7 @@ pub mod dipole_model;
 pub mod drawing;
 pub mod drive;
 pub mod error;
+pub mod gap;
 pub mod geometry;
 mod layers;
 pub mod layout;
@@ -24,6 +25,7 @@ pub mod remedy;
 pub mod scan;
 pub mod side;
 pub mod sources;
+pub mod state;
 pub mod sweeps;
 pub mod units;
 

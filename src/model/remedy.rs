@@ -12,6 +12,10 @@ pub enum Remedy {
     ChooseFrequency,
     ChooseProbe,
     ChooseBaseline,
+    /// Two scans that disagree belong to two states of the board.
+    SplitState,
+    /// Begin the state that follows a fix.
+    CheckFix,
     FitModel,
     /// Give the outline and the height of the board's ground plane.
     DescribeBoard,

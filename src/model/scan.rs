@@ -166,30 +166,6 @@ impl Scan {
         Ok(scan)
     }
 
-    /// The points of both scans. Phase is kept only if both have it.
-    pub fn joined(&self, other: &Self) -> Result<Self> {
-        let mut tracks = self.tracks.clone();
-        tracks.extend(other.tracks.iter().filter(|track| self.track_of(track.channel).is_none()));
-        tracks.iter_mut().for_each(|track| track.has_phase = self.has_phase() && other.has_phase());
-        require!(
-            (self.quantities()[0] == Quantity::Voltage) == (other.quantities()[0] == Quantity::Voltage),
-            "one scan is calibrated and the other is not"
-        );
-        let bins = self
-            .freqs_hz
-            .iter()
-            .map(|&freq_hz| other.choose_frequency(Some(freq_hz)))
-            .collect::<Result<Vec<_>>>()?;
-        let mut scan = self.derived(self.freqs_hz.clone(), tracks)?;
-        let others = other.readings().map(|reading| Reading {
-            samples: bins.iter().map(|&bin| reading.samples[bin]).collect(),
-            ..reading
-        });
-        self.readings().chain(others).try_for_each(|reading| scan.record(reading))?;
-        scan.provenance.simulated |= other.provenance.simulated;
-        Ok(scan)
-    }
-
     /// As it would read at another scan's drive. `None` unless both were driven, at different levels.
     pub fn driven_like(&self, other: &Self) -> Result<Option<Self>> {
         let drives_dbm = other.provenance.drive_dbm.zip(self.provenance.drive_dbm);

@@ -12,6 +12,12 @@ pub enum Side {
     Back,
 }
 
+impl Side {
+    pub fn is_front(&self) -> bool {
+        *self == Self::Front
+    }
+}
+
 impl fmt::Display for Side {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {

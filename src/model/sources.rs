@@ -33,5 +33,4 @@ impl Failure {
 #[serde(default, deny_unknown_fields)]
 pub struct Known {
     pub sources: Vec<NamedSource>,
-    pub failures: Vec<Failure>,
 }
