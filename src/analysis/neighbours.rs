@@ -2,10 +2,14 @@
 
 use crate::model::Position;
 
+/// Along a slanted line, the rows and columns of a lattice do not pile up.
+fn slant(position: Position) -> f64 {
+    0.8 * position.x_m + 0.6 * position.y_m
+}
+
 /// For each position, the index of the nearest other one, or its own if it is alone.
 pub fn nearest(positions: &[Position]) -> Vec<usize> {
-    // Along a slanted line, the rows and columns of a lattice do not pile up.
-    let slant = |point: usize| 0.8 * positions[point].x_m + 0.6 * positions[point].y_m;
+    let slant = |point: usize| slant(positions[point]);
     let mut order: Vec<usize> = (0..positions.len()).collect();
     order.sort_by(|&a, &b| slant(a).total_cmp(&slant(b)));
     let mut nearest: Vec<usize> = (0..positions.len()).collect();
@@ -27,6 +31,24 @@ pub fn nearest(positions: &[Position]) -> Vec<usize> {
         look(&mut order[..rank].iter().rev());
     }
     nearest
+}
+
+/// For each position, the others within so many times the distance of its nearest, the nearest first.
+pub fn within_steps(positions: &[Position], steps: f64) -> Vec<Vec<usize>> {
+    let mut order: Vec<usize> = (0..positions.len()).collect();
+    order.sort_by(|&a, &b| slant(positions[a]).total_cmp(&slant(positions[b])));
+    let around = |(point, nearest): (usize, usize)| {
+        let here = positions[point];
+        let distance_m = |other: usize| here.distance_m(positions[other]);
+        let reach_m = steps * distance_m(nearest);
+        let first = order.partition_point(|&other| slant(positions[other]) < slant(here) - reach_m);
+        let end = order.partition_point(|&other| slant(positions[other]) <= slant(here) + reach_m);
+        let is_near = |&other: &usize| other != point && distance_m(other) <= reach_m;
+        let mut near: Vec<usize> = order[first..end].iter().copied().filter(is_near).collect();
+        near.sort_by(|&a, &b| distance_m(a).total_cmp(&distance_m(b)));
+        near
+    };
+    nearest(positions).into_iter().enumerate().map(around).collect()
 }
 
 #[cfg(test)]
