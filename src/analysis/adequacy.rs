@@ -23,7 +23,7 @@ const DIFFERENCE_GAIN: f64 = 70.0 / 2.0;
 pub enum PlanChange {
     Step { step_m: f64 },
     Area(Area),
-    NarrowerBandwidth,
+    LessNoise,
     EveryPoint,
     MeasurePhase,
     BothOrientations,
@@ -156,8 +156,8 @@ fn noise(measured: &Array2<f64>, peak: f64) -> Option<Check> {
     }
     let finding = format!("The peak is about {snr_db:.0} dB above the noise.");
     if snr_db < LEAST_SNR_DB {
-        let advice = "Narrow the bandwidth tenfold, or scan lower.";
-        return Some(Check::failed(TOPIC, &finding, advice, PlanChange::NarrowerBandwidth));
+        let advice = "Use less attenuation or a preamplifier, average more sweeps, or scan lower.";
+        return Some(Check::failed(TOPIC, &finding, advice, PlanChange::LessNoise));
     }
     Some(Check::passed(TOPIC, finding))
 }

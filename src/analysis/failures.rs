@@ -1,14 +1,14 @@
 //! The test house's failed frequencies, looked for on the board.
 
+use super::emission::Range;
 use super::families::Families;
-use super::levels::{board_spectrum, highest};
+use super::levels::{Component, Fold, Selection, board_spectrum, highest};
 use super::lines::SHORTEST_SWEEP;
-use crate::model::sources::Failure;
 use crate::model::units::db;
 use crate::model::{Position, Scan};
 
 /// A test house reads a frequency to this share, and a spread clock peaks anywhere within as much.
-const REPORTED_TO: f64 = 0.003;
+pub const REPORTED_TO: f64 = 0.003;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Sighting {
@@ -34,6 +34,31 @@ pub struct Change {
     pub db: f64,
     /// The line has sunk into the noise, so it fell by at least this much.
     pub is_bound: bool,
+    /// How far the far field's change may lie from it, as a standard deviation.
+    pub deviation_db: f64,
+}
+
+impl Change {
+    /// A probe or a clamp that is put back reads the same to about this, and the far field follows it as well.
+    const LEAST_DEVIATION_DB: f64 = 1.0;
+    /// A line that has sunk into the noise is given this much room below it.
+    const UNDER_NOISE_DB: f64 = 3.0;
+
+    pub fn of(db: f64) -> Self {
+        Self { db, is_bound: false, deviation_db: Self::LEAST_DEVIATION_DB }
+    }
+
+    pub fn followed_by(self, next: Self) -> Self {
+        Self { db: self.db + next.db, deviation_db: self.deviation_db.hypot(next.deviation_db), ..next }
+    }
+
+    pub fn applied_to(self, field: Range) -> Range {
+        let mut changed = field.shifted(self.db).widened(self.deviation_db);
+        if self.is_bound {
+            changed.low -= Self::UNDER_NOISE_DB;
+        }
+        changed
+    }
 }
 
 /// A scan with its families.
@@ -43,40 +68,40 @@ pub struct Surveyed<'a> {
     pub found: &'a Families,
 }
 
-fn allowance_hz(failure: &Failure) -> f64 {
-    REPORTED_TO * failure.freq_hz
+fn allowance_hz(freq_hz: f64) -> f64 {
+    REPORTED_TO * freq_hz
 }
 
-fn nearest_tone(found: &Families, failure: &Failure) -> Option<usize> {
+pub fn nearest_tone(found: &Families, freq_hz: f64) -> Option<usize> {
     let offset_hz = |tone: usize| {
         let own_hz = match found.owner_of(tone) {
             Some(family) => found.families[family].freq_hz(&found.tones, tone),
             None => found.tones[tone].freq_hz,
         };
-        (own_hz - failure.freq_hz).abs()
+        (own_hz - freq_hz).abs()
     };
-    let near = (0..found.tones.len())
-        .filter(|&tone| found.tones[tone].covers(failure.freq_hz, allowance_hz(failure)));
+    let near =
+        (0..found.tones.len()).filter(|&tone| found.tones[tone].covers(freq_hz, allowance_hz(freq_hz)));
     near.min_by(|&a, &b| offset_hz(a).total_cmp(&offset_hz(b)))
 }
 
 /// Whether the scan holds a reading at a frequency: a sweep does throughout its band, and a list only near its own.
-fn is_scanned(scan: &Scan, failure: &Failure) -> bool {
+pub fn is_scanned(scan: &Scan, freq_hz: f64) -> bool {
     const WIDEST_BIN: f64 = 0.06;
     let freqs_hz = scan.freqs_hz();
-    let offset_hz = (freqs_hz[scan.nearest_frequency(failure.freq_hz)] - failure.freq_hz).abs();
-    let is_within = freqs_hz.len() >= SHORTEST_SWEEP
-        && (freqs_hz[0]..=freqs_hz[freqs_hz.len() - 1]).contains(&failure.freq_hz);
-    offset_hz <= allowance_hz(failure) || (is_within && offset_hz <= WIDEST_BIN / 2.0 * failure.freq_hz)
+    let offset_hz = (freqs_hz[scan.nearest_frequency(freq_hz)] - freq_hz).abs();
+    let is_within =
+        freqs_hz.len() >= SHORTEST_SWEEP && (freqs_hz[0]..=freqs_hz[freqs_hz.len() - 1]).contains(&freq_hz);
+    offset_hz <= allowance_hz(freq_hz) || (is_within && offset_hz <= WIDEST_BIN / 2.0 * freq_hz)
 }
 
-pub fn look_for(failure: &Failure, Surveyed { scan, found }: Surveyed) -> Sighting {
-    if let Some(tone) = nearest_tone(found, failure) {
+pub fn look_for(freq_hz: f64, Surveyed { scan, found }: Surveyed) -> Sighting {
+    if let Some(tone) = nearest_tone(found, freq_hz) {
         let Some(family) = found.owner_of(tone) else { return Sighting::Ambient };
         let position = found.strongest_place(scan, [tone].into_iter());
         return Sighting::OnBoard { family, harmonic: found.families[family].harmonic_of(tone), position };
     }
-    if !is_scanned(scan, failure) {
+    if !is_scanned(scan, freq_hz) {
         return Sighting::NotScanned;
     }
     // The fastest clock first, since a slow one has a harmonic near everything.
@@ -88,9 +113,9 @@ pub fn look_for(failure: &Failure, Surveyed { scan, found }: Surveyed) -> Sighti
         .collect();
     combs.sort_by(|a, b| b.1.total_cmp(&a.1));
     for (family, fundamental_hz) in combs {
-        let harmonic = (failure.freq_hz / fundamental_hz).round();
-        let is_telling = fundamental_hz > 20.0 * allowance_hz(failure);
-        if is_telling && (harmonic * fundamental_hz - failure.freq_hz).abs() <= allowance_hz(failure) {
+        let harmonic = (freq_hz / fundamental_hz).round();
+        let is_telling = fundamental_hz > 20.0 * allowance_hz(freq_hz);
+        if is_telling && (harmonic * fundamental_hz - freq_hz).abs() <= allowance_hz(freq_hz) {
             return Sighting::UnseenHarmonic { family, harmonic: harmonic as u32 };
         }
     }
@@ -106,18 +131,18 @@ fn has_visited(scan: &Scan, place: Position) -> bool {
 }
 
 /// Whether a line showed on the board before, and the later scan has not read it where it was strongest.
-pub fn was_missed(failure: &Failure, before: Surveyed, after: &Scan) -> bool {
-    let Sighting::OnBoard { position, .. } = look_for(failure, before) else { return false };
-    !is_scanned(after, failure) || !has_visited(after, position)
+pub fn was_missed(freq_hz: f64, before: Surveyed, after: &Scan) -> bool {
+    let Sighting::OnBoard { position, .. } = look_for(freq_hz, before) else { return false };
+    !is_scanned(after, freq_hz) || !has_visited(after, position)
 }
 
 /// The highest near field at a failed frequency, after against before. `None` unless the line showed before,
 /// and was read again there.
-pub fn change(failure: &Failure, before: Surveyed, after: Surveyed) -> Option<Change> {
-    let tone = nearest_tone(before.found, failure)?;
+pub fn change(freq_hz: f64, before: Surveyed, after: Surveyed) -> Option<Change> {
+    let tone = nearest_tone(before.found, freq_hz)?;
     before.found.owner_of(tone)?;
     let line = &before.found.tones[tone];
-    if was_missed(failure, before, after.scan) {
+    if was_missed(freq_hz, before, after.scan) {
         return None;
     }
     let was = highest(&board_spectrum(before.scan)[line.bins.clone()]);
@@ -126,5 +151,32 @@ pub fn change(failure: &Failure, before: Surveyed, after: Surveyed) -> Option<Ch
     let now = highest(&board_spectrum(after.scan)[first..=last]);
     let is_bound =
         !after.found.tones.iter().any(|other| *other.bins.start() <= last && first <= *other.bins.end());
-    Some(Change { db: db(now / was), is_bound }).filter(|change| change.db.is_finite())
+    let mut change = Change { is_bound, ..Change::of(db(now / was) + drive_db(before.scan, after.scan)) };
+    if !is_bound {
+        let levels = |scan: &Scan, bins| {
+            Selection { component: Component::usual_for(scan), bins, fold: Fold::Peak }.magnitudes(scan)
+        };
+        let maps = [levels(before.scan, line.bins.clone()), levels(after.scan, first..=last)];
+        change.deviation_db = change.deviation_db.hypot(reshaping_db([before.scan, after.scan], &maps));
+    }
+    Some(change).filter(|change| change.db.is_finite())
+}
+
+/// What takes off the difference between two drives of a network analyser.
+fn drive_db(before: &Scan, after: &Scan) -> f64 {
+    before.provenance.drive_dbm.zip(after.provenance.drive_dbm).map_or(0.0, |(before, after)| before - after)
+}
+
+/// How unevenly the top of a line's map has changed, at the points that both scans have. A fix that moves the
+/// current changes the far field otherwise than the peak.
+fn reshaping_db([before, after]: [&Scan; 2], [was, now]: &[Vec<f64>; 2]) -> f64 {
+    /// Within 6 dB of the peak.
+    const TOP: f64 = 0.5;
+    let peaks = [highest(was), highest(now)];
+    let change_db = |(point, &position): (usize, &Position)| {
+        let shares = [was[point] / peaks[0], now[after.point_at(position)?] / peaks[1]];
+        Some(db(shares[1] / shares[0])).filter(|db| db.is_finite() && shares[0].max(shares[1]) > TOP)
+    };
+    let changes_db: Vec<f64> = before.positions().iter().enumerate().filter_map(change_db).collect();
+    (changes_db.iter().map(|db| db * db).sum::<f64>() / changes_db.len().max(1) as f64).sqrt()
 }

@@ -17,6 +17,7 @@ pub mod families;
 pub mod far_field;
 pub mod grid;
 pub mod hotspots;
+pub mod judgement;
 pub mod levels;
 pub mod lines;
 pub mod locate;
@@ -28,6 +29,7 @@ pub mod propagate;
 pub mod refinement;
 pub mod registration;
 pub mod slices;
+pub mod survey;
 pub mod waveform;
 
 #[cfg(test)]

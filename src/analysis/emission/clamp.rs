@@ -6,12 +6,13 @@ use super::level::{Level, Route};
 use super::range::{Allowance, Doubt, Range};
 use super::verdict::{LeftOut, Reason};
 use super::{Assessment, Conditions};
+use crate::analysis::failures::REPORTED_TO;
 use crate::analysis::far_field::dbuv_m;
 use crate::analysis::levels::{highest, quantile};
 use crate::analysis::lines::SHORTEST_SWEEP;
 use crate::model::assembly::{Assembly, Cable};
 use crate::model::clamp::Clamp;
-use crate::model::curve::Curve;
+use crate::model::curve::{Curve, CurvePoint};
 use crate::model::error::require;
 use crate::model::side::Side;
 use crate::model::units::{LevelUnit, format_frequency, wavenumber};
@@ -59,6 +60,7 @@ pub struct ClampReading<'a> {
     pub cable: usize,
 }
 
+#[derive(Clone)]
 pub struct Clamped {
     pub assessment: Assessment,
     /// What the clamp read, in the order of the levels.
@@ -109,6 +111,33 @@ pub fn assess(reading: &ClampReading, conditions: &Conditions, progress: &Progre
     let current_a =
         |level: &Level| tones.iter().find(|tone| tone.freq_hz == level.freq_hz).map(|tone| tone.current_a);
     Ok(Clamped { currents_a: assessment.levels.iter().filter_map(current_a).collect(), assessment })
+}
+
+/// The level at each of some lines, where the trace has read it. A sweep's bin beside the line may be the one
+/// that holds it, so the higher of the two counts.
+pub fn at_lines(
+    reading: &ClampReading,
+    lines_hz: &[f64],
+    conditions: &Conditions,
+    progress: &Progress,
+) -> Result<Vec<Option<Level>>> {
+    let points = reading.trace.points();
+    let level_at = |&line_hz: &f64| {
+        let above = points.partition_point(|point| point.freq_hz < line_hz);
+        let is_swept = points.len() >= SHORTEST_SWEEP && (1..points.len()).contains(&above);
+        let is_near = |&index: &usize| {
+            (points[index].freq_hz / line_hz - 1.0).abs() <= REPORTED_TO
+                || (is_swept && (above - 1..=above).contains(&index))
+        };
+        let near = (0..points.len()).filter(is_near).map(|index| points[index]);
+        let Some(highest) = near.max_by(|a, b| a.db.total_cmp(&b.db)) else { return Ok(None) };
+        if reading.clamp.transfer_db_ohm(line_hz).is_none() || !conditions.can_solve_assembly(line_hz) {
+            return Ok(None);
+        }
+        let trace = Curve::try_from(vec![CurvePoint { freq_hz: line_hz, ..highest }])?;
+        Ok(assess(&ClampReading { trace: &trace, ..*reading }, conditions, progress)?.assessment.levels.pop())
+    };
+    lines_hz.par_iter().map(level_at).collect()
 }
 
 /// The readings to estimate: every peak, and the highest of each stretch, which may be a band of noise.

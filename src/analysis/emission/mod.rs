@@ -17,7 +17,7 @@ mod verdict;
 pub use by_model::assess_model;
 pub use by_waves::suits_plane_waves;
 pub use level::{CablePart, Level, Route};
-pub use range::Doubt;
+pub use range::{Doubt, Range};
 pub use site::Site;
 pub use verdict::{Assessment, LeftOut, NextStep, Reason, Verdict};
 
@@ -168,7 +168,10 @@ pub fn assess(
         fits += batch.len();
     }
     left_out.extend(waiting.iter().map(Candidate::left_out));
-    require!(!levels.is_empty(), "the scan has no line to estimate: {}", why_empty(conditions, &left_out));
+    require!(
+        !levels.is_empty() || conditions.drive.is_none(),
+        "the scan has no line to estimate: none of the drive's tones lies within 3 % of a scanned frequency"
+    );
     Ok(Assessment::new(levels, left_out, 0))
 }
 
@@ -196,14 +199,4 @@ fn fitted_level(
     }
     let bare = Assembly { board: None, cables: Vec::new(), ..*conditions.assembly };
     by_sources::level(scan, line, &Conditions { assembly: &bare, fix: None, ..*conditions }, progress)
-}
-
-fn why_empty(conditions: &Conditions, left_out: &[LeftOut]) -> &'static str {
-    if conditions.drive.is_some() {
-        "none of the drive's tones lies within 3 % of a scanned frequency"
-    } else if left_out.iter().any(|left| left.reason == Reason::Ambient) {
-        "it holds only noise and transmitters elsewhere"
-    } else {
-        "it holds only noise"
-    }
 }

@@ -86,8 +86,36 @@ impl Range {
         }
     }
 
+    pub fn around(likeliest: f64, reach_db: f64) -> Self {
+        Self { low: likeliest - reach_db, likeliest, high: likeliest + reach_db }
+    }
+
     pub fn width_db(self) -> f64 {
         self.high - self.low
+    }
+
+    pub fn shifted(self, db: f64) -> Self {
+        Self { low: self.low + db, likeliest: self.likeliest + db, high: self.high + db }
+    }
+
+    /// With one more independent error, of this standard deviation.
+    pub fn widened(self, deviation_db: f64) -> Self {
+        let own = Self::of(&[0.0], &[Allowance::even(Doubt::Method, deviation_db)]);
+        let low = self.likeliest - (self.likeliest - self.low).hypot(own.low);
+        Self { low, high: self.likeliest + (self.high - self.likeliest).hypot(own.high), ..self }
+    }
+
+    pub fn overlaps(self, other: Self) -> bool {
+        self.low <= other.high && other.low <= self.high
+    }
+
+    /// The range of whichever of two levels is the higher.
+    pub fn or_higher(self, other: Self) -> Self {
+        Self {
+            low: self.low.max(other.low),
+            likeliest: self.likeliest.max(other.likeliest),
+            high: self.high.max(other.high),
+        }
     }
 }
 

@@ -4,6 +4,7 @@ use super::{go, number, truth};
 use crate::analysis::emission::clamp::{self, ClampPlace, ClampReading};
 use crate::analysis::emission::{self, Assessment, Conditions, Driven, Level, Reason, Site, Verdict};
 use crate::analysis::lines;
+use crate::analysis::survey::Survey;
 use crate::model::assembly::{Assembly, Cable, CableFix, FarEnd, Ferrite, Impedance};
 use crate::model::clamp::Clamp;
 use crate::model::curve::{Curve, CurvePoint};
@@ -15,7 +16,7 @@ use crate::model::units::{MM, db, wavelength_m};
 use crate::model::{Area, Position, Scan, Xy};
 use crate::testing::{open, public, reference, within};
 use serde_json::Value;
-use std::sync::{LazyLock, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 
 static LIMIT: LazyLock<Limit> = LazyLock::new(|| Standard::Cispr32B.limit());
 
@@ -45,7 +46,8 @@ fn assembly_of(truth: &Value) -> Assembly {
 }
 
 fn h_and_ez(case: &str) -> Scan {
-    reference(&format!("{case}/scan-h.csv")).joined(&reference(&format!("{case}/scan-ez.csv"))).unwrap()
+    let scans = ["h", "ez"].map(|field| Arc::new(reference(&format!("{case}/scan-{field}.csv"))));
+    Scan::clone(&Survey::of(&scans, &[], &[]).unwrap().front)
 }
 
 /// A level beside the solver's.
@@ -331,5 +333,41 @@ fn plane_waves_from_one_orientation_allow_for_the_other() {
         let level = assess(&half, &assembly).levels.remove(0);
         assert!(level.field.high > with_both.field.high);
         assert_eq!(level.chief_doubt(), Some(emission::Doubt::OneOrientation));
+    }
+}
+
+#[test]
+fn plane_waves_allow_for_a_coarse_step() {
+    let whole = reference("three-radiators/scan.csv");
+    let assembly = Assembly::default();
+    let fine = assess(&whole, &assembly).levels.remove(0);
+    let lattice = crate::analysis::grid::lattice_for(&whole, &whole.layers()[0]);
+    let is_kept = |offset_m: f64| (offset_m / lattice.coarser_step_m()).round() as usize % 3 == 0;
+    let mut thinned = whole.derived(whole.freqs_hz().to_vec(), whole.tracks().to_vec()).unwrap();
+    thinned.provenance.lattice = None;
+    for reading in whole.readings() {
+        if is_kept(reading.position.x_m - lattice.origin.x_m)
+            && is_kept(reading.position.y_m - lattice.origin.y_m)
+        {
+            thinned.record(reading).unwrap();
+        }
+    }
+    let coarse =
+        one_level(&thinned, &Conditions { always_plane_waves: true, ..conditions(&assembly) }, fine.freq_hz);
+    assert!(coarse.field.width_db() > fine.field.width_db() + 2.0, "{:?} {:?}", coarse.field, fine.field);
+    assert!((coarse.field.low..coarse.field.high).contains(&fine.field.likeliest), "{:?}", coarse.field);
+}
+
+#[test]
+fn one_tested_line_narrows_its_family_and_the_ranges_still_hold() {
+    let truth = truth("cabled-board");
+    let assessment = assess(&reference("cabled-board/scan-h.csv"), &assembly_of(&truth));
+    let all = all_compared(&assessment, &truth);
+    let true_db = |each: &Compared| number(&each.truth["max_e_dbuv_m_at_3m"]);
+    for (tested, own) in all.iter().zip(&all[1..]).chain(all[1..].iter().zip(&all)) {
+        let row = emission::Range::around(true_db(tested), 0.1);
+        let narrowed = crate::analysis::judgement::narrowed(own.level.field, tested.level.field, row);
+        assert!(narrowed.width_db() < 0.75 * own.level.field.width_db());
+        assert!((narrowed.low..narrowed.high).contains(&true_db(own)), "{narrowed:?} misses {}", own.truth);
     }
 }

@@ -4,7 +4,7 @@ use crate::analysis::failures::{self, Sighting, Surveyed};
 use crate::analysis::families::{self, Families, Kind};
 use crate::model::geometry::Lattice;
 use crate::model::scan::{Sample, Track};
-use crate::model::sources::{Failure, NamedSource};
+use crate::model::sources::NamedSource;
 use crate::model::units::amplitude;
 use crate::model::{Area, Channel, Phasor, Scan, Xy};
 use crate::testing::{open, public, within};
@@ -184,10 +184,9 @@ fn the_user_names_splits_and_merges_families() {
 
 #[test]
 fn a_failed_frequency_is_matched_or_said_to_be_unseen_and_its_change_is_measured() {
-    let failure = |mhz: f64| Failure { freq_hz: mhz * 1e6, level_dbuv_m: None, limit_dbuv_m: None };
     let (scan, found) = found_in(&two_clocks(), &[]);
     let before = Surveyed { scan: &scan, found: &found };
-    let sighting = |mhz| failures::look_for(&failure(mhz), before);
+    let sighting = |mhz: f64| failures::look_for(mhz * 1e6, before);
     let Sighting::OnBoard { family: 1, harmonic: Some(7), position } = sighting(700.2) else { panic!() };
     assert!(position.xy().distance_m(Xy::mm(45.0, 25.0)) < 1e-4);
     assert_eq!(sighting(104.3), Sighting::Ambient);
@@ -200,7 +199,7 @@ fn a_failed_frequency_is_matched_or_said_to_be_unseen_and_its_change_is_measured
     fixed[1].lines[8].2 = 0.0;
     let (after, found_after) = found_in(&fixed, &[]);
     let change =
-        |mhz| failures::change(&failure(mhz), before, Surveyed { scan: &after, found: &found_after });
+        |mhz: f64| failures::change(mhz * 1e6, before, Surveyed { scan: &after, found: &found_after });
     within("the change at a halved line, off -6 dB", change(700.0).unwrap().db + 6.02, 0.2);
     assert!(change(900.0).is_some_and(|gone| gone.is_bound && gone.db < -30.0));
     assert_eq!(change(733.0), None);
