@@ -1,9 +1,8 @@
 //! The simulated probe: a small loop or stub, with a real one's imperfections.
 
-use super::subject::Subject;
 use crate::model::units::{ETA0_OHM, MM, MU0_H_M, SYSTEM_OHM};
 use crate::model::{Field, Phasor, Position};
-use crate::physics::{J, dot};
+use crate::physics::{Fields, J, dot};
 use std::f64::consts::TAU;
 
 pub const LOOP_SIDE_M: f64 = 2.0 * MM;
@@ -46,9 +45,21 @@ impl Probe {
         element * (-jw * CABLE_DELAY_S).exp()
     }
 
+    #[cfg(test)]
     pub fn output_v(
         &self,
-        subject: &Subject,
+        subject: &super::subject::Subject,
+        tip: Position,
+        turn_rad: f64,
+        output: usize,
+        freq_hz: f64,
+    ) -> Phasor {
+        self.output_in(|at| subject.fields(at, freq_hz), tip, turn_rad, output, freq_hz)
+    }
+
+    pub fn output_in(
+        &self,
+        fields_at: impl Fn(Position) -> Fields,
         tip: Position,
         turn_rad: f64,
         output: usize,
@@ -63,7 +74,7 @@ impl Probe {
             let reach_m = LOOP_SIDE_M / 12f64.sqrt();
             let corners = [first + second, first - second, second - first, (first + second) * -1.0];
             let sample = |corner: Position| {
-                let fields = subject.fields(tip + self.offset + corner * reach_m, freq_hz);
+                let fields = fields_at(tip + self.offset + corner * reach_m);
                 match self.field {
                     Field::H => dot(normal.to_array(), fields.h) + fields.e[2] * J * (LEAKAGE / ETA0_OHM),
                     Field::E => dot(normal.to_array(), fields.e) + fields.h[0] * J * (LEAKAGE * ETA0_OHM),

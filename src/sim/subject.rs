@@ -18,6 +18,11 @@ pub enum Subject {
     Board(Arc<DemoBoard>),
     /// It runs by itself, and no drive reaches it.
     Clocked(Arc<ClockedBoard>),
+    /// The same, with a current clamp slid along its cable in place of the probe.
+    Clamped {
+        board: Arc<ClockedBoard>,
+        transfer_ohm: f64,
+    },
     /// A stored scan played back: each place has the field of the nearest point.
     Recorded(Arc<Recording>),
     /// A TEM cell, turned so that the wanted field lies along `axis`.
@@ -67,7 +72,12 @@ impl Recording {
 
 impl Subject {
     pub fn is_fixture(&self) -> bool {
-        !matches!(self, Self::Board(_) | Self::Clocked(_) | Self::Recorded(_))
+        !matches!(self, Self::Board(_) | Self::Clocked(_) | Self::Clamped { .. } | Self::Recorded(_))
+    }
+
+    pub fn has_station_at(&self, freq_hz: f64) -> bool {
+        let Self::Clocked(board) = self else { return false };
+        board.lines_near(freq_hz, 0.0).iter().any(|line| line.freq_hz == freq_hz && line.is_station())
     }
 
     pub fn fields(&self, at: Position, freq_hz: f64) -> Fields {
@@ -76,7 +86,7 @@ impl Subject {
         let current_a = Phasor::from(drive_v / SYSTEM_OHM);
         match self {
             Self::Board(board) => board.fields(at, freq_hz),
-            Self::Clocked(board) => board.fields(at, freq_hz),
+            Self::Clocked(board) | Self::Clamped { board, .. } => board.fields(at, freq_hz),
             Self::Recorded(recording) => recording.fields(at, freq_hz),
             Self::TemCell { field, axis } => {
                 let other = if *axis == Axis::Z { Axis::X } else { Axis::Z };

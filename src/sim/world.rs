@@ -7,6 +7,7 @@ use super::probe::Probe;
 use super::subject::Subject;
 use crate::model::units::amplitude;
 use crate::model::{Phasor, Position};
+use crate::physics::Fields;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
@@ -92,6 +93,12 @@ pub struct World {
     /// The logarithm of the change in the probe path's gain with each acquisition.
     pub gain_drift: Phasor,
     pub source_on: bool,
+    /// The board's power switch.
+    pub is_powered: bool,
+    /// The share of the acquisitions in which a powered board's sources run.
+    pub duty: f64,
+    /// The board lies with its back to the probe, turned about x = 0.
+    pub is_turned_over: bool,
     /// The controller has lost power, and will call wherever the carriage is zero.
     pub controller_is_restarting: bool,
     /// The voltage at which the preamplifier saturates.
@@ -138,6 +145,9 @@ impl World {
             clock_drift: 0.0,
             gain_drift: Phasor::default(),
             source_on: false,
+            is_powered: true,
+            duty: 1.0,
+            is_turned_over: false,
             controller_is_restarting: false,
             saturation_v: f64::INFINITY,
             acquired_at: None,
@@ -244,6 +254,12 @@ impl World {
         if self.has(Habit::HasNoSignal) {
             return Phasor::default();
         }
+        if let Subject::Clamped { board, transfer_ohm } = &self.subject {
+            return (transfer_ohm * board.cable_current_a(freq_hz)).into();
+        }
+        if matches!(self.subject, Subject::Board(_)) && (!self.is_powered || self.is_turned_over) {
+            return Phasor::default();
+        }
         // In a cell the probe is off the gantry.
         let turn_rad = if let Subject::TemCell { .. } = self.subject {
             0.0
@@ -253,7 +269,7 @@ impl World {
         let asked = Asked { tip: self.tip(), turn_rad, output, freq_hz };
         let output_v = match self.last_output.get() {
             Some((last, volts)) if last == asked => volts,
-            _ => self.probe.output_v(&self.subject, asked.tip, turn_rad, output, freq_hz),
+            _ => self.probe.output_in(|at| self.fields(at, freq_hz), asked.tip, turn_rad, output, freq_hz),
         };
         self.last_output.set(Some((asked, output_v)));
         let volts = output_v
@@ -262,8 +278,19 @@ impl World {
         volts / (volts.norm() / self.saturation_v).hypot(1.0)
     }
 
+    fn fields(&self, at: Position, freq_hz: f64) -> Fields {
+        match &self.subject {
+            Subject::Clocked(board) if self.is_turned_over => board.fields_behind(at, freq_hz),
+            subject => subject.fields(at, freq_hz),
+        }
+    }
+
     /// The line of the free-running board that has this nominal frequency.
     fn line_v(&self, feed: Feed, nominal_hz: f64, clock: Clock) -> Phasor {
+        let is_running = self.is_powered && clock.phase_rad < self.duty * TAU;
+        if !is_running && !self.subject.has_station_at(nominal_hz) {
+            return Phasor::default();
+        }
         let steady = match feed {
             Feed::Probe(output) => self.probe_v(output, nominal_hz, 0.0),
             Feed::Reference => self.reference_v.into(),
@@ -307,7 +334,7 @@ impl World {
         if let (Feed::Probe(output), true) = (feed, self.subject.is_fixture()) {
             return self.probe_v(output, freq_hz, 0.0);
         }
-        if let Subject::Clocked(board) = &self.subject {
+        if let Subject::Clocked(board) | Subject::Clamped { board, .. } = &self.subject {
             let near = board.lines_near(freq_hz, reach_hz + SKIRT_BANDWIDTHS * bandwidth_hz).iter();
             let read = near.map(|line| {
                 let nearest_hz =

@@ -38,6 +38,17 @@ impl Line {
         self.plate.as_ref().map_or(direct, |plate| direct + plate.fields(at))
     }
 
+    /// Only the plate's own currents reach behind it. They are the same on both of its faces.
+    fn fields_behind(&self, at: Position) -> Fields {
+        let Some(plate) = &self.plate else { return self.ambient };
+        let Fields { e, h } = plate.fields(Position { x_m: -at.x_m, ..at });
+        Fields { e: [-e[0], e[1], e[2]], h: [h[0], -h[1], -h[2]] }
+    }
+
+    pub fn is_station(&self) -> bool {
+        self.dipoles.is_empty()
+    }
+
     /// How much of its amplitude a receiver reads. A spread line's power is shared over its width.
     pub fn share_in(&self, bandwidth_hz: f64) -> f64 {
         (bandwidth_hz / self.width_hz).min(1.0).sqrt()
@@ -78,9 +89,22 @@ impl ClockedBoard {
         &self.lines[first..end]
     }
 
-    /// The field of the line whose middle is at this frequency. Between lines there is none.
+    /// Those whose middle is at this frequency. Between lines there is none.
+    fn lines_at(&self, freq_hz: f64) -> impl Iterator<Item = &Line> {
+        self.lines_near(freq_hz, 0.0).iter().filter(move |line| line.freq_hz == freq_hz)
+    }
+
     pub fn fields(&self, at: Position, freq_hz: f64) -> Fields {
-        let own = self.lines_near(freq_hz, 0.0).iter().filter(|line| line.freq_hz == freq_hz);
-        own.map(|line| line.fields(at)).sum()
+        self.lines_at(freq_hz).map(|line| line.fields(at)).sum()
+    }
+
+    /// Over the board once it is turned over about x = 0.
+    pub fn fields_behind(&self, at: Position, freq_hz: f64) -> Fields {
+        self.lines_at(freq_hz).map(|line| line.fields_behind(at)).sum()
+    }
+
+    /// The highest along its cable.
+    pub fn cable_current_a(&self, freq_hz: f64) -> f64 {
+        self.lines_at(freq_hz).filter_map(|line| line.plate.as_ref()?.crest_current_a()).sum()
     }
 }

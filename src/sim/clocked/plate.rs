@@ -79,6 +79,12 @@ impl Plate {
         total
     }
 
+    pub fn crest_current_a(&self) -> Option<f64> {
+        let Solution { conductors, currents } = self.solution()?;
+        let along_m = conductors.mesh.wires.first()?.along_m.iter();
+        along_m.map(|&along_m| conductors.current_at(currents, 0, along_m).norm()).reduce(f64::max)
+    }
+
     pub fn far_field_v(&self) -> Option<f64> {
         let solution = self.solution()?;
         let elements = solution.conductors.elements();
