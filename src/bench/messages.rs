@@ -11,6 +11,7 @@ use crate::formats::project::Lock;
 use crate::model::corrections::Corrections;
 use crate::model::scan::ScanId;
 use crate::model::scan::{Reading, Role};
+use crate::model::state::StateId;
 use crate::model::units::{format_count, format_duration};
 use crate::model::{Area, Axis, Phasor, Position, Scan};
 use std::fmt;
@@ -74,6 +75,7 @@ pub enum Target {
     New {
         name: String,
         corrections: Box<Corrections>,
+        state: StateId,
     },
     Resume(ScanId),
     /// Measures the scan's points inside an area again.
@@ -155,6 +157,8 @@ pub struct ScanSummary {
     pub adaptive: bool,
     /// How many readings were taken without stopping.
     pub in_motion: usize,
+    /// Set where a source came and went, and so many sweeps were held for it.
+    pub held_sweeps: Option<usize>,
     pub confidence: Option<Confidence>,
 }
 
@@ -171,6 +175,9 @@ impl fmt::Display for ScanSummary {
         write!(f, "{} points in {}", format_count(self.points), format_duration(self.seconds))?;
         if let Some(confidence) = self.confidence {
             write!(f, ", with {confidence}")?;
+        }
+        if let Some(sweeps) = self.held_sweeps {
+            write!(f, "; a source comes and goes, so the highest of {sweeps} sweeps was held")?;
         }
         if self.kept_out > 0 {
             write!(f, "; {} more lie in a keep-out, and were left out", format_count(self.kept_out))?;

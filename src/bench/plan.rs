@@ -5,6 +5,7 @@ use super::workspace::Workspace;
 use crate::analysis::refinement::Pattern;
 use crate::model::error::require;
 use crate::model::geometry::Lattice;
+use crate::model::side::Side;
 use crate::model::units::{MM, format_count, in_mm, list_in_mm};
 use crate::model::{Area, Axis, Position, Result, Xy};
 use serde::{Deserialize, Serialize};
@@ -114,6 +115,12 @@ pub struct ScanPlan {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub quick: Option<Quick>,
     pub drift: Option<DriftCheck>,
+    /// The side that faces the probe.
+    #[serde(skip_serializing_if = "Side::is_front")]
+    pub side: Side,
+    /// The board has no power, so that the scan shows what the room adds.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub board_off: bool,
 }
 
 impl Default for ScanPlan {
@@ -129,6 +136,8 @@ impl Default for ScanPlan {
             adaptive: false,
             quick: None,
             drift: None,
+            side: Side::Front,
+            board_off: false,
         }
     }
 }

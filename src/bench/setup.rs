@@ -6,6 +6,7 @@ use super::workspace::Workspace;
 use crate::analysis::adequacy::PlanChange;
 use crate::formats::json::Versioned;
 use crate::model::error::require;
+use crate::model::receiver::{ReceiverSettings, TraceDetector};
 use crate::model::units::in_mm;
 use crate::model::{Axis, Field, Result};
 use serde::{Deserialize, Serialize};
@@ -300,6 +301,31 @@ impl ReceiverSetup {
         if self.three_axis { 3 } else { 1 }
     }
 
+    /// Only a driven board's bandwidth is narrowed: a spread clock would read low.
+    fn lessen_noise(&mut self) {
+        let is_analyser = self.method.instrument() == InstrumentKind::SpectrumAnalyser;
+        if self.method == Method::S21 {
+            self.bandwidth_hz /= 10.0;
+        } else if is_analyser && self.attenuation_db > 0.0 {
+            self.attenuation_db = (self.attenuation_db - 10.0).max(0.0);
+        } else if is_analyser && !self.preamplifier {
+            self.preamplifier = true;
+        } else {
+            self.sweeps *= 4;
+        }
+    }
+
+    /// What a scan records of it.
+    pub fn settings(&self) -> ReceiverSettings {
+        let detector = match self.detector {
+            Detector::Peak => TraceDetector::Peak,
+            Detector::Rms => TraceDetector::Rms,
+            Detector::Sample => TraceDetector::Sample,
+        };
+        let has_detector = self.method.instrument() == InstrumentKind::SpectrumAnalyser;
+        ReceiverSettings { bandwidth_hz: Some(self.bandwidth_hz), detector: has_detector.then_some(detector) }
+    }
+
     pub fn record_s(&self) -> f64 {
         4.0 / self.bandwidth_hz
     }
@@ -364,6 +390,20 @@ impl Setup {
         (self.receiver.method == Method::S21).then_some(self.receiver.power_dbm)
     }
 
+    /// Refuses a probe that senses the other field, whose factor would give a wrong level that looks right.
+    pub fn check_probe(&self, corrections: &crate::model::corrections::Corrections) -> Result<()> {
+        let Some(probe) = &corrections.probe else { return Ok(()) };
+        require!(
+            probe.field == self.receiver.probe_field,
+            remedy: crate::model::Remedy::ChooseProbe,
+            "the plan is for a probe of {}, but '{}' senses {}",
+            self.receiver.probe_field.name(),
+            probe.name,
+            probe.field.name()
+        );
+        Ok(())
+    }
+
     pub fn is_virtual(&self) -> bool {
         self.receiver.address.is_virtual()
     }
@@ -397,7 +437,7 @@ impl Setup {
         match remedy {
             PlanChange::Step { step_m } => self.scan.step_m = step_m,
             PlanChange::Area(area) => self.scan.area = area,
-            PlanChange::NarrowerBandwidth => self.receiver.bandwidth_hz /= 10.0,
+            PlanChange::LessNoise => self.receiver.lessen_noise(),
             PlanChange::EveryPoint => {
                 self.scan.adaptive = false;
                 self.scan.quick = None;

@@ -173,6 +173,13 @@ impl<'a> Meter<'a> {
         self.reading_s
     }
 
+    pub fn hold_maximum(&mut self, sweeps: usize) {
+        let setup = &mut self.read_back.setup;
+        self.reading_s *= sweeps as f64 / setup.sweeps as f64;
+        setup.sweeps = sweeps;
+        setup.combine = Combine::MaxHold;
+    }
+
     /// A new reading of each probe input. Averaging and max-hold are done here, on single sweeps,
     /// so nothing can carry over from the previous point.
     pub async fn measure(&mut self) -> Result<Traces> {

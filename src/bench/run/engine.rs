@@ -69,6 +69,8 @@ pub struct Engine<'a> {
     /// Whether the probe leaves for the next step as soon as the receiver has swept.
     pub reads_out_on_the_way: bool,
     pub confidence: Option<Confidence>,
+    /// Set once a source has been seen to come and go.
+    pub held_sweeps: Option<usize>,
     /// The steps behind it, those of earlier runs included.
     done: usize,
     outlook: Outlook,
@@ -100,6 +102,7 @@ impl<'a> Engine<'a> {
             tally,
             reads_out_on_the_way: false,
             confidence: None,
+            held_sweeps: None,
             done,
             outlook: Outlook::default(),
             settled_at: None,
@@ -192,6 +195,25 @@ impl<'a> Engine<'a> {
             }
         }
         Ok(Tour::Completed)
+    }
+
+    /// Reads one place several times, and stores nothing. It is empty if a keep-out bars the place.
+    pub async fn watch(
+        &mut self,
+        step: Step,
+        times: usize,
+        procedure: &mut dyn Procedure,
+    ) -> Result<Vec<Reading>> {
+        let mut readings = Vec::new();
+        let began_s = self.tally.stopwatch.elapsed_s();
+        if self.approach(step, procedure).await? {
+            for _ in 0..times {
+                readings.extend(procedure.measure(step).await?);
+            }
+        }
+        // No estimate has this time, so it must not count as slowness.
+        self.tally.estimated_s += self.tally.stopwatch.elapsed_s() - began_s;
+        Ok(readings)
     }
 
     async fn measure_and_leave(

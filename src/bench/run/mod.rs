@@ -8,6 +8,7 @@ mod latency;
 mod pre_scan;
 mod procedure;
 mod quick;
+mod steadiness;
 mod three_readings;
 
 use super::estimate;
@@ -42,6 +43,9 @@ pub async fn scan(
         Target::Resume(id) | Target::Repeat(id, _) => as_begun(&project, id, current)?,
     };
     setup.validate()?;
+    if let Target::New { corrections, .. } = &job.target {
+        setup.check_probe(corrections)?;
+    }
     let all = setup.scan.all_positions(&setup.workspace);
     let whole_plan = schedule::steps(&setup, &all, None);
     check_safety(stage, &whole_plan, &job.target)?;
@@ -67,7 +71,7 @@ pub async fn scan(
     stage.forget_manual_steps();
     let began = std::time::Instant::now();
     let mut engine = Engine::new(stage, store, &setup, reporter, pause);
-    let tour = match (&job.target, &setup.scan.quick) {
+    let mut tour = match (&job.target, &setup.scan.quick) {
         (&Target::Repeat(_, area), _) => coverage::again(&mut engine, &mut *procedure, &all, area).await?,
         (_, Some(plan)) => quick::quickly(&mut engine, &mut *procedure, &all, plan, &corrections).await?,
         _ if setup.scan.adaptive => {
@@ -75,6 +79,9 @@ pub async fn scan(
         }
         _ => coverage::every_point(&mut engine, &mut *procedure, &all).await?,
     };
+    if tour == Tour::Completed && setup.scan.quick.is_none() && !matches!(job.target, Target::Repeat(..)) {
+        tour = steadiness::check(&mut engine, &mut *procedure).await?;
+    }
     let full_grid_s =
         estimate::durations_s(&setup, &whole_plan, None, engine.timing(), procedure.reading_s());
     let summary = ScanSummary {
@@ -87,6 +94,7 @@ pub async fn scan(
         full_grid_points: all.len(),
         adaptive: is_whole_adaptive_scan,
         in_motion: engine.tally.in_motion,
+        held_sweeps: engine.held_sweeps,
         confidence: engine.confidence,
     };
     drop(procedure);
@@ -121,9 +129,9 @@ fn open_store<'a>(
 ) -> Result<(Store<'a>, Corrections)> {
     let full_disk = &job.full_disk;
     match &job.target {
-        Target::New { name, corrections } => {
+        Target::New { name, corrections, state } => {
             let scan = empty_scan(name, setup, freqs_hz, provenance)?;
-            let id = project.add_scan(None, &scan, Some(&json::stamped(setup)), corrections)?;
+            let id = project.add_scan(None, &scan, Some(&json::stamped(setup)), corrections, *state)?;
             Ok((Store { project, id, scan, full_disk }, (**corrections).clone()))
         }
         &Target::Resume(id) | &Target::Repeat(id, _) => {
@@ -164,6 +172,10 @@ fn empty_scan(name: &str, setup: &Setup, freqs_hz: &[f64], provenance: Provenanc
         probe_field: Some(setup.receiver.probe_field),
         lattice: Some(setup.scan.lattice()),
         adaptive: setup.scan.is_sparse(),
+        revisit: setup.scan.quick.as_ref().is_some_and(|quick| !quick.revisit.is_empty()),
+        side: setup.scan.side,
+        board_off: setup.scan.board_off,
+        receiver: setup.receiver.settings(),
         drive_dbm: setup.drive_dbm(),
         ..provenance
     };

@@ -41,6 +41,9 @@ pub trait Procedure: Send {
         self.measure(step).await
     }
 
+    /// From now on each reading is the highest of so many sweeps.
+    fn hold_maximum(&mut self, _sweeps: usize) {}
+
     /// Allows it to leave out all but these bins from now on.
     async fn sweep_only(&mut self, _lines: &[RangeInclusive<usize>]) -> Result<()> {
         Ok(())
@@ -85,6 +88,10 @@ impl Procedure for Sweep<'_> {
 
     async fn read_out(&mut self, step: Step) -> Result<Vec<Reading>> {
         Ok(readings(step, self.meter.read_out().await?))
+    }
+
+    fn hold_maximum(&mut self, sweeps: usize) {
+        self.meter.hold_maximum(sweeps);
     }
 
     async fn sweep_only(&mut self, lines: &[RangeInclusive<usize>]) -> Result<()> {

@@ -4,6 +4,7 @@
 use super::engine::{Engine, Tour};
 use super::in_motion::Flights;
 use super::procedure::Procedure;
+use super::steadiness;
 use crate::analysis::correct;
 use crate::analysis::refinement::{self, Aim, tour};
 use crate::bench::fault::Result;
@@ -54,6 +55,10 @@ pub async fn quickly(
         if rounds.measure(&nodes, later).await? == Tour::Paused {
             return Ok(Tour::Paused);
         }
+        // By then each source's hot spot is roughly known.
+        if round == 0 && rounds.check_steadiness().await? == Tour::Paused {
+            return Ok(Tour::Paused);
+        }
         let scan = &rounds.engine.store.scan;
         if nodes.is_empty() || scan.positions().is_empty() {
             break;
@@ -84,6 +89,14 @@ pub async fn quickly(
 impl Rounds<'_, '_> {
     fn start(&self) -> Position {
         self.engine.stage.board_position().unwrap_or_default()
+    }
+
+    async fn check_steadiness(&mut self) -> Result<Tour> {
+        let tour = steadiness::check(self.engine, self.procedure).await?;
+        if self.engine.held_sweeps.is_some() {
+            self.flights = None;
+        }
+        Ok(tour)
     }
 
     fn lacks(&self, step: Step) -> bool {
