@@ -38,6 +38,7 @@ mod xml;
 
 use crate::model::corrections::Corrections;
 use crate::model::photo::{Landmark, Photo};
+use crate::model::state::StateId;
 use crate::model::{Error, Remedy, Result, Scan};
 pub use folder::names_a_position;
 pub use hints::TableHints;
@@ -129,7 +130,9 @@ pub fn export(scan: &Scan, path: &Path) -> Result<()> {
         "nfd" => hfss::write_nfd(scan, path),
         PROJECT_EXTENSION => {
             let lock = Lock::take(path, Holder::Command)?;
-            let add = |editor: &Editor| editor.add_imported(scan, &Corrections::default()).map(drop);
+            let add = |editor: &Editor| {
+                editor.add_imported(scan, &Corrections::default(), StateId::default()).map(drop)
+            };
             Editor::create(&lock, Existing::Refuse, add)
         }
         _ => Err(Error::file(

@@ -71,9 +71,9 @@ impl Note {
             ("unfinished", [1.0]) => provenance.unfinished = true,
             ("background_subtracted", [1.0]) => drop(provenance.transmitters_hz.get_or_insert_default()),
             ("transmitters_hz", freqs_hz) => provenance.transmitters_hz = Some(freqs_hz.to_vec()),
-            ("bandwidth_hz", &[hz @ 0.0..]) => provenance.receiver.bandwidth_hz = Some(hz),
+            ("bandwidth_hz", &[hz]) if hz > 0.0 => provenance.receiver.bandwidth_hz = Some(hz),
             ("drive_dbm", &[dbm]) => provenance.drive_dbm = Some(dbm),
-            ("uncertainty_db", &[db @ 0.0..]) => provenance.uncertainty_db = Some(db),
+            ("uncertainty_db", &[db]) if db >= 0.0 => provenance.uncertainty_db = Some(db),
             ("planned_grid", &[x, y, step_x, step_y, columns @ 1.0..=1e6, rows @ 1.0..=1e6]) => {
                 provenance.lattice = Some(Lattice {
                     origin: Xy::mm(x, y),

@@ -6,6 +6,8 @@ use crate::formats::json::{self, Versioned};
 use crate::formats::output::{once_free, place_if_absent, real_path, replace, temporary_beside};
 use crate::model::corrections::Corrections;
 use crate::model::scan::{Reading, ScanId};
+use crate::model::side::Side;
+use crate::model::state::StateId;
 use crate::model::{Error, Position, Result, Scan};
 use rusqlite::{Connection, params};
 use serde::Serialize;
@@ -129,12 +131,13 @@ impl Editor {
         scan: &Scan,
         plan: Option<&impl Serialize>,
         corrections: &Corrections,
+        state: StateId,
     ) -> Result<ScanId> {
         self.attempt(|db| {
             let transaction = db.unchecked_transaction()?;
             db.execute(
-                "INSERT INTO scans (name, finished, freqs_hz, channels, provenance, plan, corrections, id)
-                 VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)",
+                "INSERT INTO scans (name, finished, freqs_hz, channels, provenance, plan, corrections, id, state)
+                 VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)",
                 params![
                     scan.name,
                     plan.is_none(),
@@ -144,6 +147,7 @@ impl Editor {
                     plan.map(serde_json::to_string).transpose()?,
                     serde_json::to_string(corrections)?,
                     id.map(|id| id.0),
+                    state.0,
                 ],
             )?;
             let id = ScanId(db.last_insert_rowid());
@@ -156,8 +160,8 @@ impl Editor {
     }
 
     /// Stores a scan that was not measured with a plan.
-    pub fn add_imported(&self, scan: &Scan, corrections: &Corrections) -> Result<ScanId> {
-        self.add_scan(None, scan, None::<&()>, corrections)
+    pub fn add_imported(&self, scan: &Scan, corrections: &Corrections, state: StateId) -> Result<ScanId> {
+        self.add_scan(None, scan, None::<&()>, corrections, state)
     }
 
     /// Commits all of the readings or none.
@@ -177,6 +181,16 @@ impl Editor {
 
     pub fn rename_scan(&self, id: ScanId, name: &str) -> Result<()> {
         self.execute("UPDATE scans SET name = ?2 WHERE id = ?1", params![id.0, name])
+    }
+
+    pub fn set_state(&self, id: ScanId, state: StateId) -> Result<()> {
+        self.execute("UPDATE scans SET state = ?2 WHERE id = ?1", [id.0, state.0])
+    }
+
+    /// Only what the user can say of a scan: its side, and whether the board was off.
+    pub fn describe_scan(&self, id: ScanId, side: Side, board_off: bool) -> Result<()> {
+        let sql = "UPDATE scans SET provenance = json_set(provenance, '$.side', ?2, '$.board_off', json(?3)) WHERE id = ?1";
+        self.execute(sql, params![id.0, side.to_string(), board_off.to_string()])
     }
 
     /// Does nothing if the scan has been deleted.

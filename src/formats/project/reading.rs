@@ -4,6 +4,7 @@ use super::{Attempt, Project, ResultId, StoredResult};
 use crate::formats::json::{self, Versioned};
 use crate::model::corrections::Corrections;
 use crate::model::scan::{Provenance, Reading, Sample, ScanId, Track};
+use crate::model::state::StateId;
 use crate::model::{Position, Result, Scan, Warning};
 use rusqlite::{Connection, OptionalExtension, Row};
 use serde::de::DeserializeOwned;
@@ -13,6 +14,7 @@ pub struct StoredScan {
     pub scan: Scan,
     pub finished: bool,
     pub corrections: Corrections,
+    pub state: StateId,
 }
 
 /// What was passed over on reading.
@@ -122,7 +124,7 @@ fn scan_without_readings(row: &Row, skipped: &mut Skipped) -> Attempt<StoredScan
         skipped.note(&format!("the corrections of '{name}', so that it is shown raw"), cause);
         Corrections::default()
     });
-    Ok(StoredScan { scan, finished: row.get("finished")?, corrections })
+    Ok(StoredScan { scan, finished: row.get("finished")?, corrections, state: StateId(row.get("state")?) })
 }
 
 /// The fields that can be read. Above all, a simulated scan must stay labelled so.

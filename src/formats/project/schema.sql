@@ -11,7 +11,8 @@ CREATE TABLE scans (
     channels TEXT NOT NULL,
     provenance TEXT NOT NULL,
     plan TEXT,
-    corrections TEXT NOT NULL
+    corrections TEXT NOT NULL,
+    state INTEGER NOT NULL DEFAULT 1
 );
 
 CREATE TABLE readings (

@@ -27,8 +27,10 @@ fn a_version_1_project_opens_whole() {
         (document.photo.as_ref().unwrap().width_px, document.board.landmarks.len(), &*document.board.notes),
         (110, 2, "Before the fix")
     );
+    assert_eq!(document.records.len(), 14);
+    // A verdict of one scan asked for no gaps to be closed, so it no longer holds.
     assert!(
-        document.records.len() == 14 && document.records.iter().all(|kept| !kept.value.is_stale(&document))
+        document.records.iter().all(|kept| kept.value.is_stale(&document) == kept.value.study.needs().state)
     );
 }
 

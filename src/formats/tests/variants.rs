@@ -51,7 +51,7 @@ const KINDS: [Kind; 15] = [
     Kind {
         file: "results",
         round_trip: versioned::<Record>,
-        elsewhere: &["corrections", "layout", "assembly", "dipoles", "/model", "fitted/stamp"],
+        elsewhere: &["corrections", "layout", "assembly", "dipoles", "/model", "fitted/stamp", "0/state"],
     },
     Kind { file: "studies", round_trip: plain::<Study>, elsewhere: &["findings/margins"] },
     Kind { file: "corrections", round_trip: plain::<Corrections>, elsewhere: &["probe"] },

@@ -5,14 +5,16 @@
 //! It leaves alone any row that it does not understand.
 
 mod to_version_2;
+mod to_version_3;
 
 use super::Attempt;
 use rusqlite::Connection;
+use serde_json::Value;
 
 type Step = fn(&Connection) -> Attempt<()>;
 
 /// The first takes version 1 to version 2.
-const STEPS: [Step; 1] = [to_version_2::apply];
+const STEPS: [Step; 2] = [to_version_2::apply, to_version_3::apply];
 pub const VERSION: usize = STEPS.len() + 1;
 
 /// The tables that a step may change. The readings are too large to copy, and are never edited.
@@ -41,4 +43,23 @@ pub fn apply_in_memory(db: &Connection, from_version: usize) -> Attempt<()> {
         db.execute_batch(&format!("CREATE TEMP TABLE {table} AS SELECT * FROM main.{table}"))?;
     }
     apply_steps(db, from_version)
+}
+
+struct JsonRow {
+    id: i64,
+    value: Value,
+}
+
+/// The rows of an id and a JSON object that a query gives.
+fn objects(db: &Connection, sql: &str) -> Attempt<Vec<JsonRow>> {
+    let mut objects = Vec::new();
+    let mut query = db.prepare(sql)?;
+    let mut rows = query.query([])?;
+    while let Some(row) = rows.next()? {
+        let value: Option<Value> = row.get_ref(1)?.as_str().ok().and_then(|text| text.parse().ok());
+        if let Some(value) = value.filter(Value::is_object) {
+            objects.push(JsonRow { id: row.get(0)?, value });
+        }
+    }
+    Ok(objects)
 }

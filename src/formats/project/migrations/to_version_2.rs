@@ -1,7 +1,7 @@
 //! In version 2 a warning carries its remedy, where version 1 named a flag in its text, a scan of S21
 //! carries its drive, and a kept result has a stamp of all its inputs.
 
-use super::Attempt;
+use super::{Attempt, JsonRow, objects};
 use rusqlite::{Connection, params};
 use serde_json::{Value, json};
 
@@ -22,25 +22,6 @@ pub fn apply(db: &Connection) -> Attempt<()> {
     type_the_warnings(db)?;
     note_the_drives(db)?;
     stamp_the_results(db)
-}
-
-struct JsonRow {
-    id: i64,
-    value: Value,
-}
-
-/// The rows of an id and a JSON object that a query gives.
-fn objects(db: &Connection, sql: &str) -> Attempt<Vec<JsonRow>> {
-    let mut objects = Vec::new();
-    let mut query = db.prepare(sql)?;
-    let mut rows = query.query([])?;
-    while let Some(row) = rows.next()? {
-        let value: Option<Value> = row.get_ref(1)?.as_str().ok().and_then(|text| text.parse().ok());
-        if let Some(value) = value.filter(Value::is_object) {
-            objects.push(JsonRow { id: row.get(0)?, value });
-        }
-    }
-    Ok(objects)
 }
 
 fn type_the_warnings(db: &Connection) -> Attempt<()> {
