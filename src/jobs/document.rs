@@ -2,6 +2,7 @@
 
 use super::edits::Edits;
 use super::record::Record;
+use super::states::States;
 use crate::analysis::registration::Registration;
 use crate::bench::setup::Setup;
 use crate::formats::json::Versioned;
@@ -14,6 +15,7 @@ use crate::model::layout::Layout;
 use crate::model::photo::{Landmark, Photo};
 use crate::model::scan::ScanId;
 use crate::model::sources::Known;
+use crate::model::state::StateId;
 use crate::model::{Error, Result, Scan, Warning};
 use crate::report::svg::Backdrop;
 use serde::{Deserialize, Serialize};
@@ -34,20 +36,21 @@ pub struct Board {
     pub title: String,
     pub author: String,
     pub notes: String,
-    /// The scan before the fix, which others are compared with.
-    pub baseline: Option<ScanId>,
+    pub states: States,
     /// What new scans start with.
     pub calibration: Corrections,
 }
 
+/// Version 1 is rewritten by the project's migration, since its states need the project's scans.
 impl Versioned for Board {
     const KIND: &'static str = "board";
-    const VERSION: u64 = 1;
+    const VERSION: u64 = 2;
 }
 
 #[derive(Clone)]
 pub struct Entry {
     pub id: ScanId,
+    pub state: StateId,
     pub raw: Arc<Scan>,
     pub finished: bool,
     pub corrections: Arc<Corrections>,
@@ -57,7 +60,8 @@ pub struct Entry {
 
 impl Entry {
     pub fn imported(id: ScanId, scan: Scan, corrections: Corrections) -> Self {
-        Self { id, raw: Arc::new(scan), finished: true, corrections: Arc::new(corrections), setup: None }
+        let corrections = Arc::new(corrections);
+        Self { id, state: StateId::default(), raw: Arc::new(scan), finished: true, corrections, setup: None }
     }
 
     /// The level at which a network analyser drove the board, if this is a scan of S21.
@@ -69,6 +73,7 @@ impl Entry {
         let stored = project.scan(id, skipped)?;
         let mut entry = Self::imported(id, stored.scan, stored.corrections);
         entry.finished = stored.finished;
+        entry.state = stored.state;
         match project.plan_of(id) {
             Ok(setup) => entry.setup = setup.map(Arc::new),
             Err(problem) => skipped.note(&format!("the plan of '{}'", entry.raw.name), problem.cause()),
@@ -78,7 +83,7 @@ impl Entry {
 
     fn store(&self, editor: &Editor) -> Result<()> {
         let plan = self.setup.as_deref().map(formats::json::stamped);
-        editor.add_scan(Some(self.id), &self.raw, plan.as_ref(), &self.corrections)?;
+        editor.add_scan(Some(self.id), &self.raw, plan.as_ref(), &self.corrections, self.state)?;
         if self.finished {
             editor.mark_finished(self.id)?;
         }
@@ -123,6 +128,7 @@ impl Document {
         }
         let entry = Self::open(path, hints)?.choose(None)?.clone();
         let mut scan = Arc::unwrap_or_clone(entry.raw);
+        scan.provenance.unfinished |= !entry.finished;
         let mut corrections = Arc::unwrap_or_clone(entry.corrections);
         if corrections.background.take().is_some() {
             scan.provenance.warnings.push("Its background stayed in the project that it came from.".into());
@@ -153,6 +159,7 @@ impl Document {
             document.records.push(StoredResult { id, scan, value: Arc::new(value) });
         }
         document.warnings = skipped.0;
+        document.mend_states();
         Ok(document)
     }
 
@@ -196,7 +203,6 @@ impl Document {
     pub fn forget_missing_scans(&mut self) {
         let present: Vec<ScanId> = self.scans.iter().map(|entry| entry.id).collect();
         let is_missing = |id: &mut ScanId| !present.contains(id);
-        self.board.baseline.take_if(is_missing);
         self.board.calibration.background.take_if(is_missing);
         for entry in &mut self.scans {
             if entry.corrections.background.is_some_and(|id| !present.contains(&id)) {
@@ -238,31 +244,28 @@ impl Document {
         })
     }
 
-    pub fn background_of(&self, entry: &Entry) -> Option<&Entry> {
-        self.entry(entry.corrections.background?)
-    }
-
-    pub fn baseline_for(&self, entry: &Entry) -> Option<&Entry> {
-        self.entry(self.board.baseline.filter(|id| *id != entry.id)?)
-    }
-
     /// Adds a scan that is only for one run, such as another file's to compare with.
-    pub fn add_guest(&mut self, raw: Arc<Scan>, corrections: Corrections) -> ScanId {
+    pub fn add_guest(&mut self, entry: Entry, state: StateId) -> ScanId {
         // Below every other id, it is never taken for the newest scan, nor for one that was deleted.
         let lowest = self.scans.iter().map(|entry| entry.id.0).fold(1, i64::min);
         let id = ScanId(lowest - 1);
-        self.scans
-            .insert(0, Entry { id, raw, finished: true, corrections: Arc::new(corrections), setup: None });
+        self.scans.insert(0, Entry { id, state, ..entry });
         id
     }
 
+    /// As [`Self::add_guest`], for a scan to be subtracted from another.
+    pub fn add_background(&mut self, mut raw: Scan, state: StateId) -> ScanId {
+        raw.provenance.board_off = true;
+        self.add_guest(Entry::imported(ScanId(0), raw, Corrections::default()), state)
+    }
+
     /// As [`Self::add_guest`], for a scan of another project, with its corrections and its background.
-    pub fn add_guest_from(&mut self, other: &Self, entry: &Entry) -> ScanId {
+    pub fn add_guest_from(&mut self, other: &Self, entry: &Entry, state: StateId) -> ScanId {
         let mut corrections = Corrections::clone(&entry.corrections);
         if let Some(background) = other.background_of(entry) {
-            corrections.background = Some(self.add_guest(background.raw.clone(), Corrections::default()));
+            corrections.background = Some(self.add_background(Scan::clone(&background.raw), state));
         }
-        self.add_guest(entry.raw.clone(), corrections)
+        self.add_guest(Entry { corrections: Arc::new(corrections), ..entry.clone() }, state)
     }
 
     /// The layout's drawing, unless there is a photo that the user would rather see.

@@ -1,11 +1,12 @@
 //! The part of a project that the user edits in place, and its undo history.
 
-use super::document::{Board, Document};
+use super::document::{Board, Document, Entry};
 use crate::bench::setup::Setup;
 use crate::formats::project::Editor;
 use crate::model::Result;
 use crate::model::corrections::Corrections;
 use crate::model::scan::ScanId;
+use crate::model::state::StateId;
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -15,7 +16,19 @@ const UNDO_STEPS: usize = 100;
 pub struct Edits {
     pub setup: Setup,
     board: Board,
-    corrections: HashMap<ScanId, Arc<Corrections>>,
+    scans: HashMap<ScanId, ScanEdits>,
+}
+
+#[derive(Clone)]
+struct ScanEdits {
+    corrections: Arc<Corrections>,
+    state: StateId,
+}
+
+impl ScanEdits {
+    fn of(entry: &Entry) -> Self {
+        Self { corrections: entry.corrections.clone(), state: entry.state }
+    }
 }
 
 impl Edits {
@@ -23,28 +36,37 @@ impl Edits {
         Self {
             setup: document.setup.clone(),
             board: document.board.clone(),
-            corrections: document.scans.iter().map(|entry| (entry.id, entry.corrections.clone())).collect(),
+            scans: document.scans.iter().map(|entry| (entry.id, ScanEdits::of(entry))).collect(),
         }
     }
 
     /// A scan that was added or deleted is no edit.
     fn is_as_in(&self, document: &Document) -> bool {
-        let same_corrections = document.scans.iter().all(|entry| {
-            self.corrections.get(&entry.id).is_none_or(|own| Arc::ptr_eq(own, &entry.corrections))
+        let same_scans = document.scans.iter().all(|entry| {
+            let is_same = |own: &ScanEdits| {
+                Arc::ptr_eq(&own.corrections, &entry.corrections) && own.state == entry.state
+            };
+            self.scans.get(&entry.id).is_none_or(is_same)
         });
-        same_corrections && self.setup == document.setup && self.board == document.board
+        same_scans && self.setup == document.setup && self.board == document.board
     }
 
     fn put_into(self, document: &mut Document) {
         document.setup = self.setup;
-        document.board = self.board;
+        let replaced = std::mem::replace(&mut document.board, self.board);
         for entry in &mut document.scans {
-            if let Some(corrections) = self.corrections.get(&entry.id) {
-                entry.corrections = corrections.clone();
+            if let Some(own) = self.scans.get(&entry.id) {
+                entry.corrections = own.corrections.clone();
+                entry.state = own.state;
+            }
+            // No undo takes away a state that has been measured since.
+            if let Some(state) = replaced.states.get(entry.state) {
+                document.board.states.restore(state.clone());
             }
         }
-        // An old state may name a scan that has been deleted since.
+        // An old step may name a scan that has been deleted since.
         document.forget_missing_scans();
+        document.mend_states();
     }
 
     /// Writes what differs from `written`, which is what the file holds.
@@ -56,9 +78,13 @@ impl Edits {
             if self.board != written.board {
                 editor.set_setting(&self.board)?;
             }
-            for (id, corrections) in &self.corrections {
-                if written.corrections.get(id) != Some(corrections) {
-                    editor.set_corrections(*id, corrections)?;
+            for (id, own) in &self.scans {
+                let written = written.scans.get(id);
+                if written.is_none_or(|written| written.corrections != own.corrections) {
+                    editor.set_corrections(*id, &own.corrections)?;
+                }
+                if written.is_none_or(|written| written.state != own.state) {
+                    editor.set_state(*id, own.state)?;
                 }
             }
             Ok(())
@@ -92,7 +118,7 @@ impl History {
     /// Makes the edits since the last call one step. Returns whether there were any.
     pub fn commit(&mut self, document: &Document) -> bool {
         for entry in &document.scans {
-            self.present.corrections.entry(entry.id).or_insert_with(|| entry.corrections.clone());
+            self.present.scans.entry(entry.id).or_insert_with(|| ScanEdits::of(entry));
         }
         if self.present.is_as_in(document) {
             return false;

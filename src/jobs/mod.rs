@@ -16,6 +16,7 @@ pub mod rig;
 pub mod settings;
 pub mod slot;
 pub mod stamp;
+pub mod states;
 pub mod store;
 pub mod studies;
 mod trials;

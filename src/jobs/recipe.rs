@@ -32,6 +32,10 @@ impl Recipe {
         &self.stamp
     }
 
+    pub fn is_revisit(&self) -> bool {
+        self.raw.provenance.revisit
+    }
+
     pub fn corrected(&self, progress: &Progress) -> Result<Arc<Scan>> {
         if let Some(scan) = self.corrected.get() {
             return Ok(scan.clone());
@@ -56,12 +60,16 @@ impl Recipe {
 
     fn with(&self, corrections: &Corrections, progress: &Progress) -> Result<Arc<Scan>> {
         require!(
-            corrections.background.is_some() == self.background.is_some(),
-            "the scan's background is no longer in the project: choose another, or none"
+            corrections.background.is_none() || self.background.is_some(),
+            "the scan's background is no longer in the project"
         );
-        Ok(match correct::apply(&self.raw, corrections, self.background.as_deref(), progress)? {
+        let mut scan = match correct::apply(&self.raw, corrections, self.background.as_deref(), progress)? {
             Cow::Borrowed(_) => self.raw.clone(),
             Cow::Owned(scan) => Arc::new(scan),
-        })
+        };
+        if self.stamp.unfinished {
+            Arc::make_mut(&mut scan).provenance.unfinished = true;
+        }
+        Ok(scan)
     }
 }

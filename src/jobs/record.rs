@@ -18,10 +18,10 @@ pub struct Record {
     pub summary: Summary,
 }
 
-/// Version 1 is rewritten by the project's migration, since its stamp needs the project's other rows.
+/// Older versions are rewritten by the project's migrations, which need its other rows.
 impl Versioned for Record {
     const KIND: &'static str = "result";
-    const VERSION: u64 = 2;
+    const VERSION: u64 = 3;
 }
 
 impl Record {
@@ -33,7 +33,9 @@ impl Record {
         let entry = self.stamp.scan_id().and_then(|id| document.entry(id));
         let has_baseline = entry.is_some_and(|entry| document.baseline_for(entry).is_some());
         let lacks_baseline = self.study.needs().baseline && has_baseline && self.stamp.baseline.is_none();
-        lacks_baseline || !self.stamp.is_current(document)
+        // A verdict of 0.2.0 or earlier was of one scan, and asked for no gaps to be closed.
+        let lacks_state = self.study.needs().state && self.stamp.state.is_none();
+        lacks_baseline || lacks_state || !self.stamp.is_current(document)
     }
 
     /// The model that it made or used.

@@ -4,16 +4,19 @@
 //! The window, Keep and the report all ask the same stamp whether a result still holds.
 
 use super::document::{Document, Entry};
+use super::states::State;
 use crate::model::assembly::Assembly;
 use crate::model::corrections::Corrections;
 use crate::model::dipole_model::DipoleModel;
 use crate::model::layout::Layout;
 use crate::model::scan::ScanId;
+use crate::model::side::Side;
 use crate::model::sources::Known;
+use crate::model::state::StateId;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
-/// One state of a raw scan. Readings are only ever added, and each is later than the last.
+/// A raw scan at one moment. Readings are only ever added, and each is later than the last.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Readings {
     pub scan: ScanId,
@@ -21,13 +24,25 @@ pub struct Readings {
     pub last_unix_s: f64,
 }
 
-/// One state of a corrected scan.
+/// A corrected scan at one moment.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ScanStamp {
     pub readings: Readings,
     /// With the whole probe, its spatial response included.
     pub corrections: Arc<Corrections>,
     pub background: Option<Readings>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unfinished: bool,
+    #[serde(default)]
+    pub side: Side,
+}
+
+/// A state of the board, with all of its measurements.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct StateStamp {
+    /// Without its name, on which no number depends.
+    pub state: State,
+    pub scans: Vec<ScanStamp>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -74,6 +89,9 @@ pub struct Stamp {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub assembly: Option<Assembly>,
     pub model: Option<Model>,
+    /// The state that is judged, then the one before it, and so on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub state: Option<Vec<StateStamp>>,
 }
 
 /// Which inputs a study uses, beside its scan.
@@ -87,6 +105,7 @@ pub struct Needs {
     pub known: bool,
     pub assembly: bool,
     pub model: bool,
+    pub state: bool,
 }
 
 /// What the user has picked for a study, beyond what the project says.
@@ -95,6 +114,8 @@ pub struct Picks {
     pub scan: Option<ScanId>,
     pub freq_hz: Option<f64>,
     pub second: Option<ScanId>,
+    /// Without one, the scan's.
+    pub state: Option<StateId>,
     pub model: Option<Model>,
 }
 
@@ -110,6 +131,8 @@ impl ScanStamp {
             readings: Readings::of(entry),
             corrections: entry.corrections.clone(),
             background: document.background_of(entry).map(Readings::of),
+            unfinished: !entry.finished,
+            side: entry.raw.provenance.side,
         }
     }
 
@@ -119,6 +142,16 @@ impl ScanStamp {
 
     fn is_current(&self, document: &Document) -> bool {
         document.entry(self.id()).is_some_and(|entry| Self::of(document, entry) == *self)
+    }
+}
+
+impl StateStamp {
+    fn lineage(document: &Document, id: StateId) -> Vec<Self> {
+        let stamp = |state: &State| Self {
+            state: State { name: String::new(), ..state.clone() },
+            scans: document.measurements_in(state.id).map(|entry| ScanStamp::of(document, entry)).collect(),
+        };
+        document.board.states.lineage(id).into_iter().map(stamp).collect()
     }
 }
 
@@ -177,6 +210,10 @@ impl Stamp {
         if needs.model {
             stamp.model = picks.model;
         }
+        if needs.state {
+            stamp.state =
+                picks.state.or(entry.map(|entry| entry.state)).map(|id| StateStamp::lineage(document, id));
+        }
         stamp
     }
 
@@ -184,12 +221,18 @@ impl Stamp {
         self.scan.as_ref().map(ScanStamp::id)
     }
 
+    pub fn state_id(&self) -> Option<StateId> {
+        Some(self.state.as_ref()?.first()?.state.id)
+    }
+
     /// Whether everything that it names is still so in the project.
     pub fn is_current(&self, document: &Document) -> bool {
         // No `..`, so that a new input cannot be forgotten here.
-        let Self { scan, freq_hz: _, second, baseline, layout, known, assembly, model } = self;
+        let Self { scan, freq_hz: _, second, baseline, layout, known, assembly, model, state } = self;
+        let own_baseline = || document.baseline_for(document.entry(self.scan_id()?)?).map(|entry| entry.id);
         [scan, second, baseline].into_iter().flatten().all(|stamp| stamp.is_current(document))
-            && baseline.as_ref().is_none_or(|baseline| document.board.baseline == Some(baseline.id()))
+            && baseline.as_ref().is_none_or(|baseline| own_baseline() == Some(baseline.id()))
+            && *state == self.state_id().map(|id| StateStamp::lineage(document, id))
             && layout.as_ref().is_none_or(|layout| *layout == document.board.layout)
             && assembly.as_ref().is_none_or(|assembly| *assembly == document.board.assembly)
             && known.as_ref().is_none_or(|known| *known == document.board.known)

@@ -8,11 +8,13 @@ use crate::jobs::stamp::{Model, Picks, Stamp};
 use crate::jobs::studies::*;
 use crate::model::corrections::Corrections;
 use crate::model::curve::Curve;
+use crate::model::gap::GapKind;
 use crate::model::geometry::Lattice;
 use crate::model::layout::{Part, Trace};
 use crate::model::probe::{ChainPart, Gain, Probe, ProbeMethod, SpatialResponse, Tap};
 use crate::model::scan::{Reading, Role, ScanId, Track, to_sample};
 use crate::model::sources::Failure;
+use crate::model::state::{Fix, FixKind, StateId};
 use crate::model::{Area, Channel, Field, Phasor, Position, Progress, Scan, Xy};
 use crate::report::sheet::Summary;
 use proptest::prelude::*;
@@ -66,7 +68,12 @@ fn project() -> Document {
             Corrections { probe: Some(probe()), compensate: true, background, ..Default::default() };
         document.scans.push(Entry::imported(id, scan, corrections));
     }
-    document.board.baseline = Some(BASELINE);
+    let states = &mut document.board.states;
+    let [before, aside] = ["Before", "Aside"].map(|name| states.add(name.into(), None));
+    states.get_mut(StateId::default()).unwrap().fix = Some(Fix { before, kind: FixKind::AtSource });
+    for (id, state) in [(BASELINE, before), (BACKGROUND, aside), (BYSTANDER, aside)] {
+        document.entry_mut(id).unwrap().state = state;
+    }
     let path = vec![Position::mm(0.0, 0.0, 0.0), Position::mm(0.0, 0.0, 2.0)];
     document.board.layout.traces.push(Trace { name: "via".into(), path, ..Trace::default() });
     document
@@ -93,7 +100,8 @@ fn studies() -> Vec<Study> {
 
 /// What a user would get by starting afresh, with a new model if the study needs one.
 fn work_out(document: &Document, study: &Study) -> Option<Record> {
-    let mut picks = Picks { scan: Some(SCAN), freq_hz: Some(FREQ_HZ), second: Some(SECOND), model: None };
+    let mut picks =
+        Picks { scan: Some(SCAN), freq_hz: Some(FREQ_HZ), second: Some(SECOND), ..Picks::default() };
     if study.needs().model {
         let fitted = work_out(document, &fit())?;
         picks.model = Some(Model::fitted(fitted.model?, &fitted.stamp, document));
@@ -129,6 +137,7 @@ enum Change {
     NamePart,
     OutlineBoard,
     ListFailure,
+    Vouch,
 }
 
 impl Change {
@@ -146,7 +155,7 @@ impl Change {
         of_a_scan
             .iter()
             .flat_map(|change| scans.map(change))
-            .chain([Self::MoveTrace, Self::NamePart, Self::OutlineBoard, Self::ListFailure])
+            .chain([Self::MoveTrace, Self::NamePart, Self::OutlineBoard, Self::ListFailure, Self::Vouch])
             .collect()
     }
 
@@ -174,12 +183,19 @@ impl Change {
                 }
             }
             Self::Delete(id) => document.scans.retain(|entry| entry.id != id),
-            Self::ChooseBaseline(id) => document.board.baseline = Some(id),
+            Self::ChooseBaseline(id) => {
+                let before = document.entry(id).map(|entry| entry.state);
+                let fix = before.map(|before| Fix { before, kind: FixKind::AtSource });
+                document.board.states.get_mut(StateId::default()).unwrap().fix = fix;
+            }
+            Self::Vouch => {
+                document.board.states.get_mut(StateId::default()).unwrap().vouched.push(GapKind::Bandwidth)
+            }
             Self::MoveTrace => document.board.layout.traces[0].path[1].z_m += 5e-4,
             Self::OutlineBoard => document.board.assembly.board = Some(Area::mm(-9.0, -9.0, 9.0, 9.0)),
             Self::ListFailure => {
                 let failure = Failure { freq_hz: FREQ_HZ, level_dbuv_m: None, limit_dbuv_m: None };
-                document.board.known.failures.push(failure);
+                document.board.states.get_mut(StateId::default()).unwrap().failures.push(failure);
             }
             Self::NamePart => {
                 document.board.layout.parts.push(Part { reference: "U1".into(), at: Xy::default() })
@@ -227,6 +243,7 @@ fn each_input_moves_some_number_and_the_rest_move_none() {
         Change::NamePart,
         Change::OutlineBoard,
         Change::ListFailure,
+        Change::Vouch,
     ];
     for change in inputs {
         assert!(check(&[change]) > 0, "{change:?}");
@@ -241,7 +258,7 @@ fn each_input_moves_some_number_and_the_rest_move_none() {
 #[test]
 fn findings_go_stale_when_a_first_baseline_is_chosen() {
     let mut document = project();
-    document.board.baseline = None;
+    document.board.states.get_mut(StateId::default()).unwrap().fix = None;
     let kept = work_out(&document, &Study::Findings(Default::default())).unwrap();
     assert!(!kept.is_stale(&document));
     Change::ChooseBaseline(BASELINE).apply(&mut document);

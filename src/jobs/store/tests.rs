@@ -1,11 +1,13 @@
 //! The project's file: its lock, its older versions, and what a newer program may leave in it.
 
 use crate::formats::project::{Editor, Existing, Holder, Lock};
-use crate::jobs::document::Document;
+use crate::jobs::document::{Document, Entry};
 use crate::jobs::edits::Edits;
 use crate::jobs::handover;
 use crate::jobs::stamp::ModelOrigin;
 use crate::jobs::store::Store;
+use crate::jobs::studies::Study;
+use crate::model::scan::ScanId;
 use crate::model::{Progress, Remedy, Unstated, Warning};
 use crate::testing::data;
 use std::path::PathBuf;
@@ -41,6 +43,15 @@ impl Copy {
     }
 }
 
+/// A verdict that was kept without its state's gaps must not pass for today's.
+#[track_caller]
+fn assert_only_verdicts_are_stale(document: &Document) {
+    for kept in &document.records {
+        let is_verdict = matches!(kept.value.study, Study::Margins(_) | Study::Findings(_));
+        assert_eq!(kept.value.is_stale(document), is_verdict, "{}", kept.value.study.name());
+    }
+}
+
 #[test]
 fn a_second_writer_is_told_who_has_the_project_by_any_route_to_it() {
     let copy = Copy::of("v2");
@@ -64,11 +75,11 @@ fn reading_an_older_project_leaves_it_alone_and_writing_brings_it_up_to_date() {
     let read = copy.open();
     assert!(before == std::fs::read(&copy.path).unwrap());
     drop(Editor::open(&copy.lock()).unwrap());
-    assert_eq!(copy.count("pragma_user_version WHERE user_version = 2"), 1);
+    assert_eq!(copy.count("pragma_user_version WHERE user_version = 3"), 1);
     for document in [read, copy.open()] {
         assert_eq!(document.warnings, []);
         assert_eq!(document.records.len(), 14);
-        assert!(document.records.iter().all(|kept| !kept.value.is_stale(&document)));
+        assert_only_verdicts_are_stale(&document);
         let assumed = Warning::assuming("So z = 0 is assumed.", Unstated::Height);
         assert_eq!(document.scans[0].raw.provenance.warnings, [assumed]);
         assert_eq!(document.scans[0].drive_dbm(), Some(0.0));
@@ -160,6 +171,45 @@ fn a_version_2_project_opens_whole() {
     let document = Copy::of("v2").open();
     assert_eq!(document.warnings, []);
     assert_eq!(document.records.len(), 14);
-    assert!(document.records.iter().all(|kept| !kept.value.is_stale(&document)));
+    assert_only_verdicts_are_stale(&document);
     assert!(document.photo.is_some() && document.scans[0].corrections.probe.is_some());
+}
+
+#[test]
+fn a_version_2_project_s_pickers_become_states() {
+    let copy = Copy::of("v2");
+    copy.sql(
+        r#"CREATE TEMP TABLE twin AS SELECT * FROM scans WHERE id = 1;
+           UPDATE twin SET id = 11, name = 'Ambient';
+           INSERT INTO scans SELECT * FROM twin;
+           UPDATE twin SET id = 12, name = 'Fixed', corrections = json_set(corrections, '$.background', 11);
+           INSERT INTO scans SELECT * FROM twin;
+           UPDATE settings SET json = json_set(json, '$.baseline', 1,
+               '$.known.failures', json('[{"freq_hz": 2e8, "level_dbuv_m": 45.0, "limit_dbuv_m": 40.0}]'))
+               WHERE key = 'board'"#,
+    );
+    let read = copy.open();
+    drop(Editor::open(&copy.lock()).unwrap());
+    for document in [read, copy.open()] {
+        assert_eq!(document.warnings, []);
+        let [tested, ambient, fixed] = [1, 11, 12].map(|id| document.entry(ScanId(id)).unwrap());
+        let state = |entry: &Entry| document.board.states.get(entry.state).unwrap();
+        assert_eq!(state(tested).failures[0].level_dbuv_m, Some(45.0));
+        assert_eq!(state(fixed).fix.unwrap().before, tested.state);
+        assert_eq!(state(fixed).name, "Fixed");
+        assert!(ambient.raw.provenance.board_off && ambient.state == fixed.state);
+        assert_eq!(document.background_of(fixed).unwrap().id, ambient.id);
+        assert!(document.background_of(tested).is_none());
+    }
+}
+
+#[test]
+fn a_version_3_project_opens_whole() {
+    let document = Copy::of("v3").open();
+    assert_eq!(document.warnings, []);
+    let [tested, fixed] = document.board.states.all() else { panic!() };
+    assert_eq!(fixed.fix.unwrap().before, tested.id);
+    assert!(!tested.failures.is_empty());
+    assert!(document.scans.iter().any(|entry| entry.raw.provenance.board_off));
+    assert!(document.scans_in(fixed.id).any(|entry| entry.raw.provenance.revisit));
 }
