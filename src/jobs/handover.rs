@@ -3,14 +3,14 @@
 use super::document::{Document, Entry};
 use super::recipe::Recipe;
 use super::record::Record;
-use super::stamp::{Picks, ScanStamp, Stamp};
+use super::stamp::{Picks, Stamp};
 use super::studies::{self, Cache, FindingsOptions, Inputs, MarginOptions, Study};
 use crate::analysis::levels::{board_spectrum, index_of_max};
 use crate::bench::plan::Frequencies;
 use crate::bench::setup::{InstrumentKind, Setup};
 use crate::formats::output;
 use crate::model::probe::Gain;
-use crate::model::scan::ScanId;
+use crate::model::state::StateId;
 use crate::model::units::{format_frequency, format_mm, trimmed, with_prefix};
 use crate::model::{Error, Progress, Quantity, Result, Scan};
 use crate::report::colour::Look;
@@ -29,7 +29,8 @@ pub struct Choices {
     pub freq_hz: Option<f64>,
     /// Unless a verdict was kept, whose own options then serve.
     pub margins: MarginOptions,
-    pub second: Option<ScanId>,
+    /// Without one, the scan's.
+    pub state: Option<StateId>,
     pub look: Look,
     pub cache: Cache,
 }
@@ -71,10 +72,13 @@ pub fn sections(
     };
     let inputs_of =
         |stamp: Stamp| Inputs::gather(document, stamp).reusing(&recipe).caching_in(&choices.cache);
-    let own = document.records.iter().filter(|kept| kept.scan == entry.id);
+    let state = choices.state.unwrap_or(entry.state);
+    let is_of_state = |record: &Record| record.stamp.state_id() == Some(state);
+    let own = document.records.iter().filter(|kept| {
+        is_of_state(&kept.value) || (kept.scan == entry.id && kept.value.stamp.state.is_none())
+    });
     let records: Vec<&Record> = own.map(|kept| &*kept.value).collect();
-    let judged = Judged::of(document, &records, choices);
-    let mut usual = usual_studies(document, entry, judged.options);
+    let mut usual = usual_studies(document, entry, verdict_options(document, &records, choices));
     let steps = records.len() + usual.len();
 
     let mut findings = Vec::new();
@@ -91,13 +95,16 @@ pub fn sections(
     }
 
     let mut sheets = vec![set_up(document, entry, &scan)];
+    for other in document.measurements_in(state).filter(|other| other.id != entry.id) {
+        sheets.push(set_up(document, other, &*Recipe::of(document, other).corrected(&progress.part())?));
+    }
     if let Some(probe) = &entry.corrections.probe {
         sheets.push(studies::probe_sheet(probe, None));
     }
     for (index, study) in usual.iter().enumerate() {
         progress.step(records.len() + index, steps)?;
         let freq_hz = study.needs().frequency.then_some(scan.freqs_hz()[bin]);
-        let picks = Picks { scan: Some(entry.id), freq_hz, second: judged.second, model: None };
+        let picks = Picks { scan: Some(entry.id), freq_hz, state: Some(state), ..Picks::default() };
         match study.run(&inputs_of(Stamp::of(document, study.needs(), picks)), &progress.part(), &drop) {
             Ok(outcome) if matches!(study, Study::Findings(_)) => findings.push(outcome.sheet),
             Ok(outcome) => sheets.push(outcome.sheet),
@@ -109,23 +116,14 @@ pub fn sections(
 }
 
 /// What the findings and the verdict share, so that a report never gives two answers unasked.
-struct Judged {
-    options: FindingsOptions,
-    second: Option<ScanId>,
-}
-
-impl Judged {
-    fn of(document: &Document, records: &[&Record], choices: &Choices) -> Self {
-        for record in records.iter().rev().filter(|record| !record.is_stale(document)) {
-            if let Study::Margins(options) | Study::Findings(FindingsOptions { margins: options }) =
-                &record.study
-            {
-                let second = record.stamp.second.as_ref().map(ScanStamp::id);
-                return Self { options: FindingsOptions::like(options.clone()), second };
-            }
+fn verdict_options(document: &Document, records: &[&Record], choices: &Choices) -> FindingsOptions {
+    for record in records.iter().rev().filter(|record| !record.is_stale(document)) {
+        if let Study::Margins(options) | Study::Findings(FindingsOptions { margins: options }) = &record.study
+        {
+            return FindingsOptions::like(options.clone());
         }
-        Self { options: FindingsOptions::like(choices.margins.clone()), second: choices.second }
     }
+    FindingsOptions::like(choices.margins.clone())
 }
 
 fn usual_studies(document: &Document, entry: &Entry, options: FindingsOptions) -> Vec<Study> {
@@ -176,9 +174,6 @@ fn set_up(document: &Document, entry: &Entry, corrected: &Scan) -> Sheet {
     sheet.summary.title = format!("Set-up: {}", entry.raw.name);
     if let Some(setup) = &entry.setup {
         add_bench(&mut sheet, setup);
-    }
-    if !entry.finished {
-        sheet.warn("The scan is not finished.");
     }
     sheet.warn_all(document.warnings.clone());
     for part in &entry.corrections.chain {

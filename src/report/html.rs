@@ -2,8 +2,9 @@
 
 use super::figure::Map;
 use super::patterns::Viewpoint;
-use super::sheet::{Card, Cell, Fact, Sheet, Table};
+use super::sheet::{CHECKLIST, Card, Cell, Fact, Sheet, Table};
 use super::svg::{Figure, Renderer};
+use crate::model::gap::Gap;
 use quick_xml::escape::escape;
 
 /// Longer tables are cut; the window and the command line export them whole.
@@ -58,6 +59,16 @@ fn facts(facts: &[Fact]) -> String {
     if rows.is_empty() { rows } else { format!("<dl>{rows}</dl>") }
 }
 
+fn checklist(gaps: &[Gap]) -> String {
+    let item = |gap: &Gap| {
+        let standing =
+            if gap.is_vouched { format!("Vouched for: {}.", gap.kind.vouching()) } else { "Open.".into() };
+        format!("<li>{} <b>{standing}</b></li>", escape(&gap.finding))
+    };
+    let items: String = gaps.iter().map(item).collect();
+    if items.is_empty() { items } else { format!("<h3>{CHECKLIST}</h3><ul>{items}</ul>") }
+}
+
 fn card(card: &Card, crop: Option<&Map>, renderer: &Renderer) -> String {
     let picture = crop.map(|crop| renderer.thumbnail(crop)).unwrap_or_default();
     format!(
@@ -69,7 +80,7 @@ fn card(card: &Card, crop: Option<&Map>, renderer: &Renderer) -> String {
 
 fn section(sheet: &Sheet, renderer: &Renderer) -> String {
     let summary = &sheet.summary;
-    let mut blocks = vec![facts(&summary.facts)];
+    let mut blocks = vec![facts(&summary.facts), checklist(&summary.gaps)];
     for warning in &summary.warnings {
         blocks.push(format!("<p class=\"warning\">{}</p>", escape(&warning.text)));
     }

@@ -3,6 +3,7 @@
 use super::figure::{Chart, Map};
 use super::patterns::Dome;
 use crate::formats::output;
+use crate::model::gap::Gap;
 use crate::model::{Result, Warning};
 use serde::{Deserialize, Serialize};
 use std::fmt;
@@ -120,6 +121,8 @@ impl Table {
     }
 }
 
+pub const CHECKLIST: &str = "A pass needs these too";
+
 /// The words and numbers of a result, which a project keeps.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
@@ -127,6 +130,9 @@ pub struct Summary {
     pub simulated: bool,
     pub facts: Vec<Fact>,
     pub warnings: Vec<Warning>,
+    /// The checklist that a pass needs.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub gaps: Vec<Gap>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cards: Vec<Card>,
     pub tables: Vec<Table>,
@@ -135,7 +141,7 @@ pub struct Summary {
 impl Summary {
     /// Whether it has every number of an earlier one. Names may have changed, and more may be said.
     pub fn repeats(&self, earlier: &Self) -> bool {
-        const NAMES: [&str; 2] = ["Before", "After"];
+        const NAMES: [&str; 3] = ["Before", "After", "State"];
         let mut numbers = earlier.facts.iter().filter(|fact| !NAMES.contains(&fact.label.as_str()));
         self.title == earlier.title
             && numbers.all(|fact| self.facts.contains(fact))
@@ -154,8 +160,6 @@ pub struct Sheet {
     pub frames: Vec<Map>,
     pub charts: Vec<Chart>,
     pub dome: Option<Dome>,
-    /// The charts are the result, and the maps only say where.
-    pub charts_lead: bool,
 }
 
 impl Sheet {
@@ -230,6 +234,13 @@ impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}{}", printable(&self.title), if self.simulated { " (simulated)" } else { "" })?;
         write_facts(f, &self.facts)?;
+        if !self.gaps.is_empty() {
+            writeln!(f, "\n{CHECKLIST}")?;
+        }
+        for gap in &self.gaps {
+            let (mark, word) = if gap.is_vouched { ("x", " Vouched for.") } else { (" ", "") };
+            writeln!(f, "  [{mark}] {}{word}", printable(&gap.finding))?;
+        }
         for card in &self.cards {
             writeln!(f, "\n{}", printable(&card.title))?;
             write_facts(f, &card.facts)?;

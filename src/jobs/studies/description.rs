@@ -2,9 +2,9 @@
 
 use super::Outcome;
 use super::wording::channel_names;
-use crate::model::Scan;
 use crate::model::receiver::ReceiverSettings;
 use crate::model::units::{format_count, format_mm};
+use crate::model::{Remedy, Scan, Warning};
 use crate::report::figure::Range;
 use crate::report::sheet::Sheet;
 use serde::Serialize;
@@ -43,6 +43,10 @@ pub fn describe(scan: &Scan) -> Outcome {
 
 pub fn description_sheet(scan: &Scan) -> Sheet {
     let mut sheet = Sheet::new(&scan.name, scan.provenance.simulated);
+    sheet.fact("Of", crate::jobs::states::label(scan));
+    if scan.provenance.unfinished {
+        sheet.warn(Warning::new("The scan is not finished.", Remedy::ResumeScan));
+    }
     sheet.fact("Points", format_count(scan.positions().len()));
     if let Some(area) = scan.area() {
         sheet.fact("Area", format!("{} to {}", area.min, area.max));

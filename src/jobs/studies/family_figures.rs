@@ -1,6 +1,6 @@
 //! The families on the spectrum and on the board, each in its own colour.
 
-use crate::analysis::families::{Families, Family};
+use crate::analysis::families::Families;
 use crate::analysis::grid::{Gridding, bilinear};
 use crate::analysis::levels::highest;
 use crate::model::geometry::Lattice;
@@ -98,10 +98,9 @@ pub fn overview(scan: &Scan, footprints: &[Footprint]) -> Map {
 }
 
 /// The board around a family's place.
-pub fn crop(scan: &Scan, footprint: &Footprint, family: &Family) -> Map {
+pub fn crop(scan: &Scan, footprint: &Footprint, name: &str, place: Xy) -> Map {
     let scanned = scan.area().unwrap_or_default();
-    let place = family.position.xy();
     let area = Area::between(place, place).grown(CROP_REACH * scanned.width_m().max(scanned.depth_m()));
-    let map = map_of(&family.name, std::slice::from_ref(footprint), area, CROP_PIXELS);
+    let map = map_of(name, std::slice::from_ref(footprint), area, CROP_PIXELS);
     map.marked(vec![Mark::Dot { at: place, size: 0.6 }])
 }

@@ -1,14 +1,17 @@
 //! What a study works on: the things that its stamp names.
 
-use super::margins::AssessmentCache;
+use super::assessment::EstimateCache;
 use super::microscopy::MicroscopeCache;
+use crate::analysis::survey::joining;
 use crate::jobs::document::Document;
 use crate::jobs::recipe::Recipe;
-use crate::jobs::stamp::{ScanStamp, Stamp};
+use crate::jobs::stamp::{ScanStamp, Stamp, StateStamp};
+use crate::jobs::states::State;
 use crate::model::assembly::Assembly;
 use crate::model::dipole_model::{DipoleModel, DipoleSet};
 use crate::model::layout::Layout;
 use crate::model::sources::Known;
+use crate::model::state::FixKind;
 use crate::model::{Error, Progress, Remedy, Result, Scan, Xy};
 use std::sync::{Arc, LazyLock};
 
@@ -16,7 +19,45 @@ use std::sync::{Arc, LazyLock};
 #[derive(Clone, Default)]
 pub struct Cache {
     pub(super) microscope: MicroscopeCache,
-    pub(super) assessments: AssessmentCache,
+    pub(super) estimates: EstimateCache,
+}
+
+/// A state with its scans, and the states before it.
+#[derive(Clone, Default)]
+pub struct StateInputs {
+    pub state: State,
+    pub scans: Vec<Recipe>,
+    before: Option<Box<Self>>,
+}
+
+impl StateInputs {
+    fn gather(document: &Document, lineage: &[StateStamp]) -> Option<Self> {
+        let (own, earlier) = lineage.split_first()?;
+        let name =
+            document.board.states.get(own.state.id).map(|state| state.name.clone()).unwrap_or_default();
+        let entries = own.scans.iter().filter_map(|scan| document.entry(scan.id()));
+        Some(Self {
+            state: State { name, ..own.state.clone() },
+            scans: entries.map(|entry| Recipe::of(document, entry)).collect(),
+            before: Self::gather(document, earlier).map(Box::new),
+        })
+    }
+
+    /// The state that levels are carried from. Fixes at the source are measured against the last whole scan or
+    /// test, so that their errors do not add up.
+    pub fn reference(&self) -> Option<(&Self, FixKind)> {
+        let before = self.before.as_deref()?;
+        let kind = self.state.fix?.kind;
+        let adds_nothing = before.state.failures.is_empty() && before.scans.iter().all(Recipe::is_revisit);
+        match before.reference() {
+            Some(earlier @ (_, FixKind::AtSource))
+                if kind == FixKind::AtSource && adds_nothing && !self.scans.is_empty() =>
+            {
+                Some(earlier)
+            }
+            _ => Some((before, kind)),
+        }
+    }
 }
 
 /// Quick to gather: no scan is corrected until a study asks for it.
@@ -26,6 +67,7 @@ pub struct Inputs {
     scan: Option<Recipe>,
     second: Option<Recipe>,
     baseline: Option<Recipe>,
+    state: StateInputs,
     /// It comes with the scan or the model, and no edit changes it.
     drive_dbm: Option<f64>,
     pub(super) cache: Cache,
@@ -44,6 +86,8 @@ impl Inputs {
             scan: recipe(&stamp.scan),
             second: recipe(&stamp.second),
             baseline: recipe(&stamp.baseline),
+            state: StateInputs::gather(document, stamp.state.as_deref().unwrap_or_default())
+                .unwrap_or_default(),
             drive_dbm: of_scan.or(of_model),
             cache: Cache::default(),
             stamp,
@@ -54,6 +98,9 @@ impl Inputs {
     pub fn reusing(mut self, recipe: &Recipe) -> Self {
         if self.stamp.scan.as_ref() == Some(recipe.stamp()) {
             self.scan = Some(recipe.clone());
+        }
+        for own in self.state.scans.iter_mut().filter(|own| own.stamp() == recipe.stamp()) {
+            *own = recipe.clone();
         }
         self
     }
@@ -92,10 +139,17 @@ impl Inputs {
     /// The scan together with the second one, if there is one.
     pub fn joined_scan(&self, progress: &Progress) -> Result<Arc<Scan>> {
         let scan = self.scan(progress)?;
-        match &self.second {
-            Some(second) => Ok(Arc::new(scan.joined(&*self.beside_scan(second, progress)?)?)),
-            None => Ok(scan),
+        let Some(second) = &self.second else { return Ok(scan) };
+        let second = with_points(second, progress)?;
+        for &freq_hz in scan.freqs_hz() {
+            second.choose_frequency(Some(freq_hz))?;
         }
+        Ok(joining::join(&[scan.clone(), second], scan.freqs_hz())?.scan)
+    }
+
+    /// It has no measurements for a study that does not say that it needs it.
+    pub fn state(&self) -> &StateInputs {
+        &self.state
     }
 
     pub fn baseline(&self, progress: &Progress) -> Result<Arc<Scan>> {
@@ -142,7 +196,7 @@ impl Inputs {
 
     /// Empty for a study that does not say that it needs it.
     pub fn known(&self) -> &Known {
-        static NONE: Known = Known { sources: Vec::new(), failures: Vec::new() };
+        static NONE: Known = Known { sources: Vec::new() };
         self.stamp.known.as_ref().unwrap_or(&NONE)
     }
 

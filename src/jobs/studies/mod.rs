@@ -3,6 +3,7 @@
 //! A study's file works its result out first, and then words it. To add one, implement [`Question`]
 //! for its options and add it to [`Study`]: the compiler then asks for its form and its topic.
 
+pub mod assessment;
 mod comparison;
 mod compensation;
 mod currents;

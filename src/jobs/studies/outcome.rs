@@ -1,5 +1,6 @@
 //! What a study or a command gives back.
 
+use super::assessment::Assessed;
 use super::findings::Diagnosis;
 use crate::analysis::adequacy::Check;
 use crate::analysis::dipoles::LCurve;
@@ -25,6 +26,9 @@ pub struct Outcome {
     pub scan: Option<Arc<Scan>>,
     pub l_curve: Option<LCurve>,
     pub diagnosis: Option<Arc<Diagnosis>>,
+    pub assessed: Option<Arc<Assessed>>,
+    /// What is shown of each of its lines, once that is picked.
+    pub details: Vec<Sheet>,
     pub checks: Vec<Check>,
     /// The focus or the gain cap that was chosen automatically.
     pub chosen: Option<f64>,

@@ -1,69 +1,52 @@
 //! Each finding in plain words.
 
-use super::super::margins::words;
-use super::super::{Inputs, MarginOptions};
-use super::diagnosis::{Diagnosis, Finding, Levels};
-use crate::analysis::emission::{Level, Route, Verdict};
-use crate::analysis::families::{FASTEST_REGULATOR_HZ, Family, Kind, rough_frequency};
-use crate::model::units::trimmed;
-use crate::model::{Scan, Xy};
+use super::advice;
+use super::diagnosis::{Diagnosis, Finding};
+use crate::analysis::families::{Family, Kind, rough_frequency};
+use crate::analysis::judgement::{Basis, Calibration, JudgedLine};
+use crate::analysis::survey::Place;
+use crate::jobs::studies::assessment::{Assessed, summary, words};
+use crate::model::{Remedy, Warning};
 use crate::report::sheet::{Card, Cell, Sheet, Table};
 
+const DRIVEN: &str = "A network analyser drove the board, so the places are ranked only against each other. \
+    A margin needs the signal that drives it in use.";
 /// Below this, a board's cables usually radiate more than the board.
 const CABLES_LEAD_BELOW_HZ: f64 = 300e6;
 
-pub fn add_summary(sheet: &mut Sheet, scan: &Scan, diagnosis: &Diagnosis, options: &MarginOptions) {
-    match &diagnosis.levels {
-        Levels::Pending => sheet.fact("Verdict", "Working out the levels…"),
-        Levels::Known(assessment) => {
-            let outlook = match assessment.verdict() {
-                Verdict::Pass => "It should pass",
-                Verdict::Fail => "It will fail",
-                Verdict::Unsure if assessment.pending > 0 => "So far, it may fail",
-                Verdict::Unsure => "It may fail",
-            };
-            let against = format!("{} at {} m", options.limit.name, trimmed(options.site.distance_m, 2));
-            let has_cables =
-                assessment.levels.iter().any(|level| level.cables.is_some() || level.route == Route::Clamp);
-            let scope = if has_cables { "with its cables" } else { "as a bare board, without its cables" };
-            sheet.fact("Verdict", format!("{outlook} {against}, {scope}"));
-            if let (Verdict::Pass, &[first_hz, .., last_hz]) = (assessment.verdict(), scan.freqs_hz()) {
-                let band = format!("{} to {}", words::frequency(first_hz), words::frequency(last_hz));
-                sheet.fact("That covers", format!("Only what was scanned, from {band}"));
-            }
-            if is_by_clamp(assessment.levels.first()) {
-                sheet.fact("By the clamp", words::worst_margin(assessment).unwrap_or_default());
-            }
-            sheet.warn_all(assessment.next_step().map(words::next_step));
+pub fn add_summary(sheet: &mut Sheet, assessed: &Assessed, diagnosis: &Diagnosis) {
+    match &assessed.judgement.calibration {
+        Calibration::Absolute => {}
+        Calibration::AtAnalysersDrive => sheet.warn(Warning::new(DRIVEN, Remedy::GiveDrive)),
+        Calibration::None(why) => {
+            let text = format!("The sources are ranked only against each other, since {}.", why.text);
+            sheet.warn(Warning { text, ..*why });
         }
-        Levels::Unknown(reason) => sheet.warn(reason.clone()),
     }
+    for worst in assessed.clamps.iter().filter_map(|clamped| words::worst_margin(&clamped.assessment)) {
+        sheet.fact("By the clamp", worst);
+    }
+    let is_proven =
+        assessed.survey.as_ref().is_some_and(|survey| survey.unfolded.provenance.transmitters_hz.is_some());
     let ambient: Vec<String> = diagnosis.found.ambient().map(|tone| rough_frequency(tone.freq_hz)).collect();
-    if !ambient.is_empty() {
-        sheet.fact("Ambient", format!("{}: as strong everywhere, so not the board's", ambient.join(", ")));
-    }
-    sheet.warn_all(diagnosis.warnings.clone());
-}
-
-/// To the millimetre, with the part and the net if the layout knows them.
-pub fn place_words(place: Xy, inputs: &Inputs) -> String {
-    let rounded = Xy::mm((place.x_m * 1e3).round(), (place.y_m * 1e3).round());
-    let layout = inputs.layout();
-    match (layout.part_near(place), layout.net_near(place)) {
-        (Some(part), Some(net)) => format!("{part}, net {net} ({rounded})"),
-        (Some(part), None) => format!("{part} ({rounded})"),
-        (None, Some(net)) => format!("Net {net} ({rounded})"),
-        (None, None) => rounded.to_string(),
+    if !ambient.is_empty() && is_proven {
+        sheet.fact("Ambient", format!("{}: as strong with the board off", ambient.join(", ")));
     }
 }
 
-pub fn card(rank: usize, diagnosis: &Diagnosis, inputs: &Inputs) -> Card {
+fn worst_hz(finding: &Finding, diagnosis: &Diagnosis) -> f64 {
+    let own_hz =
+        || diagnosis.found.families[finding.family].freq_hz(&diagnosis.found.tones, finding.worst_tone());
+    finding.worst.as_ref().map_or_else(own_hz, |worst| worst.freq_hz)
+}
+
+pub fn card(rank: usize, diagnosis: &Diagnosis, assessed: &Assessed) -> Card {
     let finding = &diagnosis.ranked[rank];
     let family = &diagnosis.found.families[finding.family];
-    let freq_hz = family.freq_hz(&diagnosis.found.tones, finding.worst_tone());
-    let level = finding.worst.as_ref().map(|worst| &worst.level);
+    let freq_hz = worst_hz(finding, diagnosis);
+    let line = finding.worst.as_ref();
     let mut card = Card::new(format!("{}. {}", rank + 1, family.name));
-    card.fact("Where", place_words(family.position.xy(), inputs));
+    card.fact("Where", assessed.place_words(Place::of(family.position)));
     card.fact("Lines", line_words(family, diagnosis));
     let harmonic = family.harmonic_of(finding.worst_tone());
     let harmonic = harmonic.map(|harmonic| format!(", harmonic {harmonic}")).unwrap_or_default();
@@ -71,15 +54,11 @@ pub fn card(rank: usize, diagnosis: &Diagnosis, inputs: &Inputs) -> Card {
         "Worst line",
         format!("{}{harmonic}: {}", rough_frequency(freq_hz), standing(finding, diagnosis)),
     );
-    let failed: Vec<String> = diagnosis
-        .failures_of(finding.family)
-        .map(|matched| rough_frequency(matched.failure.freq_hz))
-        .collect();
-    if !failed.is_empty() {
-        card.fact("Test house", format!("On its list at {}", failed.join(", ")));
+    if let Some(line) = line.filter(|line| line.basis != Basis::Scan) {
+        card.fact("Rests on", assessed.grounds(line));
     }
-    card.fact("Leaves by", way_out(level, freq_hz));
-    card.fact("Next", next_step(family, level, !failed.is_empty()));
+    card.fact("Leaves by", way_out(line, freq_hz, assessed));
+    card.fact("Next", advice::of(assessed, &diagnosis.found, family, line));
     card
 }
 
@@ -112,13 +91,15 @@ fn line_words(family: &Family, diagnosis: &Diagnosis) -> String {
 
 fn standing(finding: &Finding, diagnosis: &Diagnosis) -> String {
     if let Some(worst) = &finding.worst {
-        let field = worst.level.field;
-        let Some(limit) = worst.level.limit_dbuv_m else {
+        let field = worst.field;
+        let Some(margin_db) = worst.margin_db() else {
             let range = format!("{:.0} to {:.0}", field.low, field.high);
             return format!("{:.1} dBµV/m ({range}), where the limit does not apply", field.likeliest);
         };
-        let range = format!("{} to {}", words::margin(limit - field.low), words::margin(limit - field.high));
-        return format!("{} the limit ({range})", words::margin(limit - field.likeliest));
+        if worst.basis == Basis::TestHouse {
+            return format!("{} the limit, as tested", words::margin(margin_db));
+        }
+        return format!("{} the limit ({})", words::margin(margin_db), summary::span(worst));
     }
     if !finding.riskiest.is_limited {
         return "the limit does not apply there".into();
@@ -131,21 +112,18 @@ fn standing(finding: &Finding, diagnosis: &Diagnosis) -> String {
     "by its near field, the riskiest line on the board".into()
 }
 
-fn is_by_clamp(level: Option<&Level>) -> bool {
-    level.is_some_and(|level| level.route == Route::Clamp)
-}
-
-fn way_out(level: Option<&Level>, freq_hz: f64) -> String {
-    if is_by_clamp(level) {
+fn way_out(line: Option<&JudgedLine>, freq_hz: f64, assessed: &Assessed) -> String {
+    if line.is_some_and(|line| line.basis == Basis::Clamp) {
         return "The cable, by the clamp's reading".into();
     }
-    match level.and_then(|level| level.cables.as_ref()) {
+    match line.and_then(JudgedLine::level).and_then(|level| level.cables.as_ref()) {
         Some(part) if part.cables_lead() => {
             format!("The cable, by {:.0} dB over the board", part.cables_dbuv_m - part.board_dbuv_m)
         }
         Some(part) => {
             format!("The board, by {:.0} dB over the cable", part.board_dbuv_m - part.cables_dbuv_m)
         }
+        None if !assessed.assembly.cables.is_empty() => "Not known".into(),
         None if freq_hz < CABLES_LEAD_BELOW_HZ => {
             "Probably a cable, at this frequency; none is described".into()
         }
@@ -153,41 +131,15 @@ fn way_out(level: Option<&Level>, freq_hz: f64) -> String {
     }
 }
 
-fn next_step(family: &Family, level: Option<&Level>, has_failed: bool) -> String {
-    let cables = level.and_then(|level| level.cables.as_ref());
-    if !has_failed && level.is_some_and(|level| level.limit_dbuv_m.is_some() && !level.may_fail()) {
-        let advice = "Nothing for the board itself. If it has cables, describe them or put a clamp on each.";
-        let counts_cables = cables.is_some() || is_by_clamp(level);
-        return if counts_cables { "Nothing: it stays under the limit.".into() } else { advice.into() };
-    }
-    let is_regulator = family.fundamental_hz.is_some_and(|freq_hz| freq_hz < FASTEST_REGULATOR_HZ);
-    let at_source = match family.kind {
-        Kind::Clock | Kind::SpreadClock if is_regulator => {
-            "If it is a regulator, shrink the loop through its input capacitor, or add a snubber."
-        }
-        Kind::Clock | Kind::SpreadClock => {
-            "Slow its edges with a series resistor at the driver, and keep unbroken ground under its trace."
-        }
-        Kind::NoiseBand => "Stop the buses and regulators near here one at a time, to see which makes it.",
-        Kind::LoneLine | Kind::Group => {
-            "Find which part here runs at this frequency, and check its decoupling."
-        }
-    };
-    if is_by_clamp(level) || cables.is_some_and(|part| part.cables_lead()) {
-        return format!("Try a ferrite on the cable, at its connector. {at_source}");
-    }
-    at_source.into()
-}
-
-pub fn table(diagnosis: &Diagnosis, inputs: &Inputs) -> Table {
+pub fn table(diagnosis: &Diagnosis, assessed: &Assessed) -> Table {
     let row = |(rank, finding): (usize, &Finding)| {
         let family = &diagnosis.found.families[finding.family];
         vec![
             Cell::rank(rank),
             Cell::text(&family.name),
-            Cell::mhz(family.freq_hz(&diagnosis.found.tones, finding.worst_tone())),
+            words::mhz(worst_hz(finding, diagnosis)),
             Cell::number(finding.margin_db().unwrap_or(f64::NAN), 1),
-            Cell::text(place_words(family.position.xy(), inputs)),
+            Cell::text(assessed.place_words(Place::of(family.position))),
         ]
     };
     let headings = ["No.", "Source", "Worst MHz", "Margin dB", "Where"];

@@ -1,18 +1,22 @@
 //! The findings: each source on the board, the likeliest to fail first, from whatever the scan allows.
 
+mod advice;
 mod cards;
 mod diagnosis;
 mod json;
 mod test_house;
 
+use super::assessment::{self, Assessed};
 use super::family_figures::{self, Footprint};
 use super::{About, Inputs, MarginOptions, Needs, Origin, Outcome, Publish, Question};
 use crate::analysis::grid::Gridding;
 use crate::analysis::levels::board_spectrum;
+use crate::analysis::survey::{Place, Survey};
+use crate::model::side::Side;
 use crate::model::units::LevelUnit;
-use crate::model::{Progress, Result, Scan};
+use crate::model::{Error, Progress, Result, Scan};
 use crate::report::colour::GREY;
-use crate::report::figure::{Across, Chart, Mark, Series};
+use crate::report::figure::{Across, Chart, Map, Mark, Series};
 use crate::report::sheet::Sheet;
 pub use diagnosis::Diagnosis;
 use serde::{Deserialize, Serialize};
@@ -35,15 +39,16 @@ impl Question for FindingsOptions {
     }
 
     fn needs(&self) -> Needs {
-        Needs { known: true, baseline: true, ..self.margins.needs() }
+        self.margins.needs()
     }
 
     fn answer(&self, inputs: &Inputs, progress: &Progress, publish: Publish) -> Result<Outcome> {
-        let scan = inputs.scan(progress)?;
-        let show = |diagnosis: Diagnosis| self.outcome(&scan, diagnosis, inputs);
-        let diagnosis =
-            diagnosis::diagnose(inputs, &self.margins, progress, &|interim| publish(show(interim)))?;
-        Ok(show(diagnosis))
+        let show = |so_far: Assessed| {
+            if let Ok(outcome) = outcome(so_far) {
+                publish(outcome);
+            }
+        };
+        outcome(assessment::assess(&inputs.at(None), &self.margins, progress, &show)?)
     }
 }
 
@@ -56,33 +61,57 @@ impl FindingsOptions {
         }
         Self { margins }
     }
+}
 
-    fn outcome(&self, scan: &Scan, diagnosis: Diagnosis, inputs: &Inputs) -> Outcome {
-        let mut sheet = Sheet::new("Findings", scan.provenance.simulated);
-        cards::add_summary(&mut sheet, scan, &diagnosis, &self.margins);
-        let gridding = Gridding::for_display(scan, &scan.layers()[0]);
-        let found = &diagnosis.found;
-        let mut footprints = Vec::new();
-        for (rank, finding) in diagnosis.ranked.iter().take(MOST_CARDS).enumerate() {
-            let footprint = Footprint::of(scan, &gridding, found, finding.family);
-            sheet.summary.cards.push(cards::card(rank, &diagnosis, inputs));
-            sheet.crops.push(family_figures::crop(scan, &footprint, &found.families[finding.family]));
-            footprints.push(footprint);
-        }
-        let places = diagnosis
-            .ranked
-            .iter()
-            .take(MOST_CARDS)
-            .map(|finding| found.families[finding.family].position.xy());
-        sheet.maps.push(family_figures::overview(scan, &footprints).marked(Mark::ranked(places)));
-        sheet.charts.push(spectrum(scan, &diagnosis));
-        test_house::add_table(&mut sheet, &diagnosis, inputs);
-        if diagnosis.ranked.len() > MOST_CARDS {
-            sheet.table(cards::table(&diagnosis, inputs));
-        }
-        let outcome = Outcome::new(sheet, json::Json::of(&diagnosis, inputs.layout()));
-        Outcome { diagnosis: Some(Arc::new(diagnosis)), ..outcome }
+fn outcome(assessed: Assessed) -> Result<Outcome> {
+    let survey = assessed.survey.clone().ok_or_else(|| Error::invalid("this state has no points yet"))?;
+    let diagnosis = Diagnosis::of(&assessed, &survey);
+    let mut sheet = assessed.sheet("Findings");
+    cards::add_summary(&mut sheet, &assessed, &diagnosis);
+    let shown = diagnosis.ranked.len().min(MOST_CARDS);
+    sheet.summary.cards = (0..shown).map(|rank| cards::card(rank, &diagnosis, &assessed)).collect();
+    add_maps(&mut sheet, &survey, &diagnosis);
+    sheet.charts.push(spectrum(&survey.unfolded, &diagnosis));
+    test_house::add_table(&mut sheet, &diagnosis, &assessed);
+    if diagnosis.ranked.len() > MOST_CARDS {
+        sheet.table(cards::table(&diagnosis, &assessed));
     }
+    let outcome = Outcome::new(sheet, json::Json::of(&diagnosis, &assessed));
+    Ok(Outcome { diagnosis: Some(Arc::new(diagnosis)), assessed: Some(Arc::new(assessed)), ..outcome })
+}
+
+/// A map of each side with its own sources, and the board around each source.
+fn add_maps(sheet: &mut Sheet, survey: &Survey, diagnosis: &Diagnosis) {
+    let found = &diagnosis.found;
+    let shown = &diagnosis.ranked[..diagnosis.ranked.len().min(MOST_CARDS)];
+    let mut crops = Vec::new();
+    for side in [Side::Front].into_iter().chain(survey.back.as_ref().map(|_| Side::Back)) {
+        let scan = survey.side(side);
+        let gridding = Gridding::for_display(scan, &scan.layers()[0]);
+        let on_side = |map: Map| Map { on_board: side == Side::Front, ..map };
+        let mut footprints = Vec::new();
+        let mut marks = Vec::new();
+        let places: Vec<Place> =
+            shown.iter().map(|finding| Place::of(found.families[finding.family].position)).collect();
+        for (rank, mark) in Mark::ranked(places.iter().map(|place| place.at)).into_iter().enumerate() {
+            if places[rank].side == side {
+                let family = shown[rank].family;
+                let footprint = Footprint::of(scan, &gridding, found, family);
+                let crop =
+                    family_figures::crop(scan, &footprint, &found.families[family].name, places[rank].at);
+                crops.push((rank, on_side(crop)));
+                footprints.push(footprint);
+                marks.push(mark);
+            }
+        }
+        let mut map = on_side(family_figures::overview(scan, &footprints).marked(marks));
+        if survey.back.is_some() {
+            map.title = format!("The {side}");
+        }
+        sheet.maps.push(map);
+    }
+    crops.sort_by_key(|(rank, _)| *rank);
+    sheet.crops = crops.into_iter().map(|(_, crop)| crop).collect();
 }
 
 fn spectrum(scan: &Scan, diagnosis: &Diagnosis) -> Chart {

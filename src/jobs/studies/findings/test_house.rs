@@ -1,35 +1,34 @@
 //! The test house's list, with what the scan makes of each row.
 
-use super::super::Inputs;
-use super::cards::place_words;
 use super::diagnosis::{Diagnosis, Matched};
 use crate::analysis::failures::Sighting;
+use crate::analysis::judgement::Standing;
+use crate::analysis::survey::Place;
+use crate::jobs::studies::assessment::Assessed;
 use crate::report::sheet::{Cell, Sheet, Table};
 
 /// The label of the fact that states the assumption.
 pub const AFTER_A_FIX: &str = "After a fix";
 const ASSUMPTION: &str = "The expected margins assume that the far field changed as much as the strongest near \
-    field at that frequency. That holds for a fix at the source, with the same probe and settings. \
-    A ferrite on a cable, a shield or a new route changes the far field, and hardly the near field.";
+    field at that frequency, as it does after a fix at the source.";
 
-pub fn add_table(sheet: &mut Sheet, diagnosis: &Diagnosis, inputs: &Inputs) {
+pub fn add_table(sheet: &mut Sheet, diagnosis: &Diagnosis, assessed: &Assessed) {
     if diagnosis.failures.is_empty() {
         return;
     }
     let row = |matched: &Matched| {
-        let is_bound = matched.change.is_some_and(|change| change.is_bound);
+        let is_bound = matched.row.change.is_some_and(|change| change.is_bound);
         vec![
-            Cell::mhz(matched.failure.freq_hz),
-            signed(matched.failure.margin_db(), ""),
-            signed(matched.change.map(|change| change.db), if is_bound { "≤ " } else { "" }),
+            Cell::mhz(matched.row.failure.freq_hz),
+            signed(matched.row.failure.margin_db(), ""),
+            signed(matched.row.change.map(|change| change.db), if is_bound { "≤ " } else { "" }),
             signed(matched.expected_margin_db(), if is_bound { "≥ " } else { "" }),
-            Cell::text(source_words(matched, diagnosis, inputs)),
+            Cell::text(source_words(matched, diagnosis, assessed)),
         ]
     };
     let headings = ["MHz", "Margin dB", "Change dB", "Expect dB", "Source"];
     sheet.table(Table::new("The test house's list", &headings, diagnosis.failures.iter().map(row)));
-    if let Some(before) = &diagnosis.before {
-        sheet.fact("Before", before);
+    if diagnosis.failures.iter().any(|matched| matched.row.standing == Standing::CarriedByScan) {
         sheet.fact(AFTER_A_FIX, ASSUMPTION);
     }
 }
@@ -38,16 +37,16 @@ fn signed(db: Option<f64>, bound: &str) -> Cell {
     Cell::Number(db.map(|db| format!("{bound}{db:+.1}")).unwrap_or_default())
 }
 
-pub fn source_words(matched: &Matched, diagnosis: &Diagnosis, inputs: &Inputs) -> String {
+pub fn source_words(matched: &Matched, diagnosis: &Diagnosis, assessed: &Assessed) -> String {
     let name = |family: usize| &diagnosis.found.families[family].name;
     match matched.sighting {
         Sighting::OnBoard { family, harmonic: Some(harmonic), position } => {
-            format!("{}, harmonic {harmonic}, at {}", name(family), place_words(position.xy(), inputs))
+            format!("{}, harmonic {harmonic}, at {}", name(family), assessed.place_words(Place::of(position)))
         }
         Sighting::OnBoard { family, harmonic: None, position } => {
-            format!("{}, at {}", name(family), place_words(position.xy(), inputs))
+            format!("{}, at {}", name(family), assessed.place_words(Place::of(position)))
         }
-        _ if matched.change.is_some() => "No longer seen on this board".into(),
+        _ if matched.row.change.is_some() => "No longer seen on this board".into(),
         Sighting::Ambient => "Not seen on this board: only a transmitter elsewhere is here".into(),
         Sighting::UnseenHarmonic { family, harmonic } => {
             format!("Not seen on this board, but harmonic {harmonic} of {} lies here", name(family))

@@ -1,11 +1,12 @@
 //! A current clamp's reading, against a limit.
 
+use super::figures;
 use super::json::{Json, dbua};
 use super::sheet::{left_out_table, level_cells};
-use super::{figures, words};
 use crate::analysis::emission::clamp::{self, ClampPlace, ClampReading, Clamped};
-use crate::analysis::emission::{Conditions, Site};
+use crate::analysis::emission::{Conditions, Level, Site};
 use crate::jobs::studies::Outcome;
+use crate::jobs::studies::assessment::words;
 use crate::model::assembly::Assembly;
 use crate::model::clamp::Clamp;
 use crate::model::curve::Curve;
@@ -33,6 +34,14 @@ pub struct ClampOptions {
 }
 
 impl ClampOptions {
+    fn read<T>(&self, work: impl FnOnce(&ClampReading) -> T) -> T {
+        let mut clamp = self.clamp.clone();
+        if self.is_current {
+            clamp.transfer = Gain::FlatDb(0.0);
+        }
+        work(&ClampReading { trace: &self.trace, clamp: &clamp, place: self.place, cable: self.cable })
+    }
+
     pub fn assess(
         &self,
         limit: &Limit,
@@ -40,20 +49,29 @@ impl ClampOptions {
         assembly: &Assembly,
         progress: &Progress,
     ) -> Result<Clamped> {
-        let mut clamp = self.clamp.clone();
-        if self.is_current {
-            clamp.transfer = Gain::FlatDb(0.0);
-        }
-        let reading =
-            ClampReading { trace: &self.trace, clamp: &clamp, place: self.place, cable: self.cable };
-        clamp::assess(&reading, &Conditions::new(limit, site, assembly), progress)
+        self.read(|reading| clamp::assess(reading, &Conditions::new(limit, site, assembly), progress))
+    }
+
+    pub fn at_lines(
+        &self,
+        lines_hz: &[f64],
+        limit: &Limit,
+        site: Site,
+        assembly: &Assembly,
+        progress: &Progress,
+    ) -> Result<Vec<Option<Level>>> {
+        self.read(|reading| {
+            clamp::at_lines(reading, lines_hz, &Conditions::new(limit, site, assembly), progress)
+        })
     }
 }
 
 pub fn table(clamped: &Clamped) -> Table {
     let levels = clamped.assessment.levels.iter().zip(&clamped.currents_a);
-    let rows = levels
-        .map(|(level, &current_a)| [level_cells(level), vec![Cell::number(dbua(current_a), 1)]].concat());
+    let rows = levels.map(|(level, &current_a)| {
+        [level_cells(level.freq_hz, level.field, level.margin_db()), vec![Cell::number(dbua(current_a), 1)]]
+            .concat()
+    });
     Table::new(
         "By the clamp, in dBµV/m, worst first",
         &["MHz", "Level", "Low", "High", "Margin dB", "dBµA"],
@@ -98,7 +116,7 @@ pub fn clamp_outcome(
     sheet.fact("Detector", words::DETECTOR);
     sheet.warn_all(assessment.next_step().map(words::next_step));
     sheet.table(table(&clamped));
-    sheet.summary.tables.extend(left_out_table(assessment));
-    sheet.charts.push(figures::levels(limit, site.distance_m, None, Some(assessment)));
+    sheet.summary.tables.extend(left_out_table(&assessment.left_out));
+    sheet.charts.push(figures::clamp_levels(limit, site.distance_m, &assessment.levels));
     Ok(Outcome::new(sheet, Json::of_clamp(&limit.name, site.distance_m, &clamped)))
 }

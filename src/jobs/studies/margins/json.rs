@@ -1,8 +1,9 @@
 //! The fields that `margins` and `clamp` promise to scripts.
 
-use super::sheet::Shown;
 use crate::analysis::emission::clamp::Clamped;
-use crate::analysis::emission::{Assessment, CablePart, Doubt, LeftOut, Level, NextStep, Route, Verdict};
+use crate::analysis::emission::{CablePart, Doubt, LeftOut, Level, NextStep, Range, Route, Verdict};
+use crate::analysis::judgement::{Basis, JudgedLine};
+use crate::jobs::studies::assessment::{Assessed, GapJson};
 use crate::model::Xy;
 use crate::model::units::{db, to_mm};
 use serde::Serialize;
@@ -22,6 +23,10 @@ pub struct Json<'a> {
     worst_margin_with_fix_db: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     clamp: Option<JudgedJson<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    state: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    gaps: Option<Vec<GapJson<'a>>>,
 }
 
 #[derive(Serialize)]
@@ -34,16 +39,41 @@ struct JudgedJson<'a> {
 }
 
 #[derive(Serialize)]
-struct LevelJson {
-    freq_hz: f64,
+struct RangeJson {
     e_dbuv_m: f64,
     low_dbuv_m: f64,
     high_dbuv_m: f64,
+}
+
+impl From<Range> for RangeJson {
+    fn from(field: Range) -> Self {
+        Self { e_dbuv_m: field.likeliest, low_dbuv_m: field.low, high_dbuv_m: field.high }
+    }
+}
+
+/// How the scan was turned into a level or, where only the test house has the line, what the level rests on.
+#[derive(Serialize)]
+#[serde(untagged)]
+enum MethodJson {
+    Route(Route),
+    Basis(Basis),
+}
+
+#[derive(Serialize)]
+struct LevelJson {
+    /// The scan's own, where it has the line.
+    freq_hz: f64,
+    #[serde(flatten)]
+    field: RangeJson,
+    basis: Basis,
+    /// What the scans alone give, where something better has taken their place.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    estimate: Option<RangeJson>,
     limit_dbuv_m: Option<f64>,
     margin_db: Option<f64>,
     reliable: bool,
     source: Option<Xy>,
-    method: Route,
+    method: MethodJson,
     chief_doubt: Option<Doubt>,
     /// The strongest cable's, beside its connector; or what the clamp read.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -101,20 +131,22 @@ impl CablesJson {
 }
 
 impl LevelJson {
-    fn of(level: &Level) -> Self {
+    fn of(line: &JudgedLine) -> Self {
+        let level = line.level();
+        let cables = level.and_then(|level| level.cables.as_ref());
         Self {
-            freq_hz: level.freq_hz,
-            e_dbuv_m: level.field.likeliest,
-            low_dbuv_m: level.field.low,
-            high_dbuv_m: level.field.high,
-            limit_dbuv_m: level.limit_dbuv_m,
-            margin_db: level.margin_db(),
-            reliable: level.field.width_db() <= WIDEST_RELIABLE_DB || is_usual_model(level),
-            source: level.place,
-            method: level.route,
-            chief_doubt: level.chief_doubt(),
-            cable_current_dbua: level.cables.as_ref().map(|part| dbua(part.strongest_current_a())),
-            cables: level.cables.as_ref().map(CablesJson::of),
+            freq_hz: level.map_or(line.freq_hz, |level| level.freq_hz),
+            field: line.field.into(),
+            basis: line.basis,
+            estimate: level.filter(|_| line.basis != Basis::Scan).map(|level| level.field.into()),
+            limit_dbuv_m: line.limit_dbuv_m,
+            margin_db: line.margin_db(),
+            reliable: line.field.width_db() <= WIDEST_RELIABLE_DB || level.is_some_and(is_usual_model),
+            source: level.and_then(|level| level.place),
+            method: level.map_or(MethodJson::Basis(line.basis), |level| MethodJson::Route(level.route)),
+            chief_doubt: level.or(line.clamp.as_ref()).and_then(Level::chief_doubt),
+            cable_current_dbua: cables.map(|part| dbua(part.strongest_current_a())),
+            cables: cables.map(CablesJson::of),
         }
     }
 }
@@ -131,45 +163,62 @@ fn is_usual_model(level: &Level) -> bool {
 }
 
 impl<'a> JudgedJson<'a> {
-    fn of(assessment: &'a Assessment) -> Self {
+    fn of_clamp(clamped: &'a Clamped) -> Self {
+        let assessment = &clamped.assessment;
+        let level = |(level, &current_a): (&Level, &f64)| LevelJson {
+            cable_current_dbua: Some(dbua(current_a)),
+            ..LevelJson::of(&JudgedLine::of_clamp(level))
+        };
         Self {
             verdict: assessment.verdict(),
             worst_margin_db: assessment.worst_margin_db(),
             next_step: assessment.next_step(),
-            levels: assessment.levels.iter().map(LevelJson::of).collect(),
+            levels: assessment.levels.iter().zip(&clamped.currents_a).map(level).collect(),
             left_out: &assessment.left_out,
         }
-    }
-
-    fn of_clamp(clamped: &'a Clamped) -> Self {
-        let mut json = Self::of(&clamped.assessment);
-        for (level, &current_a) in json.levels.iter_mut().zip(&clamped.currents_a) {
-            level.cable_current_dbua = Some(dbua(current_a));
-        }
-        json
     }
 }
 
 impl<'a> Json<'a> {
-    pub fn of(shown: &Shown<'a>) -> Self {
-        let (verdict, next_step) = shown.judgement();
+    pub fn of(assessed: &'a Assessed) -> Self {
+        let judgement = &assessed.judgement;
+        // A clamp's own lines are under `clamp`.
+        let lines =
+            judgement.lines.iter().filter(|line| line.estimate.is_some() || line.basis != Basis::Clamp);
+        let margin_db = |clamped: &Clamped| clamped.assessment.worst_margin_db().unwrap_or(f64::INFINITY);
+        let worst_clamp = assessed.clamps.iter().min_by(|a, b| margin_db(a).total_cmp(&margin_db(b)));
         Self {
-            limit: &shown.options.limit.name,
-            distance_m: shown.options.site.distance_m,
+            limit: &assessed.options.limit.name,
+            distance_m: assessed.options.site.distance_m,
             judged: JudgedJson {
-                verdict,
-                next_step,
-                worst_margin_db: shown.judged().worst_margin_db(),
-                ..JudgedJson::of(shown.assessment)
+                verdict: judgement.verdict(),
+                worst_margin_db: judgement.worst_margin_db(),
+                next_step: judgement.next_step(),
+                levels: lines.map(LevelJson::of).collect(),
+                left_out: &judgement.left_out,
             },
-            cables_included: shown.assessment.levels.iter().any(|level| level.cables.is_some()),
-            worst_margin_with_fix_db: shown.assessment.worst_with_fix().map(|(_, margin_db)| margin_db),
-            clamp: shown.clamped.map(JudgedJson::of_clamp),
+            cables_included: judgement
+                .lines
+                .iter()
+                .filter_map(JudgedLine::level)
+                .any(|level| level.cables.is_some()),
+            worst_margin_with_fix_db: judgement.worst_with_fix().map(|(_, margin_db)| margin_db),
+            clamp: worst_clamp.map(JudgedJson::of_clamp),
+            state: Some(assessed.state_name.as_str()).filter(|name| !name.is_empty()),
+            gaps: Some(assessed.gaps_json()),
         }
     }
 
     pub fn of_clamp(limit: &'a str, distance_m: f64, clamped: &'a Clamped) -> Self {
-        let judged = JudgedJson::of_clamp(clamped);
-        Self { limit, distance_m, judged, cables_included: true, worst_margin_with_fix_db: None, clamp: None }
+        Self {
+            limit,
+            distance_m,
+            judged: JudgedJson::of_clamp(clamped),
+            cables_included: true,
+            worst_margin_with_fix_db: None,
+            clamp: None,
+            state: None,
+            gaps: None,
+        }
     }
 }

@@ -1,23 +1,18 @@
 //! A verdict, a margin and a doubt in words.
 
 use crate::analysis::emission::{Assessment, Doubt, Level, NextStep, Reason, Site, Verdict};
+pub use crate::analysis::families::rough_frequency as frequency;
+use crate::analysis::judgement::{Basis, JudgedLine};
 use crate::model::measurement::Measurement;
-use crate::model::units::{format_frequency, trimmed};
+use crate::model::units::trimmed;
 use crate::model::{Remedy, Warning};
+use crate::report::sheet::Cell;
 
 pub fn verdict(verdict: Verdict) -> &'static str {
     match verdict {
         Verdict::Pass => "Pass: every range lies under the limit",
         Verdict::Fail => "Fail: a whole range lies over the limit",
         Verdict::Unsure => "Unsure: it could be on either side of the limit",
-    }
-}
-
-pub fn verdict_alone(verdict: Verdict) -> &'static str {
-    match verdict {
-        Verdict::Pass => "Pass",
-        Verdict::Fail => "Fail",
-        Verdict::Unsure => "Unsure",
     }
 }
 
@@ -37,10 +32,10 @@ pub fn range(level: &Level) -> Option<String> {
     Some(format!("From {} to {}", margin(limit - level.field.low), margin(limit - level.field.high)))
 }
 
-/// To four figures or so: a sweep's bin says no more.
-pub fn frequency(freq_hz: f64) -> String {
+/// To four figures, as [`frequency`].
+pub fn mhz(freq_hz: f64) -> Cell {
     let step_hz = 10f64.powf(freq_hz.log10().floor() - 3.0);
-    format_frequency((freq_hz / step_hz).round() * step_hz)
+    Cell::mhz((freq_hz / step_hz).round() * step_hz)
 }
 
 pub fn metres(length_m: f64) -> String {
@@ -57,6 +52,19 @@ pub fn site(site: Site) -> &'static str {
 
 pub const DETECTOR: &str =
     "Peak readings are an upper bound on quasi-peak, and equal to it for a steady tone";
+
+pub fn basis(line: &JudgedLine) -> &'static str {
+    match line.basis {
+        Basis::TestHouse => "The test house",
+        Basis::Carried => "The test house, and the measured change",
+        Basis::Clamp => "The clamp",
+        Basis::Narrowed => "The scan, and the test house's level of its family",
+        Basis::Scan if line.estimate.as_ref().is_some_and(|estimate| estimate.is_carried) => {
+            "The earlier scan, and the measured change"
+        }
+        Basis::Scan => "The scan",
+    }
+}
 
 pub fn doubt(doubt: Doubt) -> &'static str {
     match doubt {
@@ -96,11 +104,17 @@ pub fn next_step(step: NextStep) -> Warning {
         Measurement::Phase => "scan with phase, against a reference probe",
         Measurement::FinerStep => "scan with a finer step",
         Measurement::LargerArea => "scan a larger area, until the field at its edge is weak",
-        Measurement::LowerNoise => "scan with less noise, as with a narrower bandwidth",
+        Measurement::LowerNoise => "scan with less noise, as with less attenuation or a preamplifier",
         Measurement::CalibrateProbe => "calibrate the probe more closely",
         Measurement::Clamp => "slide a current clamp along the cable, holding the highest reading",
         Measurement::Frequencies => "scan the frequencies that matter to this limit",
         Measurement::NarrowerBand => "scan a narrower band, since this one has too many lines",
+        Measurement::BoardOff => "scan with the board off",
+        Measurement::Back => "scan the back of the board",
+        Measurement::WholeBoard => "scan the whole board",
+        Measurement::AsTheStandard => "scan with the standard's bandwidth and the peak detector",
+        Measurement::MaxHold => "scan with the highest of several sweeps held",
+        Measurement::HotSpots => "scan its hot spot again",
         Measurement::Antenna => "measure with an antenna, since no scan can tell so close to the limit",
     };
     let text = format!("To settle {}, {advice}.", frequency(step.freq_hz));
