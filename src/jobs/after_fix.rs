@@ -7,7 +7,7 @@ use crate::bench::quick::Quick;
 use crate::bench::setup::{ReceiverSetup, Setup};
 use crate::model::corrections::Corrections;
 use crate::model::error::require;
-use crate::model::{Error, Progress, Result};
+use crate::model::{Error, Progress, Remedy, Result};
 
 /// Today's bench, with the points and the receiver's settings of `before`, so that the levels compare.
 pub fn setup(before: &Entry, today: &Setup) -> Result<Setup> {
@@ -25,6 +25,7 @@ pub fn setup(before: &Entry, today: &Setup) -> Result<Setup> {
     let quick = Quick { revisit: revisit.collect(), ..Quick::default() };
     let receiver = ReceiverSetup {
         method: begun.receiver.method,
+        probe_field: begun.receiver.probe_field,
         bandwidth_hz: begun.receiver.bandwidth_hz,
         power_dbm: begun.receiver.power_dbm,
         detector: begun.receiver.detector,
@@ -32,5 +33,11 @@ pub fn setup(before: &Entry, today: &Setup) -> Result<Setup> {
         combine: begun.receiver.combine,
         ..today.receiver.clone()
     };
+    require!(
+        begun.scan.side == today.scan.side || today.is_virtual(),
+        remedy: Remedy::SetOrigin,
+        "the earlier scan is of the {}: turn the board over, and plan for that side",
+        begun.scan.side
+    );
     Ok(Setup { scan: ScanPlan { quick: Some(quick), ..begun.scan.clone() }, receiver, ..today.clone() })
 }

@@ -1,10 +1,14 @@
-//! Turns the measurement that would settle a verdict into a plan.
+//! Turns the measurement that a verdict asks for into a plan, with the probe that it needs.
 
-use super::document::Entry;
+use super::document::{Document, Entry};
 use crate::analysis::adequacy::PlanChange;
+use crate::analysis::judgement::gaps::standard_bandwidth_hz;
 use crate::bench::plan::{Frequencies, Span};
-use crate::bench::setup::{InstrumentKind, Method, Setup, Shifter};
+use crate::bench::setup::{Combine, Detector, InstrumentKind, Method, Setup};
 use crate::model::measurement::Measurement;
+use crate::model::probe::Probe;
+use crate::model::side::Side;
+use crate::model::state::StateId;
 use crate::model::{Axis, Field};
 
 /// The band in which the limits are quasi-peak, and in which most boards fail.
@@ -13,11 +17,61 @@ const LIMITS_BAND: Span = Span { start_hz: 30e6, stop_hz: 1e9, points: 601 };
 const STEP_PER_HEIGHT: f64 = 0.5;
 /// Over this many heights, the field of a trace falls by more than 20 dB.
 const MARGIN_HEIGHTS: f64 = 3.0;
+/// They catch a source that runs a quarter of the time, in 97 readings of 100.
+const HELD_SWEEPS: usize = 12;
 
-/// Sets a plan to repeat a scan, but for what the measurement changes. The machine, its origin and
-/// its limits stay as they are, so the plan is checked against them like any other.
-pub fn plan(setup: &mut Setup, scan: &Entry, measurement: Measurement) {
-    repeat(setup, scan);
+/// Sets the project's plan to repeat a state's scan, but for what the measurement changes. The machine and its
+/// limits stay as they are, so the plan is checked against them like any other. `library` has the probes at hand.
+pub fn plan(document: &mut Document, state: StateId, measurement: Measurement, library: &[Probe]) {
+    let lacks_phase = |entry: &&Entry| measurement == Measurement::Phase && !entry.raw.has_phase();
+    let whole = document.whole_scan(state).or(document.latest_scan(state));
+    let other = || {
+        document
+            .measurements_in(state)
+            .find(lacks_phase)
+            .filter(|_| whole.is_some_and(|own| own.raw.has_phase()))
+    };
+    let Some(scan) = other().or(whole).cloned() else { return };
+    let mut setup = document.setup.clone();
+    repeat(&mut setup, &scan);
+    change(&mut setup, measurement);
+    if let Some(board) = document
+        .board
+        .assembly
+        .board
+        .filter(|_| matches!(measurement, Measurement::WholeBoard | Measurement::Back))
+    {
+        setup.scan.area = setup.scan.area.union(board);
+    }
+    let side = if measurement == Measurement::Back { Side::Back } else { scan.raw.provenance.side };
+    setup.scan.side = document.setup.scan.side;
+    document.setup = setup;
+    document.turn_to(side);
+    if scan.setup.is_some() {
+        document.board.calibration.clone_from(&scan.corrections);
+        document.board.calibration.background = None;
+    }
+    choose_probe(document, &document.setup.clone(), library);
+}
+
+/// The one that the project last used for the planned field, or else the library's newest. Without any, the scan
+/// is in volts until one is chosen.
+pub fn choose_probe(document: &mut Document, setup: &Setup, library: &[Probe]) {
+    let field = setup.receiver.probe_field;
+    if document.board.calibration.probe.as_ref().is_none_or(|probe| probe.field == field) {
+        return;
+    }
+    let used = document.scans.iter().rev().filter(|entry| !entry.raw.has_wrong_probe());
+    let used = used.filter(|entry| entry.raw.provenance.probe_field == Some(field));
+    let used = used.filter_map(|entry| entry.corrections.probe.as_ref()).find(|probe| probe.field == field);
+    let at_hand =
+        library.iter().filter(|probe| probe.field == field && probe.simulated == setup.is_virtual());
+    let probe = used.or(at_hand.max_by_key(|probe| &probe.date)).cloned();
+    document.board.calibration.probe = probe;
+    document.board.calibration.compensate = false;
+}
+
+fn change(setup: &mut Setup, measurement: Measurement) {
     let plan = &mut setup.scan;
     let receiver = &mut setup.receiver;
     match measurement {
@@ -30,15 +84,14 @@ pub fn plan(setup: &mut Setup, scan: &Entry, measurement: Measurement) {
             receiver.probe_field = Field::H;
             plan.orientations = vec![Axis::X, Axis::Y];
         }
-        Measurement::Phase if receiver.method.instrument() == InstrumentKind::SpectrumAnalyser => {
-            receiver.method = Method::ThreeReadings { shifter: Shifter::LagDeg(90.0), switched: false };
-        }
+        Measurement::Phase => setup.remedy(PlanChange::MeasurePhase),
         Measurement::FinerStep if plan.is_sparse() => setup.remedy(PlanChange::EveryPoint),
         Measurement::FinerStep => {
             plan.step_m = (STEP_PER_HEIGHT * plan.lowest_height_m()).min(0.7 * plan.step_m)
         }
         Measurement::LargerArea => plan.area = plan.area.grown(MARGIN_HEIGHTS * plan.lowest_height_m()),
-        Measurement::LowerNoise => setup.remedy(PlanChange::NarrowerBandwidth),
+        Measurement::WholeBoard => plan.step_m = plan.step_m.min(plan.lowest_height_m()),
+        Measurement::LowerNoise => setup.remedy(PlanChange::LessNoise),
         Measurement::Frequencies => plan.frequencies = Frequencies::Sweep(LIMITS_BAND),
         Measurement::NarrowerBand => {
             // The levels of loops rise with frequency, so the lower half is what was left out.
@@ -46,7 +99,25 @@ pub fn plan(setup: &mut Setup, scan: &Entry, measurement: Measurement) {
                 span.stop_hz = span.start_hz.midpoint(span.stop_hz);
             }
         }
-        Measurement::Phase | Measurement::CalibrateProbe | Measurement::Clamp | Measurement::Antenna => {}
+        Measurement::BoardOff => {
+            plan.board_off = true;
+            plan.quick.get_or_insert_default();
+        }
+        Measurement::AsTheStandard => {
+            receiver.bandwidth_hz = standard_bandwidth_hz(plan.frequencies.highest_hz());
+            receiver.detector = Detector::Peak;
+        }
+        Measurement::MaxHold if receiver.method.instrument() == InstrumentKind::SpectrumAnalyser => {
+            receiver.method = Method::MagnitudeOnly;
+            receiver.combine = Combine::MaxHold;
+            receiver.sweeps = receiver.sweeps.max(HELD_SWEEPS);
+        }
+        Measurement::MaxHold
+        | Measurement::Back
+        | Measurement::HotSpots
+        | Measurement::CalibrateProbe
+        | Measurement::Clamp
+        | Measurement::Antenna => {}
     }
 }
 
@@ -60,11 +131,18 @@ fn repeat(setup: &mut Setup, scan: &Entry) {
         }
         setup.receiver.probe_field = own.receiver.probe_field;
         setup.receiver.bandwidth_hz = own.receiver.bandwidth_hz;
+        if setup.receiver.method.instrument() == own.receiver.method.instrument() {
+            setup.receiver.method = own.receiver.method;
+            setup.receiver.combine = own.receiver.combine;
+            setup.receiver.sweeps = own.receiver.sweeps;
+        }
         return;
     }
     let raw = &scan.raw;
     let lowest = &raw.layers()[0];
+    setup.receiver.probe_field = raw.field().unwrap_or(setup.receiver.probe_field);
     let plan = &mut setup.scan;
+    plan.board_off = false;
     plan.area = raw.area().unwrap_or(plan.area);
     plan.step_m = crate::analysis::grid::lattice_for(raw, lowest).coarser_step_m();
     // A file's heights may count from anywhere, so one that could touch the board is not taken over.
@@ -85,42 +163,4 @@ fn repeat(setup: &mut Setup, scan: &Entry) {
         }
         _ => Frequencies::ListHz(raw.freqs_hz().to_vec()),
     };
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::bench::quick::Quick;
-    use crate::bench::simulation::SimulatedBoard;
-    use crate::jobs::demo;
-    use crate::model::scan::{ScanId, Track};
-    use crate::model::{Channel, Scan, Xy};
-
-    #[test]
-    fn each_measurement_changes_the_plan_and_none_repeats_a_scan_after_a_fix() {
-        use Measurement::{
-            Antenna, ElectricField, FinerStep, LargerArea, LowerNoise, MagneticField, NarrowerBand,
-            OtherOrientation, Phase,
-        };
-        let mut own = demo::clocked::setup(SimulatedBoard::Clocked);
-        own.scan.orientations = vec![Axis::X];
-        own.scan.quick = Some(Quick::default());
-        let as_first = own.clone();
-        own.scan.quick = Some(Quick { revisit: vec![Xy::default()], ..Quick::default() });
-        let scan = Scan::new("", vec![1e8], vec![Track { channel: Channel::Vx, has_phase: false }]).unwrap();
-        let entry =
-            Entry { setup: Some(own.clone().into()), ..Entry::imported(ScanId(1), scan, Default::default()) };
-        let planned = |measurement| {
-            let mut setup = own.clone();
-            plan(&mut setup, &entry, measurement);
-            setup
-        };
-        assert_eq!(planned(Antenna), as_first);
-        let plans =
-            [OtherOrientation, ElectricField, MagneticField, Phase, FinerStep, LargerArea, LowerNoise];
-        for measurement in plans.into_iter().chain([Measurement::Frequencies, NarrowerBand]) {
-            assert_ne!(planned(measurement), as_first, "{measurement:?}");
-        }
-        assert!(!planned(FinerStep).scan.is_sparse());
-    }
 }

@@ -12,6 +12,7 @@ use crate::bench::status::Status;
 use crate::bench::switch_outputs;
 use crate::formats::project::Lock;
 use crate::model::Position;
+use crate::model::side::Side;
 use crate::model::units::{LevelUnit, MM};
 use crate::model::{Axis, Error, Result};
 use crate::sim::board::DemoBoard;
@@ -47,6 +48,14 @@ fn subject_of(simulation: Option<SimulatedBoard>) -> Subject {
         Some(SimulatedBoard::ClockedWithFix) => Subject::Clocked(clocked::demo::board(true)),
         Some(SimulatedBoard::RandomClocks(seed)) => Subject::Clocked(Arc::new(ClockedBoard::random(seed))),
     }
+}
+
+/// A clamp on the cable of the virtual bench's board, if that has one.
+pub fn clamp_fixture(setup: &Setup, transfer_ohm: f64) -> Option<Subject> {
+    let Subject::Clocked(board) = subject_of(setup.simulation.filter(|_| setup.is_virtual())) else {
+        return None;
+    };
+    Some(Subject::Clamped { board, transfer_ohm })
 }
 
 /// The virtual devices that suit a set-up: its gantry and its receiver.
@@ -174,6 +183,10 @@ impl Rig {
             }
             world.probe.field = setup.receiver.probe_field;
             world.probe.three_axis = setup.receiver.three_axis;
+            // A scan asks for its probe to be stood upright, but takes it to be lying otherwise.
+            world.probe.upright &= !matches!(task, Task::Scan(_));
+            world.is_powered = !setup.scan.board_off;
+            world.is_turned_over = setup.scan.side == Side::Back;
             match setup.receiver.method {
                 Method::Oscilloscope { lo_hz, .. } => world.mixer_lo_hz = lo_hz,
                 Method::ThreeReadings { shifter, .. } => {

@@ -133,7 +133,14 @@ fn scanning() -> Result<Value> {
         let foreseen_s = estimate::preview(setup, rig.status.timing)?.seconds;
         match rig.complete(
             setup,
-            rig.scan_into(&project, Target::New { name: "benchmark".into(), corrections: Box::default() }),
+            rig.scan_into(
+                &project,
+                Target::New {
+                    name: "benchmark".into(),
+                    corrections: Box::default(),
+                    state: Default::default(),
+                },
+            ),
         )? {
             messages::TaskEnd::Scanned(summary) => Ok((summary, foreseen_s)),
             _ => Err(Error::invalid("the scan did not finish")),

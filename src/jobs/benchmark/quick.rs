@@ -64,7 +64,11 @@ pub fn run(setup: &Setup) -> Result<Run> {
     rig.world()?.acquired_at = Some(Vec::new());
     let planned_s = estimate::preview(setup, rig.status.timing)?.seconds;
     let corrections = Corrections { probe: Some(demo::probe()?), ..Corrections::default() };
-    let target = Target::New { name: "benchmark".into(), corrections: Box::new(corrections.clone()) };
+    let target = Target::New {
+        name: "benchmark".into(),
+        corrections: Box::new(corrections.clone()),
+        state: Default::default(),
+    };
     let mut foreseen_s = None;
     let end = rig.succeed(setup, rig.scan_into(&project, target), |event| {
         if let Event::Stored { progress, .. } = event

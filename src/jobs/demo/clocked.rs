@@ -7,10 +7,11 @@ use crate::bench::setup::{Method, Setup};
 use crate::bench::simulation::SimulatedBoard;
 use crate::formats::photo;
 use crate::jobs::document::{Board, Document};
+use crate::jobs::states::{State, States};
 use crate::model::Result;
 use crate::model::corrections::Corrections;
 use crate::model::limit::Standard;
-use crate::model::sources::{Failure, Known};
+use crate::model::sources::Failure;
 use crate::model::units::MM;
 use crate::sim::{self, clocked, ordinary};
 use rayon::prelude::*;
@@ -36,23 +37,30 @@ pub fn setup(board: SimulatedBoard) -> Setup {
     setup
 }
 
-/// What a test house would report: every line of the board and its cable that is over the limit or near it.
-pub fn failures() -> Vec<Failure> {
+/// What a test house would read of each line of the board and its cable.
+pub fn true_levels(is_fixed: bool) -> Vec<Failure> {
     const DISTANCE_M: f64 = 3.0;
-    const LISTED_WITHIN_DB: f64 = 3.0;
     let limit = Standard::Cispr32B.limit();
-    let to_a_tenth = |level_db: f64| (10.0 * level_db).round() / 10.0;
-    let reported = |line: &clocked::Line| {
+    let read = |line: &clocked::Line| {
         let per_volt = line.share_in(BANDWIDTH_HZ) * Site::standard(DISTANCE_M).field_per_volt(line.freq_hz);
-        let level_dbuv_m = dbuv_m(line.far_field_v()? * per_volt, 1.0);
-        let limit_dbuv_m = limit.dbuv_m(line.freq_hz, DISTANCE_M)?;
-        (level_dbuv_m > limit_dbuv_m - LISTED_WITHIN_DB).then(|| Failure {
+        Some(Failure {
             freq_hz: line.freq_hz,
-            level_dbuv_m: Some(to_a_tenth(level_dbuv_m)),
-            limit_dbuv_m: Some(to_a_tenth(limit_dbuv_m)),
+            level_dbuv_m: Some(dbuv_m(line.far_field_v()? * per_volt, 1.0)),
+            limit_dbuv_m: Some(limit.dbuv_m(line.freq_hz, DISTANCE_M)?),
         })
     };
-    clocked::demo::board(false).lines().par_iter().filter_map(reported).collect()
+    clocked::demo::board(is_fixed).lines().par_iter().filter_map(read).collect()
+}
+
+/// What it would report: every line that is over the limit or near it.
+pub fn failures() -> Vec<Failure> {
+    const LISTED_WITHIN_DB: f64 = 3.0;
+    let mut rows = true_levels(false);
+    rows.retain(|row| row.margin_db().is_some_and(|margin_db| margin_db < LISTED_WITHIN_DB));
+    for row in &mut rows {
+        row.level_dbuv_m = row.level_dbuv_m.map(|level_db| (10.0 * level_db).round() / 10.0);
+    }
+    rows
 }
 
 pub fn document() -> Result<Document> {
@@ -60,7 +68,7 @@ pub fn document() -> Result<Document> {
         landmarks: sim::board::landmarks(),
         layout: clocked::demo::layout(),
         assembly: clocked::demo::assembly(),
-        known: Known { failures: failures(), ..Known::default() },
+        states: States::of(State { name: "As tested".into(), failures: failures(), ..State::default() }),
         notes: "A simulated board. Its test report is simulated too: CISPR 32 class B, at 3 m.".into(),
         calibration: Corrections { probe: Some(super::probe()?), ..Corrections::default() },
         ..Board::default()

@@ -84,19 +84,22 @@ pub fn suit_firmware(own: &mut Setup) {
 
 /// The simulated probe's true factor, as its maker would supply it.
 pub fn probe() -> Result<Probe> {
+    probe_of(Field::H)
+}
+
+pub fn probe_of(field: Field) -> Result<Probe> {
+    let simulated = sim::probe::Probe { field, ..Default::default() };
     let freqs_hz: Vec<f64> = (0..=130)
         .map(|step| 1e6 * 10f64.powf(f64::from(step) / 30.0))
         .filter(|f| *f < 5e8)
         .chain((5..=120).map(|step| f64::from(step) * 1e8))
         .collect();
-    let factor = Curve::from_phasors(
-        &freqs_hz,
-        freqs_hz.iter().map(|&f| sim::probe::Probe::default().volts_per_field(f).inv()),
-    )?;
+    let factor =
+        Curve::from_phasors(&freqs_hz, freqs_hz.iter().map(|&f| simulated.volts_per_field(f).inv()))?;
     Ok(Probe {
-        name: "Demo loop, 2 mm".into(),
+        name: if field == Field::H { "Demo loop, 2 mm" } else { "Demo E probe, 2 mm" }.into(),
         simulated: true,
-        ..Probe::new(Field::H, ProbeMethod::VendorTable, factor)
+        ..Probe::new(field, ProbeMethod::VendorTable, factor)
     })
 }
 

@@ -12,6 +12,7 @@ mod phase;
 mod quick;
 mod scanning;
 mod simulated_clock;
+mod verdicts;
 pub mod workshop;
 
 use super::demo;
@@ -48,7 +49,7 @@ impl Lab {
     }
 
     fn new_scan() -> Target {
-        Target::New { name: "test".into(), corrections: Box::default() }
+        Target::New { name: "test".into(), corrections: Box::default(), state: Default::default() }
     }
 
     fn attempt(&mut self, target: Target) -> TaskEnd {

@@ -23,6 +23,7 @@ fn adapts(mut lab: Lab, name: &str) -> Arc<Scan> {
         lab.setup.scan.adaptive = adaptive;
         lab.rig.prepare(&lab.setup).unwrap();
         let TaskEnd::Scanned(summary) = lab.attempt(Target::New {
+            state: Default::default(),
             name: name.into(),
             corrections: Box::new(demo::document().unwrap().board.calibration),
         }) else {
@@ -62,7 +63,10 @@ fn an_adaptive_scan_finds_the_demo_board_s_hot_spots_and_can_be_analysed() {
     lab.setup.scan.frequencies =
         Frequencies::Sweep(crate::bench::plan::Span { start_hz: 2e8, stop_hz: 8e9, points: 40 });
     let mut document = demo::document().unwrap();
-    let scan = Some(document.add_guest(adapts(lab, "demo"), Default::default()));
+    let scan = Arc::unwrap_or_clone(adapts(lab, "demo"));
+    let entry =
+        crate::jobs::document::Entry::imported(crate::model::scan::ScanId(0), scan, Default::default());
+    let scan = Some(document.add_guest(entry, Default::default()));
     let study = crate::jobs::studies::Study::Microscopy(Default::default());
     let picks = crate::jobs::stamp::Picks { scan, freq_hz: Some(8e9), ..Default::default() };
     let stamp = crate::jobs::stamp::Stamp::of(&document, study.needs(), picks);

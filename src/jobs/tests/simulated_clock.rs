@@ -96,3 +96,20 @@ fn every_firmware_runs_on_the_simulated_clock_and_one_rig_serves_both_clocks() {
     let scan = lab.scan();
     assert!(rms(lab.ratios(&scan).iter().map(|ratio| (ratio - 1.0).norm())) < 0.05);
 }
+
+#[test]
+fn a_source_that_comes_and_goes_is_noticed_and_its_maximum_held() {
+    let mut lab = Lab::over_the_usb_clock();
+    lab.setup.scan.area = lab.setup.scan.area.grown(5e-3);
+    assert_eq!(lab.summary().held_sweeps, None);
+    let steady = lab.stored();
+    lab.rig.world().unwrap().duty = 0.3;
+    assert!(lab.summary().held_sweeps.is_some());
+    let bursty = lab.stored();
+    let bin = steady.nearest_frequency(3.0 * USB_CLOCK_HZ);
+    let power = |scan: &Scan| -> f64 {
+        (0..scan.positions().len()).map(|point| scan.value(point, 0, bin).unwrap().norm_sqr()).sum()
+    };
+    let lost_db = 10.0 * (power(&steady) / power(&bursty)).log10();
+    crate::testing::within("the power lost of a source that runs 30 % of the time, dB", lost_db, 1.0);
+}
