@@ -203,7 +203,7 @@ impl Compare {
     pub fn run(self) -> Result<Outcome> {
         let before = self.input.open_other(&self.before, self.select_before.as_deref())?;
         let mut after = self.input.open()?;
-        after.document.board.baseline = Some(after.add(&before));
+        after.put_after(&before);
         after.study(&Study::Compare(CompareOptions { one_frequency: self.input.table.freq.is_some() }))
     }
 }

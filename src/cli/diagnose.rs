@@ -5,12 +5,14 @@ use super::margins::Margins;
 use super::values;
 use crate::analysis::calibrate::formula::{self, Band};
 use crate::formats::failures;
+use crate::jobs::document::Entry;
 use crate::jobs::studies::{FindingsOptions, Outcome, Study};
 use crate::model::error::require;
 use crate::model::sources::NamedSource;
 use crate::model::units::parse_frequency;
-use crate::model::{Quantity, Result, Warning};
+use crate::model::{Field, Quantity, Result, Warning};
 use std::path::PathBuf;
+use std::sync::Arc;
 
 fn known_clock(text: &str) -> std::result::Result<NamedSource, String> {
     let (name, frequency) = text.rsplit_once('=').unwrap_or(("", text));
@@ -51,14 +53,8 @@ impl Case {
     /// `warnings` gets what was assumed of the test house's table.
     pub fn open(&self, warnings: &mut Vec<Warning>) -> Result<Opened> {
         require!(!self.margins.input.is_model(), "the findings need the scan itself, and not a model of it");
-        let mut opened = self.margins.open()?;
-        let known = &mut opened.document.board.known;
-        known.sources.extend(self.known_clock.iter().cloned());
-        if let Some(path) = &self.failures {
-            let list = failures::read(path)?;
-            known.failures = list.failures;
-            warnings.extend(list.warnings);
-        }
+        let mut opened = self.margins.open(warnings)?;
+        opened.document.board.known.sources.extend(self.known_clock.iter().cloned());
         self.assume_loop(&mut opened)?;
         if let Some(path) = &self.before {
             let mut before = self.margins.input.open_other(path, self.select_before.as_deref())?;
@@ -68,7 +64,16 @@ impl Case {
             } else {
                 self.assume_loop(&mut before)?;
             }
-            opened.document.board.baseline = Some(opened.add(&before));
+            opened.put_after(&before);
+        }
+        if let Some(path) = &self.failures {
+            let list = failures::read(path)?;
+            warnings.extend(list.warnings);
+            let state = opened.state();
+            let states = &mut opened.document.board.states;
+            if let Some(tested) = states.get_mut(states.tested(state)) {
+                tested.failures = list.failures;
+            }
         }
         Ok(opened)
     }
@@ -77,7 +82,17 @@ impl Case {
         let Some(diameter_m) = self.typical_loop else { return Ok(()) };
         let raw = &opened.entry.raw;
         require!(is_in_volts(opened), "'{}' is already a field, and takes no probe", raw.name);
-        opened.use_probe(formula::typical_loop(diameter_m, Band::around(raw.freqs_hz()))?);
+        let probe = formula::typical_loop(diameter_m, Band::around(raw.freqs_hz()))?;
+        let state = opened.state();
+        let is_bare_loop = |entry: &&mut Entry| {
+            let is_loop =
+                entry.raw.quantities() == [Quantity::Voltage] && entry.raw.field() != Some(Field::E);
+            entry.state == state && is_loop && entry.corrections.probe.is_none()
+        };
+        for entry in opened.document.scans.iter_mut().filter(is_bare_loop) {
+            Arc::make_mut(&mut entry.corrections).probe = Some(probe.clone());
+        }
+        opened.use_probe(probe);
         Ok(())
     }
 }

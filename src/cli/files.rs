@@ -7,8 +7,8 @@ use crate::formats::project::{Holder, Lock};
 use crate::formats::{self, PROJECT_EXTENSION, curves};
 use crate::jobs::handover;
 use crate::jobs::studies::{Description, Outcome, describe, description_sheet};
+use crate::model::Result;
 use crate::model::curve::Curve;
-use crate::model::{Remedy, Result, Warning};
 use crate::report::figure::{Across, Chart, Series};
 use crate::report::sheet::{Cell, Sheet, Table};
 use serde::Serialize;
@@ -25,6 +25,7 @@ struct InfoJson<'a> {
     #[serde(flatten)]
     scan: Description<'a>,
     scans: Vec<&'a str>,
+    states: Vec<&'a str>,
     finished: bool,
 }
 
@@ -37,12 +38,19 @@ impl Info {
         if names.len() > 1 {
             sheet.fact("All scans", names.join(", "));
         }
-        if !opened.entry.finished {
-            sheet.warn(Warning::new("The scan is not finished.", Remedy::ResumeScan));
+        let states: Vec<&str> =
+            opened.document.board.states.all().iter().map(|state| state.name.as_str()).collect();
+        if states.len() > 1 {
+            sheet.fact("All states", states.join(", "));
         }
         Ok(Outcome::new(
             sheet,
-            InfoJson { scan: Description::of(&scan), scans: names, finished: opened.entry.finished },
+            InfoJson {
+                scan: Description::of(&scan),
+                scans: names,
+                states,
+                finished: !scan.provenance.unfinished,
+            },
         ))
     }
 }
@@ -102,7 +110,7 @@ impl Report {
         let choices = handover::Choices {
             freq_hz: self.case.margins.input.table.freq,
             margins: self.case.margins.report_options(&mut assumed)?,
-            second: opened.picks.second,
+            state: opened.picks.state,
             ..Default::default()
         };
         let board = &mut opened.document.board;

@@ -14,6 +14,7 @@ use crate::jobs::studies::{Inputs, Outcome, Study};
 use crate::model::corrections::Corrections;
 use crate::model::probe::{ChainPart, Gain, Probe};
 use crate::model::scan::ScanId;
+use crate::model::state::{Fix, FixKind, StateId};
 use crate::model::units::parse_frequency;
 use crate::model::{Result, Scan, Warning, Xy};
 use std::path::{Path, PathBuf};
@@ -199,10 +200,10 @@ pub struct ScanInput {
     pub table: TableArguments,
     /// Which of a project's scans, by name or by number from 1 [default: the newest]
     #[arg(long, value_name = "NAME")]
-    select: Option<String>,
+    pub select: Option<String>,
     #[command(flatten)]
     pub calibration: CalibrationArguments,
-    /// A scan of the background, subtracted in power
+    /// A scan with the board off: it is subtracted in power, and shows which lines are transmitters
     #[arg(long, value_name = "SCAN")]
     background: Option<PathBuf>,
     /// Leave out the corrections that a project or file has for the scan
@@ -244,9 +245,29 @@ impl Opened {
         }
     }
 
-    /// Brings in another file's scan for this run.
+    /// The state that is judged.
+    pub fn state(&self) -> StateId {
+        self.picks.state.unwrap_or(self.entry.state)
+    }
+
+    /// Brings another file's scan into that state, for this run.
     pub fn add(&mut self, other: &Self) -> ScanId {
-        self.document.add_guest_from(&other.document, &other.entry)
+        self.document.add_guest_from(&other.document, &other.entry, self.state())
+    }
+
+    /// Makes another file's scan the board before a fix at the source, for this run. The test report is of that.
+    pub fn put_after(&mut self, before: &Self) {
+        let state = self.state();
+        let states = &mut self.document.board.states;
+        let report = states.get_mut(states.tested(state)).map(|tested| std::mem::take(&mut tested.failures));
+        let earlier = states.add(before.entry.raw.name.clone(), None);
+        if let Some(earlier) = states.get_mut(earlier) {
+            earlier.failures = report.unwrap_or_default();
+        }
+        if let Some(state) = states.get_mut(state) {
+            state.fix = Some(Fix { before: earlier, kind: FixKind::AtSource });
+        }
+        self.document.add_guest_from(&before.document, &before.entry, earlier);
     }
 
     /// Runs a study. What was noticed on reading the scan joins its warnings.
@@ -265,15 +286,29 @@ impl Opened {
 
 /// Runs a study without a scan: on a model file, or on nothing.
 pub fn study_model(study: &Study, model: Option<&Path>, freq_hz: Option<f64>) -> Result<Outcome> {
-    let document = Document::default();
-    let picks = Picks { freq_hz, model: model.map(Model::read).transpose()?, ..Picks::default() };
-    let inputs = Inputs::gather(&document, Stamp::of(&document, study.needs(), picks));
+    study_model_in(&Document::default(), study, model, freq_hz)
+}
+
+pub fn study_model_in(
+    document: &Document,
+    study: &Study,
+    model: Option<&Path>,
+    freq_hz: Option<f64>,
+) -> Result<Outcome> {
+    let model = model.map(Model::read).transpose()?;
+    let picks = Picks { freq_hz, model, state: Some(StateId::default()), ..Picks::default() };
+    let inputs = Inputs::gather(document, Stamp::of(document, study.needs(), picks));
     with_progress(|progress| study.run(&inputs, progress, &drop))
 }
 
 impl ScanInput {
     pub fn open(&self) -> Result<Opened> {
-        let mut opened = self.open_other(&self.path, self.select.as_deref())?;
+        self.open_with(|document| document.choose(self.select.as_deref()).cloned())
+    }
+
+    /// `choose` picks the scan that the flags correct.
+    pub fn open_with(&self, choose: impl FnOnce(&Document) -> Result<Entry>) -> Result<Opened> {
+        let mut opened = self.correct(&self.path, choose)?;
         let warnings = self.design.put_on(&mut opened.document.board)?;
         opened.note(warnings);
         Ok(opened)
@@ -281,17 +316,21 @@ impl ScanInput {
 
     /// Another file, read and corrected in the same way.
     pub fn open_other(&self, path: &Path, select: Option<&str>) -> Result<Opened> {
+        self.correct(path, |document| document.choose(select).cloned())
+    }
+
+    fn correct(&self, path: &Path, choose: impl FnOnce(&Document) -> Result<Entry>) -> Result<Opened> {
         let mut document = open(path, &self.table.hints())?;
         let as_opened = Edits::of(&document);
-        let mut entry = document.choose(select)?.clone();
+        let mut entry = choose(&document)?;
         let mut corrections = Corrections::clone(&entry.corrections);
         if self.raw {
             corrections = Corrections { keep_drift: true, ..Corrections::default() };
+            document.scans.retain(|other| other.id == entry.id || !other.raw.provenance.board_off);
         }
         let warnings = self.calibration.apply(&mut corrections)?;
         if let Some(path) = &self.background {
-            let background = Arc::new(self.table.raw_scan(path)?);
-            corrections.background = Some(document.add_guest(background, Corrections::default()));
+            corrections.background = Some(document.add_background(self.table.raw_scan(path)?, entry.state));
         }
         entry.corrections = Arc::new(corrections);
         if let Some(own) = document.entry_mut(entry.id) {

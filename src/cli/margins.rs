@@ -1,15 +1,17 @@
 //! The commands that give a verdict: from a scan, and from a current clamp.
 
-use super::input::{Opened, ScanInput, TraceArguments};
+use super::input::{Opened, ScanInput, TraceArguments, study_model_in};
 use super::output::with_progress;
+use super::state::StateArguments;
 use super::values;
 use crate::analysis::emission::Site;
 use crate::analysis::emission::clamp::{ClampPlace, USUAL_BOARD};
+use crate::formats::TableHints;
 use crate::formats::curves::{self, Noted};
 use crate::formats::library::cable_parts::{
     ClampTrace, read_clamp, read_clamp_trace, read_ferrite, read_trace_beside_scan,
 };
-use crate::formats::{TableHints, has_extension};
+use crate::jobs::document::Document;
 use crate::jobs::studies::{ClampOptions, Excitation, MarginOptions, Origin, Outcome, Study, clamp_outcome};
 use crate::model::assembly::{Assembly, Cable, CableFix, FarEnd, Ferrite, Impedance};
 use crate::model::clamp::Clamp;
@@ -18,8 +20,9 @@ use crate::model::error::require;
 use crate::model::layout::Height;
 use crate::model::limit::{Limit, Standard};
 use crate::model::probe::Gain;
+use crate::model::state::StateId;
 use crate::model::units::parse_frequency;
-use crate::model::{Area, Error, Phasor, Position, Result, Warning, Xy};
+use crate::model::{Area, Error, Phasor, Position, Remedy, Result, Warning, Xy};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -236,15 +239,8 @@ pub struct Margins {
     /// Use plane waves also where the scan is under a wavelength across
     #[arg(long)]
     plane_waves: bool,
-    /// A second scan of the same board, as of Ez or at another height
-    #[arg(long, value_name = "SCAN")]
-    also: Option<PathBuf>,
-    /// Which scan of the project that --also names
-    #[arg(long, value_name = "NAME", requires = "also")]
-    select_also: Option<String>,
-    /// The probe of the second scan, where it is not that of the first
-    #[arg(long, value_name = "PROBE.json", requires = "also")]
-    also_probe: Option<PathBuf>,
+    #[command(flatten)]
+    state: StateArguments,
     /// For a scan of S21, the clock that drives the board in use: its frequency, swing in volts,
     /// rise time in ns and perhaps duty cycle in percent
     #[arg(long, value_parser = clock, value_name = "FREQ,VOLTS,NS[,DUTY]")]
@@ -280,19 +276,12 @@ impl Margins {
             (None, Some(clock)) => Excitation::Real(Drive::Clock(clock)),
             (None, None) => Excitation::AsScanned,
         };
-        let fix = self.fix.fix()?;
-        let clamp = self
-            .clamp_trace
-            .as_ref()
-            .map(|path| self.clamp.options(read_trace_beside_scan(path)?, fix.cable, warnings));
-        let clamp = clamp.transpose()?;
         Ok(MarginOptions {
             origin,
             limit: self.site.limit(warnings)?,
             site: self.site.site(),
             excitation,
-            fix,
-            clamp,
+            fix: self.fix.fix()?,
         })
     }
 
@@ -308,38 +297,43 @@ impl Margins {
         Ok(options)
     }
 
-    fn study(&self, study: &Study) -> Result<Outcome> {
-        if self.input.is_model() {
-            require!(
-                self.assembly.cable.is_empty()
-                    && self.also.is_none()
-                    && self.clock.is_none()
-                    && self.drive.is_none(),
-                "cables, a second scan and a drive need the scan itself, and not a model of it"
-            );
-            return self.input.study(study);
+    fn study(&self, study: &Study, warnings: &mut Vec<Warning>) -> Result<Outcome> {
+        if !self.input.is_model() {
+            return self.open(warnings)?.study(study);
         }
-        self.open()?.study(study)
+        require!(
+            self.assembly.cable.is_empty()
+                && !self.state.adds_scans()
+                && self.clamp_trace.is_none()
+                && self.clock.is_none()
+                && self.drive.is_none(),
+            "cables, a second scan and a drive need the scan itself, and not a model of it"
+        );
+        let mut document = Document::default();
+        self.state.vouch_in(&mut document, StateId::default());
+        study_model_in(&document, study, Some(&self.input.path), self.input.table.freq)
     }
 
-    /// The scan, with the board, the cables and the second scan that the flags give.
-    pub fn open(&self) -> Result<Opened> {
-        let mut opened = self.input.open()?;
+    /// The state, with the board, the cables and the measurements that the flags give.
+    pub fn open(&self, warnings: &mut Vec<Warning>) -> Result<Opened> {
+        let mut opened = self.state.open(&self.input)?;
         self.assembly.apply(&mut opened.document.board.assembly)?;
-        if let Some(path) = &self.also {
-            require!(!has_extension(path, "json"), "the second scan cannot be a model");
-            let mut second = self.input.open_other(path, self.select_also.as_deref())?;
-            if let Some(probe) = &self.also_probe {
-                Arc::make_mut(&mut second.entry.corrections).probe = Some(crate::formats::json::read(probe)?);
+        if let Some(path) = &self.clamp_trace {
+            let reading =
+                self.clamp.options(read_trace_beside_scan(path)?, self.fix.fix()?.cable, warnings)?;
+            let cables = opened.document.board.assembly.cables.len();
+            require!(reading.cable < cables, remedy: Remedy::DescribeCables, "a clamp's reading needs the cable that it was taken on");
+            let state = opened.state();
+            if let Some(state) = opened.document.board.states.get_mut(state) {
+                state.clamps.push(reading);
             }
-            opened.picks.second = Some(opened.add(&second));
         }
         Ok(opened)
     }
 
     pub fn run(self) -> Result<Outcome> {
         let mut warnings = Vec::new();
-        let mut outcome = self.study(&Study::Margins(self.options(&mut warnings)?))?;
+        let mut outcome = self.study(&Study::Margins(self.options(&mut warnings)?), &mut warnings)?;
         outcome.sheet.warn_all(warnings);
         Ok(outcome)
     }

@@ -12,6 +12,7 @@ mod output;
 mod overwriting;
 mod remedies;
 mod scan;
+mod state;
 mod traces;
 mod values;
 mod virtual_bench;

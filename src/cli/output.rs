@@ -1,7 +1,7 @@
 //! How a result leaves the program: as text or JSON, and as files of its figures and tables.
 
 use super::overwriting::NamedFiles;
-use super::remedies::warning_text;
+use super::remedies::{gap_text, warning_text};
 use crate::jobs::studies::Outcome;
 use crate::model::error::require;
 use crate::model::{Error, Progress, Result};
@@ -134,6 +134,9 @@ impl Output {
         }
         if let Some(path) = &self.table {
             write_tables(&mut outcome.sheet, path, named)?;
+        }
+        for gap in &mut outcome.sheet.summary.gaps {
+            gap.finding = gap_text(gap);
         }
         let mut warnings: Vec<String> = Vec::new();
         for warning in outcome.sheet.summary.warnings.iter().map(warning_text) {

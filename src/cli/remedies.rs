@@ -1,5 +1,6 @@
 //! Words each remedy as a flag or a command.
 
+use crate::model::gap::Gap;
 use crate::model::measurement::Measurement;
 use crate::model::{Error, Remedy, Unstated, Warning};
 
@@ -30,7 +31,17 @@ fn advice(remedy: Remedy) -> &'static str {
         ) => "add that scan with --also",
         Remedy::Measure(Measurement::Clamp) => "give its trace with --max-hold",
         Remedy::Measure(Measurement::CalibrateProbe) => "see `nearscan probe --help`",
-        Remedy::Measure(_) => "then run this on the new scan",
+        Remedy::Measure(Measurement::BoardOff) => "give that scan with --background",
+        Remedy::Measure(Measurement::Back) => "add that scan with --back",
+        Remedy::Measure(Measurement::HotSpots) => "scan again with `nearscan scan --after-fix`",
+        Remedy::Measure(Measurement::WholeBoard) => "scan the rest, and add it with --also",
+        Remedy::Measure(Measurement::AsTheStandard) => {
+            "scan with the standard's bandwidth and the peak detector"
+        }
+        Remedy::Measure(Measurement::MaxHold) => "scan again with max-hold",
+        Remedy::Measure(_) => "add the new scan with --also",
+        Remedy::SplitState => "judge each by itself, or give the earlier with --before",
+        Remedy::CheckFix => "after the fix, run `nearscan scan --after-fix`",
         Remedy::FitModel => "make one with `nearscan fit`",
         Remedy::SetGroundPlane => "give its height with --ground-z",
         Remedy::ResumeScan => "continue it with `nearscan scan --resume`",
@@ -66,4 +77,15 @@ pub fn error_text(error: &Error) -> String {
 
 pub fn warning_text(warning: &Warning) -> String {
     worded(&warning.text, warning.remedy.as_slice())
+}
+
+/// With the ways to close it.
+pub fn gap_text(gap: &Gap) -> String {
+    let vouching = format!("vouch for it with --vouch {}", gap.kind.name());
+    let ways = match gap.remedy.map(advice) {
+        _ if gap.is_vouched => return gap.finding.clone(),
+        Some(way) => format!("{way}, or {vouching}"),
+        None => vouching,
+    };
+    format!("{} To close it, {ways}.", gap.finding)
 }

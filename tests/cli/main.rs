@@ -9,6 +9,7 @@ mod margins;
 mod projects;
 #[cfg(unix)]
 mod signals;
+mod verdicts;
 
 use serde_json::Value;
 use std::path::{Path, PathBuf};

@@ -1,5 +1,6 @@
 //! A scan without the window.
 
+mod filing;
 mod placement;
 mod terminal;
 
@@ -26,6 +27,7 @@ use crate::model::error::require;
 use crate::model::units::{format_count, format_duration, format_frequency};
 use crate::model::{Area, Error, Remedy, Result};
 use crate::report::sheet::Sheet;
+use filing::Filing;
 pub use placement::Placement;
 use serde::Serialize;
 use std::path::PathBuf;
@@ -55,6 +57,8 @@ pub struct Scan {
     /// The new scan's name
     #[arg(long)]
     name: Option<String>,
+    #[command(flatten)]
+    filing: Filing,
     /// Continue the project's unfinished scan
     #[arg(long)]
     resume: bool,
@@ -67,7 +71,7 @@ pub struct Scan {
     /// Look over the whole board, then refine each source until its findings stop changing
     #[arg(long, conflicts_with = "adaptive")]
     quick: bool,
-    /// A new scan of only what the findings of the project's baseline, or else of its newest scan, need
+    /// Begin the state after a fix at the source, with a scan of only the hot spots of the state before
     #[arg(long, conflicts_with_all = ["resume", "again", "adaptive", "pre_scan"], requires = "out")]
     after_fix: bool,
     /// First find the board's peaks in the plan's sweep, and scan only the strongest N
@@ -114,6 +118,8 @@ struct ScanJson {
     full_grid_seconds: f64,
     seconds_saved: Option<f64>,
     readings_in_motion: usize,
+    /// Where a source came and went.
+    held_sweeps: Option<usize>,
     /// Of a quick scan.
     sources: Option<usize>,
     sources_settled: Option<usize>,
@@ -156,7 +162,8 @@ impl Scan {
         let mut setup = given.as_ref().map(|given| given.setup.clone());
         let mut document = match (existing, given) {
             (Some(existing), Some(given)) if self.demo && !self.continues() && !self.after_fix => {
-                Document { board: given.board, ..existing }
+                let states = existing.board.states.clone();
+                Document { board: Board { states, ..given.board }, ..existing }
             }
             (existing, given) => existing.or(given).unwrap_or_default(),
         };
@@ -166,6 +173,9 @@ impl Scan {
         let mut setup = setup.unwrap_or_else(|| document.setup.clone());
         document.lend_origin(&mut setup);
         self.choose_points(&mut document, &mut setup)?;
+        if !self.continues() {
+            self.filing.describe(&mut document, &mut setup)?;
+        }
         let mut noticed = self.calibration.apply(&mut document.board.calibration)?;
         if let Some(path) = &self.height_map {
             let heights = formats::read_heights(path)?;
@@ -189,24 +199,25 @@ impl Scan {
             setup.scan.quick.get_or_insert_default();
         }
         if self.after_fix {
-            let baseline = document.board.baseline.and_then(|id| document.entry(id));
-            let before = baseline.map_or_else(|| document.choose(None), Ok)?.clone();
+            let before = Filing::scan_before_fix(document)?.clone();
             *setup = after_fix::setup(&before, setup)?;
-            document.board.baseline = Some(before.id);
             document.board.calibration = (*before.corrections).clone();
         }
         Ok(())
     }
 
-    fn target(&self, document: &Document) -> Result<Option<Target>> {
+    /// A new scan may add a state to the project.
+    fn target(&self, document: &mut Document, setup: &Setup) -> Result<Option<Target>> {
         Ok(match (self.again, self.continued(document)) {
             (Some(area), _) => Some(Target::Repeat(document.choose(None)?.id, area)),
             (None, Some(entry)) => Some(Target::Resume(entry.id)),
             (None, None) if self.resume && !document.scans.is_empty() => None,
-            (None, None) => Some(Target::New {
-                name: self.name.clone().unwrap_or_else(|| document.next_scan_name()),
-                corrections: Box::new(document.board.calibration.clone()),
-            }),
+            (None, None) => {
+                setup.check_probe(&document.board.calibration)?;
+                let name = self.name.clone().unwrap_or_else(|| document.next_scan_name());
+                let state = self.filing.state_for(document, setup, &name, self.after_fix)?;
+                Some(Target::New { name, corrections: Box::new(document.board.calibration.clone()), state })
+            }
         })
     }
 
@@ -271,10 +282,10 @@ impl Scan {
         // Taken first, so that a second writer neither reads a project that is changing nor opens a device.
         let out = self.out.as_deref().filter(|_| !self.dry_run && self.write_plan.is_none());
         let lock = out.map(|out| Lock::take(out, Holder::Command)).transpose()?;
-        let (document, setup) = self.document(rig)?;
+        let (mut document, setup) = self.document(rig)?;
         terminal.is_unattended |= setup.is_virtual();
         let Some(lock) = lock else { return self.describe_plan(rig, &setup) };
-        let Some(target) = self.target(&document)? else {
+        let Some(target) = self.target(&mut document, &setup)? else {
             return Ok(summarise(
                 ScanSummary::default(),
                 &Preparation::new(setup, Consent::default()),
@@ -292,9 +303,9 @@ impl Scan {
         warn_of_dropped_keep_outs(&document, &preparation.setup);
         self.prepare(rig, &terminal, &mut preparation)?;
         let is_new = document.path.is_none();
-        if self.after_fix {
+        if !is_new && matches!(target, Target::New { .. }) {
             let stored = Document::open(lock.project(), &TableHints::default())?.board;
-            Editor::open(&lock)?.set_setting(&Board { baseline: document.board.baseline, ..stored })?;
+            Editor::open(&lock)?.set_setting(&Board { states: document.board.states.clone(), ..stored })?;
         }
         store_setup(document, &preparation.setup, &lock)?;
         let task = rig.scan_into(&lock, target);
@@ -339,7 +350,8 @@ fn warn_of_dropped_keep_outs(document: &Document, setup: &Setup) {
 /// Makes this run's set-up, with its origin and the frame of that, the project's.
 fn store_setup(document: Document, setup: &Setup, lock: &Lock) -> Result<()> {
     let mut setup = setup.clone();
-    // What is revisited after a fix is one scan's business.
+    // The power switch, and what is revisited after a fix, are one scan's business.
+    setup.scan.board_off = false;
     if setup.scan.quick.as_ref().is_some_and(|quick| !quick.revisit.is_empty()) {
         setup.scan.quick = document.setup.scan.quick.clone().filter(|quick| quick.revisit.is_empty());
     }
@@ -417,6 +429,7 @@ fn summarise(summary: ScanSummary, preparation: &Preparation, lock: &Lock) -> Ou
         full_grid_seconds: summary.full_grid_s,
         seconds_saved: summary.saved_s(),
         readings_in_motion: summary.in_motion,
+        held_sweeps: summary.held_sweeps,
         sources: summary.confidence.map(|confidence| confidence.sources),
         sources_settled: summary.confidence.map(|confidence| confidence.settled),
     };
