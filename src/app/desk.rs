@@ -5,6 +5,7 @@ use super::dialogs::Dialog;
 use super::opening::{FileCommand, LastImport};
 use super::project::ProjectCommand;
 use super::saving::Saving;
+use super::states::{ChosenState, KnownVerdict};
 use super::viewer::Viewer;
 use super::widgets::map::Canvas;
 use crate::formats::library::Library;
@@ -33,6 +34,7 @@ pub enum Command {
     Remedy(Remedy),
     /// Goes to the tool of Reconstruct that puts this question.
     OpenTool(Box<Study>),
+    OpenTestReport,
     Show(Dialog),
 }
 
@@ -44,6 +46,8 @@ pub enum Notice {
 pub struct Desk {
     pub document: Document,
     pub selected: Option<ScanId>,
+    pub chosen_state: Option<ChosenState>,
+    pub verdicts: Vec<KnownVerdict>,
     pub tab: Tab,
     pub settings: Settings,
     pub library: Library,
@@ -77,6 +81,8 @@ impl Desk {
         Self {
             document: Document::default(),
             selected: None,
+            chosen_state: None,
+            verdicts: Vec::new(),
             tab: Tab::Start,
             library: Library::default(),
             viewer: Viewer::new(&waker),

@@ -147,12 +147,14 @@ impl Desk {
 impl App {
     fn start_report(&mut self, path: PathBuf) {
         self.commit_edits();
-        let Some(entry) = self.desk.entry().cloned() else { return };
+        let state = self.desk.state();
+        let selected = self.desk.entry().filter(|entry| !entry.raw.provenance.board_off);
+        let Some(entry) = selected.or(self.desk.document.latest_scan(state)).cloned() else { return };
         let document = self.desk.document.clone();
         let choices = handover::Choices {
             freq_hz: self.desk.viewer.freq_hz(),
             margins: self.reconstruct.margin_options(&self.desk),
-            second: self.reconstruct.second_of(entry.id),
+            state: Some(state),
             look: self.desk.settings.look,
             cache: self.desk.cache.clone(),
         };

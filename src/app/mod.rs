@@ -17,6 +17,7 @@ mod saving;
 mod scan;
 mod setup;
 mod shell;
+mod states;
 mod theme;
 mod viewer;
 mod widgets;
@@ -158,6 +159,7 @@ impl App {
             Command::Bench(command) => self.bench_command(command)?,
             Command::Remedy(remedy) => self.apply_remedy(remedy),
             Command::OpenTool(study) => self.reconstruct.open_tool(&study, &mut self.desk),
+            Command::OpenTestReport => self.findings.open_test_report(&mut self.desk),
             Command::Show(dialog) => self.dialog = Some(dialog),
         }
         Ok(())
@@ -197,7 +199,7 @@ impl App {
         }
         self.desk.update_viewer();
         self.reconstruct.poll(&mut self.desk);
-        self.findings.poll(&self.desk, &self.reconstruct);
+        self.findings.poll(&mut self.desk, &self.reconstruct);
         self.calibrate.poll();
     }
 

@@ -8,11 +8,12 @@ use crate::jobs::document::{Document, Entry};
 use crate::jobs::edits::History;
 use crate::jobs::record::Record;
 use crate::jobs::studies::Study;
+use crate::model::Result;
 use crate::model::clamp::Clamp;
 use crate::model::error::require;
 use crate::model::probe::Probe;
 use crate::model::scan::ScanId;
-use crate::model::{Error, Result};
+use crate::model::side::Side;
 use std::sync::Arc;
 
 pub enum ProjectCommand {
@@ -23,6 +24,11 @@ pub enum ProjectCommand {
     AddScan(Box<Imported>),
     SetPhoto(PlacedPhoto),
     Rename(ScanId, String),
+    Describe {
+        id: ScanId,
+        side: Side,
+        board_off: bool,
+    },
     Delete(ScanId),
     Keep(ScanId, Box<Record>),
     Recall(ResultId),
@@ -40,6 +46,7 @@ impl App {
             ProjectCommand::AddScan(imported) => self.add_scan(*imported),
             ProjectCommand::SetPhoto(placed) => self.set_photo(placed),
             ProjectCommand::Rename(id, name) => self.rename_scan(id, name),
+            ProjectCommand::Describe { id, side, board_off } => self.describe_scan(id, side, board_off),
             ProjectCommand::Delete(id) => self.delete_scan(id)?,
             ProjectCommand::Keep(scan, record) => self.keep(scan, *record),
             ProjectCommand::Recall(id) => self.recall(id),
@@ -73,14 +80,21 @@ impl App {
         {
             self.set_photo(photo);
         }
+        let state = self.desk.state();
         let add = move |editor: &Editor| {
-            let id = editor.add_imported(&scan, &corrections)?;
-            Ok(Entry::imported(id, scan, corrections))
+            let id = editor.add_imported(&scan, &corrections, state)?;
+            Ok(Entry { state, ..Entry::imported(id, scan, corrections) })
         };
         self.in_project(add, |app, entry| {
-            app.desk.tell(format!("added '{}' to the project", entry.raw.name));
-            app.desk.selected.get_or_insert(entry.id);
-            app.desk.document.scans.push(entry);
+            let desk = &mut app.desk;
+            let state =
+                desk.document.board.states.get(entry.state).map_or("the project", |state| &state.name);
+            desk.tell(format!("added '{}' to {state}", entry.raw.name));
+            if desk.entry().is_none_or(|shown| shown.state != entry.state) {
+                desk.select_scan(entry.id);
+            }
+            desk.document.scans.push(entry);
+            desk.document.mend_states();
         });
     }
 
@@ -108,12 +122,27 @@ impl App {
         });
     }
 
+    fn describe_scan(&mut self, id: ScanId, side: Side, board_off: bool) {
+        self.in_project(
+            move |editor| editor.describe_scan(id, side, board_off),
+            move |app, ()| {
+                let document = &mut app.desk.document;
+                for entry in &mut document.scans {
+                    if entry.id == id {
+                        let provenance = &mut Arc::make_mut(&mut entry.raw).provenance;
+                        provenance.side = side;
+                        provenance.board_off = board_off;
+                    }
+                    if entry.corrections.background == Some(id) && !board_off {
+                        Arc::make_mut(&mut entry.corrections).background = None;
+                    }
+                }
+            },
+        );
+    }
+
     fn delete_scan(&mut self, id: ScanId) -> Result<()> {
         require!(!self.desk.bench.is_busy(), "stop the bench before deleting a scan");
-        let scans = &self.desk.document.scans;
-        if let Some(user) = scans.iter().find(|entry| entry.corrections.background == Some(id)) {
-            return Err(Error::invalid(format!("this scan is the background of '{}'", user.raw.name)));
-        }
         self.in_project(move |editor| editor.delete_scan(id), move |app, ()| app.take_deletion(id));
         Ok(())
     }
@@ -146,7 +175,10 @@ impl App {
         let Some(kept) = self.desk.document.records.iter().find(|kept| kept.id == id).cloned() else {
             return;
         };
-        self.desk.selected = Some(kept.scan);
+        match kept.value.stamp.state_id() {
+            Some(state) => self.desk.select_state(state),
+            None => self.desk.select_scan(kept.scan),
+        }
         let is_findings = matches!(kept.value.study, Study::Findings(_));
         self.desk.tab = if is_findings { Tab::Findings } else { Tab::Reconstruct };
         self.desk.viewer.choice.freq_hz = kept.value.stamp.freq_hz;

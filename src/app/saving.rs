@@ -57,6 +57,8 @@ impl App {
         desk.selected = document.scans.last().map(|entry| entry.id);
         desk.tab = if desk.selected.is_some() { Tab::Findings } else { Tab::Setup };
         desk.viewer = Viewer::new(&desk.waker);
+        desk.chosen_state = None;
+        desk.verdicts.clear();
         desk.cache = Default::default();
         desk.canvas = Default::default();
         desk.notice = None;

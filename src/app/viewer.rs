@@ -1,6 +1,7 @@
 //! The selected scan as it is shown. Three stages run off the window's thread: the corrections,
 //! then the grid and the spectrum, then the map and its hot spots. The families are found beside them.
 
+use crate::analysis::failures::nearest_tone;
 use crate::analysis::families::{self, Families};
 use crate::analysis::grid::Gridding;
 use crate::analysis::hotspots::{self, HotSpot};
@@ -99,6 +100,8 @@ pub struct Viewer {
     picture: Slot<PictureKey, Picture>,
     families: Slot<FamiliesKey, Arc<Families>>,
     selected: Option<ScanId>,
+    /// A line whose family is to be shown, once the scan's own families are known.
+    wanted_line_hz: Option<f64>,
 }
 
 impl Viewer {
@@ -119,6 +122,7 @@ impl Viewer {
             picture: Slot::new(waker),
             families: Slot::new(waker),
             selected: None,
+            wanted_line_hz: None,
         }
     }
 
@@ -156,7 +160,18 @@ impl Viewer {
         if !is_growing {
             self.find_families(document);
         }
+        if let Some(found) = self.families().cloned()
+            && let Some(line_hz) = self.wanted_line_hz.take()
+            && let Some(family) = nearest_tone(&found, line_hz).and_then(|tone| found.owner_of(tone))
+        {
+            self.choice.show = Show::Family(family);
+        }
         self.paint_picture();
+    }
+
+    /// A state's families are numbered otherwise than those of one of its scans.
+    pub fn show_family_at(&mut self, line_hz: f64) {
+        self.wanted_line_hz = Some(line_hz);
     }
 
     fn find_families(&mut self, document: &Document) {

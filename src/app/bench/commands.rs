@@ -2,6 +2,7 @@
 
 use super::{Goal, Launch, LiveSpectrum, Purpose};
 use crate::app::App;
+use crate::app::dialogs::Changeover;
 use crate::bench::check;
 use crate::bench::messages::{Target, Task};
 use crate::bench::plan::Frequencies;
@@ -11,9 +12,13 @@ use crate::formats::project::Lock;
 use crate::jobs::after_fix;
 use crate::jobs::demo::Demo;
 use crate::jobs::launch::{Consent, Preparation};
-use crate::model::Result;
+use crate::jobs::rig::clamp_fixture;
+use crate::model::clamp::Clamp;
 use crate::model::error::require;
 use crate::model::scan::ScanId;
+use crate::model::state::StateId;
+use crate::model::units::amplitude;
+use crate::model::{Error, Result};
 use crate::sim::subject::Subject;
 use crate::sim::world::Injection;
 
@@ -29,8 +34,8 @@ pub enum BenchCommand {
     Do(Task),
     Launch(Box<Launch>),
     Resume(ScanId, Consent),
-    /// A new scan of what this one's findings need. It becomes the baseline.
-    ScanAfterFix(ScanId),
+    /// A scan into this state, of the hot spots of the last whole scan before it.
+    ScanHotSpots(StateId),
     /// One reading for a calibration wizard.
     Read {
         setup: Box<Setup>,
@@ -41,7 +46,7 @@ pub enum BenchCommand {
     Live(bool),
     Check(check::Options),
     /// One sweep of the plan's frequencies, with a current clamp in place of the probe.
-    ReadClamp,
+    ReadClamp(Clamp),
     Pause,
     Simulate(SimulatedFault),
 }
@@ -58,7 +63,7 @@ impl App {
             }
             BenchCommand::Launch(launch) => self.launch(launch)?,
             BenchCommand::Resume(id, consent) => self.resume(id, consent)?,
-            BenchCommand::ScanAfterFix(id) => self.scan_after_fix(id),
+            BenchCommand::ScanHotSpots(state) => self.scan_hot_spots(state)?,
             BenchCommand::Read { setup, frequencies, fixture } => {
                 let task = Task::Read { frequencies, axis: None };
                 bench.request(&setup, task, Purpose::WizardReading, Some(fixture))?;
@@ -80,13 +85,16 @@ impl App {
                 }
             }
             BenchCommand::Check(options) => self.check_bench(options)?,
-            BenchCommand::ReadClamp => {
+            BenchCommand::ReadClamp(clamp) => {
                 let mut setup = self.desk.document.setup.clone();
                 if setup.receiver.method.instrument() == InstrumentKind::SpectrumAnalyser {
                     setup.receiver.method = Method::MagnitudeOnly;
                 }
                 let task = Task::Read { frequencies: setup.scan.frequencies.clone(), axis: None };
-                bench.request(&setup, task, Purpose::ClampReading, None)?;
+                // The virtual bench's clamp is flat.
+                let fixture = clamp_fixture(&setup, amplitude(clamp.transfer_db_ohm(100e6).unwrap_or(0.0)));
+                setup.scan.board_off = false;
+                bench.request(&setup, task, Purpose::ClampReading, fixture)?;
             }
             BenchCommand::Pause => bench.rig()?.bench.pause(),
             BenchCommand::Simulate(SimulatedFault::OfDevice(injection)) => {
@@ -123,29 +131,44 @@ impl App {
         });
     }
 
-    fn scan_after_fix(&mut self, id: ScanId) {
+    fn scan_hot_spots(&mut self, state: StateId) -> Result<()> {
         let document = &self.desk.document;
-        let Some(before) = document.entry(id).cloned() else { return };
+        let before =
+            document.board.states.get(state).and_then(|state| state.fix).map_or(state, |fix| fix.before);
+        let before = document.whole_scan(before).cloned();
+        let before =
+            before.ok_or_else(|| Error::invalid("no earlier state has a scan of the whole board"))?;
         let corrections = Box::new((*before.corrections).clone());
-        let target = Target::New { name: format!("{}, after a fix", document.next_scan_name()), corrections };
         let today = document.setup.clone();
         let stops = self.desk.bench.stops();
         self.on_disk(
             move || after_fix::setup(&before, &today),
             move |app, setup| {
+                let desk = &mut app.desk;
                 // Stop may have been pressed while the points were being chosen.
-                if app.desk.bench.stops() == stops && app.desk.document.entry(id).is_some() {
-                    app.desk.document.board.baseline = Some(id);
-                    let workspace = app.desk.document.setup.workspace.clone();
-                    let launch = Launch::new(Setup { workspace, ..setup }, Goal::Scan(target));
-                    app.desk.drive(BenchCommand::Launch(launch));
+                if desk.bench.stops() == stops && desk.document.board.states.get(state).is_some() {
+                    let setup = Setup { workspace: desk.document.setup.workspace.clone(), ..setup };
+                    let name = format!("{}, hot spots", desk.document.name_for(&setup, state));
+                    let goal = Goal::Scan(Target::New { name, corrections, state });
+                    Changeover::start(desk, &setup, Launch::new(setup.clone(), goal));
                 }
             },
         );
+        Ok(())
     }
 
     fn resume(&mut self, id: ScanId, consent: Consent) -> Result<()> {
         let mut setup = self.desk.document.setup.clone();
+        if let Some(begun) = self.desk.document.entry(id).and_then(|entry| entry.setup.as_ref()) {
+            require!(
+                begun.scan.side == setup.scan.side || setup.is_virtual(),
+                "this scan is of the {}: turn the board over, and choose that side in Setup",
+                begun.scan.side
+            );
+            setup.receiver.probe_field = begun.receiver.probe_field;
+            setup.scan.side = begun.scan.side;
+            setup.scan.board_off = begun.scan.board_off;
+        }
         let mut fixture = None;
         if let Some((_, begun)) = self.desk.bench.fixture_scan.as_ref().filter(|(own, _)| *own == id) {
             fixture = begun.fixture.clone();

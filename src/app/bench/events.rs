@@ -63,9 +63,12 @@ impl App {
         // The bench knows a virtual device by its port of the moment.
         setup.gantry.address = launch.preparation.setup.gantry.address.clone();
         setup.receiver.address = launch.preparation.setup.receiver.address.clone();
+        let state =
+            if let Goal::Scan(Target::New { state, .. }) = launch.goal { state } else { desk.state() };
         match desk.document.entry_mut(id) {
             Some(entry) => entry.raw = Arc::new(scan),
             None => desk.document.scans.push(Entry {
+                state,
                 finished: false,
                 setup: Some(Arc::new(setup)),
                 ..Entry::imported(id, scan, corrections)
@@ -77,7 +80,8 @@ impl App {
         } else {
             desk.tab = Tab::Scan;
         }
-        desk.selected = Some(id);
+        desk.document.mend_states();
+        desk.select_scan(id);
         desk.bench.recording = Some(Recording { id, progress: ScanProgress::default(), probe: None });
     }
 
@@ -159,6 +163,7 @@ impl App {
             matches!(purpose, Purpose::Goal(launch) if matches!(launch.goal, Goal::Scan(Target::Repeat(..))));
         if let Some(entry) = recorded.and_then(|id| self.desk.document.entry_mut(id)) {
             entry.finished |= !is_repeat;
+            self.desk.document.setup.scan.board_off = false;
         }
         if !is_repeat && self.desk.tab == Tab::Scan && self.desk.selected == recorded {
             self.desk.tab = Tab::Findings;

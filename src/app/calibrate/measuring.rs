@@ -23,6 +23,8 @@ use crate::sim::subject::Subject;
 use eframe::egui::Ui;
 use lucide_icons::Icon;
 
+const FIXTURES: &str = "Probe calibration";
+
 impl CalibrateView {
     fn work(&self) -> Work {
         self.step.map_or(Work::None, |index| self.answers.kind.steps()[index].work)
@@ -218,7 +220,13 @@ impl CalibrateView {
                 } else {
                     ("Line".into(), Subject::Wire)
                 };
-                let target = Target::New { name, corrections: Box::default() };
+                // A fixture is no state of the board, and must not be judged as one.
+                let states = &mut desk.document.board.states;
+                let state = states
+                    .named(FIXTURES)
+                    .map(|state| state.id)
+                    .unwrap_or_else(|| states.add(FIXTURES.into(), None));
+                let target = Target::New { name, corrections: Box::default(), state };
                 desk.drive(BenchCommand::Launch(Launch::of_fixture(setup, target, fixture)));
             }
         }

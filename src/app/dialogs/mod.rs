@@ -3,6 +3,7 @@
 mod file_grid;
 mod import;
 mod layout;
+mod next_scan;
 mod path;
 mod report;
 
@@ -13,20 +14,30 @@ use super::project::ProjectCommand;
 use super::theme;
 use super::widgets::{self, form, hint, primary};
 use crate::model::scan::ScanId;
+use crate::model::state::StateId;
 use eframe::egui::{self, Id, Key, Modal, Ui};
 pub use import::ImportForm;
 pub use layout::LayoutForm;
 use lucide_icons::Icon;
+pub use next_scan::{Changeover, FixForm};
 pub use path::PathForm;
 
 pub enum Dialog {
     Path(PathForm),
     Import(Box<ImportForm>),
     Layout(Box<LayoutForm>),
-    Rename { id: ScanId, name: String },
+    Rename { what: Renamed, name: String },
+    Fix(FixForm),
+    Changeover(Changeover),
     Delete(ScanId),
     Report,
     Help,
+}
+
+#[derive(Clone, Copy)]
+pub enum Renamed {
+    Scan(ScanId),
+    State(StateId),
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -65,8 +76,10 @@ impl Dialog {
             Self::Path(form) => form.show(ui),
             Self::Import(form) => form.show(ui),
             Self::Layout(form) => form.show(ui, desk),
-            Self::Rename { name, .. } => {
-                ui.heading("Rename the scan");
+            Self::Fix(form) => form.show(ui),
+            Self::Changeover(changeover) => changeover.show(ui, desk),
+            Self::Rename { what, name } => {
+                ui.heading(if let Renamed::Scan(_) = what { "Rename the scan" } else { "Rename the state" });
                 form::text(ui, "Name", "", name);
                 buttons(ui, "Rename", name.trim().is_empty().then_some("Give a name."))
             }
@@ -96,7 +109,14 @@ impl Dialog {
             Self::Path(form) => form.accept(app),
             Self::Import(form) => form.accept(desk),
             Self::Layout(form) => form.accept(app),
-            Self::Rename { id, name } => desk.project(ProjectCommand::Rename(id, name.trim().into())),
+            Self::Fix(form) => form.accept(desk),
+            Self::Changeover(changeover) => changeover.accept(desk),
+            Self::Rename { what: Renamed::State(id), name } => {
+                desk.edit_state(id, |state| state.name = name.trim().into())
+            }
+            Self::Rename { what: Renamed::Scan(id), name } => {
+                desk.project(ProjectCommand::Rename(id, name.trim().into()))
+            }
             Self::Delete(id) => desk.project(ProjectCommand::Delete(id)),
             Self::Report => desk.ask(FileRequest::report(desk)),
             Self::Help => {}

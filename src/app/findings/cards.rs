@@ -3,7 +3,6 @@
 use crate::analysis::families::{Families, rough_frequency};
 use crate::app::desk::{Desk, Tab};
 use crate::app::theme::rgb;
-use crate::app::viewer::Show;
 use crate::app::widgets::{self, map, sheet};
 use crate::jobs::studies::Outcome;
 use crate::model::sources::NamedSource;
@@ -67,7 +66,7 @@ impl Cards {
             });
         });
         if wants_map {
-            desk.viewer.choice.show = Show::Family(family);
+            desk.show_family(found, family);
             desk.tab = Tab::Scan;
         }
     }

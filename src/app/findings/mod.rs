@@ -10,13 +10,14 @@ use super::reconstruct::ReconstructView;
 use super::remedies;
 use super::request::{Request, StudySlot};
 use super::widgets::map::{self, Scene};
-use super::widgets::{self, button, chart, form, primary, sheet};
+use super::widgets::{self, button, chart, form, primary, sheet, verdict};
 use crate::analysis::calibrate::formula::{self, Band};
+use crate::jobs::document::Entry;
 use crate::jobs::record::Record;
 use crate::jobs::slot::{Slot, Waker};
-use crate::jobs::studies::{Outcome, Study};
+use crate::jobs::studies::{AFTER_A_FIX, Outcome, Study};
 use crate::model::units::MM;
-use crate::model::{Remedy, Warning};
+use crate::model::{Field, Quantity, Remedy, Warning};
 use eframe::egui::{Panel, ProgressBar, Ui};
 use lucide_icons::Icon;
 use std::time::Duration;
@@ -54,23 +55,32 @@ impl FindingsView {
         self.slot.progress().is_some()
     }
 
-    pub fn poll(&mut self, desk: &Desk, reconstruct: &ReconstructView) {
-        self.slot.poll();
-        if desk.tab != Tab::Findings || desk.entry().is_none() || desk.is_growing() {
+    pub fn open_test_report(&mut self, desk: &mut Desk) {
+        desk.tab = Tab::Findings;
+        self.page = Page::TestHouse;
+    }
+
+    pub fn poll(&mut self, desk: &mut Desk, reconstruct: &ReconstructView) {
+        if self.slot.poll()
+            && let Some((done, outcome)) = self.slot.finished().zip(self.slot.value())
+        {
+            desk.note_verdict(&done.key, outcome);
+        }
+        desk.keep_verdicts_for(&reconstruct.margin_options(desk));
+        if desk.tab != Tab::Findings || desk.is_growing() {
             return;
         }
         let request = reconstruct.findings_request(desk);
         // The viewer's corrected scan is worth waiting for.
-        if !self.slot.wants(&request) && !desk.viewer.is_busy() {
+        if request.stamp.scan.is_some() && !self.slot.wants(&request) && !desk.viewer.is_busy() {
             request.start_in(&mut self.slot, desk);
         }
     }
 
     pub fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
-        if desk.entry().is_none() {
-            return super::scan::no_scan(ui, desk);
-        }
-        let done = self.slot.finished().filter(|done| done.key.stamp.scan_id() == desk.selected);
+        let has_scan = desk.state_picks().scan.is_some();
+        let done =
+            self.slot.finished().filter(|done| has_scan && done.key.stamp.state_id() == Some(desk.state()));
         let is_current =
             done.is_some_and(|done| self.slot.wants(&done.key) && done.key.stamp.is_current(&desk.document));
         let outcome = done.and_then(|done| done.result.as_ref().ok()).cloned();
@@ -88,6 +98,7 @@ impl FindingsView {
         });
         match outcome {
             Some(outcome) => figures(ui, desk, &outcome),
+            None if !has_scan && !desk.is_growing() => super::scan::no_scan(ui, desk),
             None => waiting(ui, desk, problem),
         }
     }
@@ -110,16 +121,30 @@ impl FindingsView {
     }
 
     fn sources(&mut self, ui: &mut Ui, desk: &mut Desk, outcome: Option<&Outcome>, is_current: bool) {
-        let Some(outcome) = outcome else { return };
+        let Some((outcome, assessed)) =
+            outcome.and_then(|outcome| Some((outcome, outcome.assessed.as_deref()?)))
+        else {
+            return;
+        };
+        let summary = &outcome.sheet.summary;
+        ui.add_enabled_ui(is_current, |ui| {
+            verdict::headline(ui, assessed, 16.0);
+            verdict::next_steps(ui, desk, assessed);
+        });
         if !is_current {
             widgets::warning(ui, "Stale: the inputs have changed.");
         }
-        let summary = &outcome.sheet.summary;
-        sheet::summary(ui, desk, summary);
+        sheet::facts(
+            ui,
+            &verdict::other_facts(summary)
+                .into_iter()
+                .filter(|fact| fact.label != AFTER_A_FIX)
+                .collect::<Vec<_>>(),
+        );
+        verdict::other_warnings(ui, desk, assessed, summary);
         if summary.warnings.iter().any(|warning| warning.remedy == Some(Remedy::ChooseProbe)) {
             self.offer_typical_loop(ui, desk);
         }
-        super::scan::notices(ui, desk);
         ui.add_space(4.0);
         self.cards.show(ui, desk, outcome, is_current);
         if summary.cards.is_empty() && primary(ui, Icon::ArrowRight, "Look at the spectrum", None) {
@@ -131,7 +156,7 @@ impl FindingsView {
                 button(ui, Icon::Bookmark, "Keep", (!is_final).then_some("The result is not up to date."));
             if keep.on_hover_text("In the project, as they are now.").clicked()
                 && let Some(done) = self.slot.finished()
-                && let Some(scan) = desk.selected
+                && let Some(scan) = done.key.stamp.scan_id()
             {
                 let Request { study, stamp } = done.key.clone();
                 desk.project(ProjectCommand::Keep(scan, Box::new(Record::new(study, stamp, outcome))));
@@ -154,10 +179,21 @@ impl FindingsView {
             });
             ui.weak("across");
         });
-        let Some(entry) = desk.entry().filter(|_| is_chosen) else { return };
-        match formula::typical_loop(self.loop_diameter_m, Band::around(entry.raw.freqs_hz())) {
-            Ok(probe) => desk.correct(desk.selected, |corrections| corrections.probe = Some(probe)),
-            Err(problem) => desk.fail(&problem),
+        if !is_chosen {
+            return;
+        }
+        let lineage = desk.document.board.states.lineage(desk.state());
+        let scans = lineage.iter().flat_map(|state| desk.document.measurements_in(state.id));
+        let is_bare_loop = |entry: &&Entry| {
+            entry.raw.quantities() == [Quantity::Voltage]
+                && entry.raw.field() != Some(Field::E)
+                && entry.corrections.probe.is_none()
+        };
+        for entry in scans.filter(is_bare_loop).cloned().collect::<Vec<_>>() {
+            match formula::typical_loop(self.loop_diameter_m, Band::around(entry.raw.freqs_hz())) {
+                Ok(probe) => desk.correct(Some(entry.id), |corrections| corrections.probe = Some(probe)),
+                Err(problem) => desk.fail(&problem),
+            }
         }
     }
 }
@@ -169,9 +205,11 @@ fn figures(ui: &mut Ui, desk: &mut Desk, outcome: &Outcome) {
             chart::draw(ui, desk, spectrum, simulated);
         }
     });
-    let scene = Scene { map: outcome.sheet.maps.first(), simulated, ..Scene::default() };
+    let maps = &outcome.sheet.maps;
     widgets::stage(ui, |ui| {
-        map::show(ui, desk, scene);
+        sheet::tiles(ui, maps.len(), 1.4, |ui, index| {
+            map::show(ui, desk, Scene { map: Some(&maps[index]), simulated, ..Scene::default() });
+        });
     });
 }
 

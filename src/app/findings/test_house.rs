@@ -3,11 +3,11 @@
 use crate::app::App;
 use crate::app::desk::{Desk, sentence};
 use crate::app::files::FileRequest;
-use crate::app::reconstruct::baseline_choice;
 use crate::app::widgets::{self, button, hint, primary, sheet};
 use crate::formats::failures::{self, FailureList};
 use crate::jobs::studies::Outcome;
 use crate::model::Warning;
+use crate::model::sources::Failure;
 use crate::model::units::format_frequency;
 use crate::report::sheet::Table;
 use eframe::egui::{Frame, RichText, TextEdit, Ui};
@@ -27,6 +27,15 @@ impl TestHousePage {
     pub fn show(&mut self, ui: &mut Ui, desk: &mut Desk, outcome: Option<&Outcome>) {
         self.list(ui, desk, outcome);
         ui.add_space(6.0);
+        let state = desk.state();
+        let states = &desk.document.board.states;
+        if let Some(tested) = states.get(states.tested(state)).filter(|tested| tested.id != state) {
+            let text = format!(
+                "Rows added here say that this state was tested. To add to the first test, select '{}'.",
+                tested.name
+            );
+            hint(ui, &text);
+        }
         let label = ui.label("Type or paste rows");
         hint(ui, "A frequency in MHz on each row, then its level and its limit in dBµV/m if you have them.");
         let field = TextEdit::multiline(&mut self.typed)
@@ -60,31 +69,44 @@ impl TestHousePage {
     }
 
     fn add(&mut self, desk: &mut Desk, list: FailureList) {
-        let own = &mut desk.document.board.known.failures;
-        own.retain(|old| list.failures.iter().all(|new| new.freq_hz != old.freq_hz));
-        own.extend(list.failures);
-        own.sort_by(|a, b| a.freq_hz.total_cmp(&b.freq_hz));
+        desk.edit_state(desk.state(), |state| {
+            for row in list.failures {
+                if !state.failures.contains(&row) {
+                    state.failures.push(row);
+                }
+            }
+            state.failures.sort_by(|a, b| a.freq_hz.total_cmp(&b.freq_hz));
+        });
         *self = Self { warnings: list.warnings, ..Self::default() };
     }
 
     fn list(&mut self, ui: &mut Ui, desk: &mut Desk, outcome: Option<&Outcome>) {
-        let failures = desk.document.board.known.failures.clone();
+        let states = &desk.document.board.states;
+        let own = states.get(desk.state()).map(|state| state.failures.clone()).unwrap_or_default();
+        let failures: Vec<Failure> = match outcome.and_then(|outcome| outcome.diagnosis.as_ref()) {
+            Some(diagnosis) => diagnosis.failures.iter().map(|matched| matched.row.failure).collect(),
+            None => states
+                .get(states.tested(desk.state()))
+                .map(|tested| tested.failures.clone())
+                .unwrap_or_default(),
+        };
         if failures.is_empty() {
             return hint(
                 ui,
                 "Each frequency that failed is matched to its source and its place. This needs no calibration.",
             );
         }
-        if desk.document.scans.len() > 1 {
-            baseline_choice(ui, desk);
-        }
         let table = outcome.and_then(|outcome| outcome.sheet.summary.tables.first());
         for (index, failure) in failures.iter().enumerate() {
             Frame::group(ui.style()).inner_margin(6).show(ui, |ui| {
                 ui.set_width(ui.available_width());
                 ui.horizontal(|ui| {
-                    if widgets::icon_button(ui, Icon::X, &format!("Remove failure {}", index + 1), None) {
-                        desk.document.board.known.failures.retain(|other| other != failure);
+                    let hindrance = (!own.contains(failure)).then_some("It is of an earlier state's report.");
+                    if widgets::icon_button(ui, Icon::X, &format!("Remove failure {}", index + 1), hindrance)
+                    {
+                        desk.edit_state(desk.state(), |state| {
+                            state.failures.retain(|other| other != failure)
+                        });
                     }
                     ui.label(RichText::new(format_frequency(failure.freq_hz)).strong());
                     if let Some(table) = table {

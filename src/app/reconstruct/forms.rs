@@ -6,26 +6,16 @@ use crate::app::desk::Desk;
 use crate::app::scan::frequency_row;
 use crate::app::widgets::map::Answer;
 use crate::app::widgets::{form, hint};
+use crate::jobs::document::Entry;
 use crate::jobs::studies::{CompareOptions, Outcome, Study};
-use crate::model::scan::ScanId;
 use crate::report::figure::Mark;
 use eframe::egui::Ui;
 
-fn scan_choice(ui: &mut Ui, desk: &Desk, label: &str, tip: &str, chosen: &mut Option<ScanId>) {
-    let others = desk.document.scans.iter().filter(|other| Some(other.id) != desk.selected);
-    let choices = others.map(|other| (Some(other.id), other.raw.name.as_str()));
-    form::choice(ui, label, tip, chosen, [(None, "None")].into_iter().chain(choices));
-}
-
-pub fn baseline_choice(ui: &mut Ui, desk: &mut Desk) {
-    let mut baseline = desk.document.board.baseline;
-    let tip = "Another scan of this project, to compare the selected one with.";
-    scan_choice(ui, desk, "Before the fix", tip, &mut baseline);
-    desk.document.board.baseline = baseline;
-}
-
 fn compare(ui: &mut Ui, desk: &mut Desk, options: &mut CompareOptions) {
-    baseline_choice(ui, desk);
+    if let Some(before) = desk.entry().and_then(|entry| desk.document.baseline_for(entry)) {
+        let state = desk.document.board.states.get(before.state).map_or("", |state| &state.name);
+        hint(ui, &format!("With '{}' of {state}, the state before.", before.raw.name));
+    }
     let tip = "Otherwise each map is the peak over the band that the scans share.";
     form::toggle(ui, "At one frequency", tip, &mut options.one_frequency);
 }
@@ -46,9 +36,12 @@ impl ReconstructView {
         let model = picks.model.as_ref().map(|model| &model.dipoles);
         let draws_area = &mut self.draws_area;
         let study = &mut self.tools[self.current].study;
-        ui.heading(study.name());
-        hint(ui, study.about().purpose);
-        ui.add_space(3.0);
+        // A verdict is its own heading.
+        if !study.needs().state {
+            ui.heading(study.name());
+            hint(ui, study.about().purpose);
+            ui.add_space(3.0);
+        }
         let is_tied_to_model = study.needs().model && model.is_some_and(|model| model.frequencies.len() == 1);
         if study.needs().frequency && !is_tied_to_model {
             frequency_row(ui, desk);
@@ -70,9 +63,16 @@ impl ReconstructView {
             Study::Compare(options) => compare(ui, desk, options),
             Study::Findings(_) | Study::HotSpots(_) | Study::Adequacy | Study::Compensation => {}
         }
-        if study.needs().second && desk.document.scans.len() > 1 {
-            let tip = "A second scan of the same board, as of the other field or at another height.";
-            scan_choice(ui, desk, "Also use", tip, &mut picks.second);
+        let own = desk.entry().filter(|_| study.needs().second);
+        let is_beside = |other: &&Entry| {
+            own.is_some_and(|own| other.id != own.id && other.raw.provenance.side == own.raw.provenance.side)
+        };
+        if let Some(other) = desk.document.measurements_in(desk.state()).rfind(is_beside) {
+            let mut is_used = picks.second.is_some();
+            let tip = "Another scan of this state, as of the other field or at another height.";
+            if form::toggle(ui, &format!("Fit '{}' too", other.raw.name), tip, &mut is_used) {
+                picks.second = is_used.then_some(other.id);
+            }
         }
         if study.needs().model {
             model_forms::model_row(ui, desk, scan, model);

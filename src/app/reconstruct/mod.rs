@@ -9,7 +9,6 @@ mod traces;
 mod view;
 mod wave_forms;
 
-pub use forms::baseline_choice;
 pub use margins::Part;
 
 use super::desk::{Desk, Tab};
@@ -20,7 +19,7 @@ use crate::jobs::document::Document;
 use crate::jobs::record::Record;
 use crate::jobs::slot::{Slot, Waker};
 use crate::jobs::stamp::{Model, Picks, ScanStamp, Stamp};
-use crate::jobs::studies::{ClampOptions, FindingsOptions, FitStudy, MarginOptions, Origin, Study};
+use crate::jobs::studies::{FindingsOptions, FitStudy, MarginOptions, Origin, Study};
 use crate::model::Result;
 use crate::model::scan::ScanId;
 use std::collections::HashMap;
@@ -39,8 +38,6 @@ struct ScanPicks {
     model: Option<Model>,
     /// The scan that a fit also uses.
     second: Option<ScanId>,
-    /// Its clamp's reading, while another scan is selected.
-    clamp: Option<ClampOptions>,
 }
 
 pub struct ReconstructView {
@@ -140,11 +137,8 @@ impl ReconstructView {
         Some(change(&mut self.margins, options?))
     }
 
-    pub fn take_clamp_sweep(&mut self, desk: &Desk, spectra: &Spectra) -> Result<()> {
-        let chain = &desk.document.board.calibration.chain;
-        let simulated = desk.document.setup.is_virtual();
-        self.change_margins(|form, options| form.take_sweep(options, spectra, chain, simulated))
-            .unwrap_or(Ok(()))
+    pub fn take_clamp_sweep(&self, desk: &mut Desk, spectra: &Spectra) -> Result<()> {
+        self.margins.take_sweep(desk, spectra)
     }
 
     pub fn start_fit(&mut self) {
@@ -175,6 +169,11 @@ impl ReconstructView {
         self.tools.iter().any(|tool| tool.is_requested || tool.slot.progress().is_some())
     }
 
+    #[cfg(test)]
+    pub fn outcome(&self) -> Option<&std::sync::Arc<crate::jobs::studies::Outcome>> {
+        self.tool().slot.value()
+    }
+
     fn model(&self) -> Option<&Model> {
         self.picks.get(&self.scan?)?.model.as_ref()
     }
@@ -190,11 +189,6 @@ impl ReconstructView {
     fn follow_scan(&mut self, selected: Option<ScanId>) {
         if self.scan == selected {
             return;
-        }
-        let own = selected.and_then(|id| self.picks.get_mut(&id)?.clamp.take());
-        let last = self.change_margins(|_, options| std::mem::replace(&mut options.clamp, own));
-        if let Some(id) = self.scan {
-            self.picks.entry(id).or_default().clamp = last.flatten();
         }
         self.scan = selected;
         self.prefer_model();
@@ -227,6 +221,9 @@ impl ReconstructView {
         for index in 0..self.tools.len() {
             let slot = &mut self.tools[index].slot;
             let has_ended = slot.poll();
+            if has_ended && let Some((done, outcome)) = slot.finished().zip(slot.value()) {
+                desk.note_verdict(&done.key, outcome);
+            }
             if has_ended
                 && let Some(done) = slot.finished()
                 && let Some(dipoles) = slot.value().and_then(|outcome| outcome.model.clone())
@@ -246,12 +243,16 @@ impl ReconstructView {
         let study = self.tool().study.clone();
         let id = desk.selected.filter(|_| desk.selected == self.scan)?;
         let freq_hz = desk.viewer.freq_hz()?;
-        let picks = Picks {
+        let mut picks = Picks {
             scan: Some(id),
             freq_hz: study.needs().frequency.then_some(freq_hz),
-            second: self.second_of(id),
+            second: self.picks.get(&id).and_then(|picks| picks.second),
+            state: Some(desk.state()),
             model: self.model().cloned(),
         };
+        if study.needs().state && !study.needs().model {
+            picks.scan = desk.state_picks().scan;
+        }
         Some(Request { stamp: Stamp::of(&desk.document, study.needs(), picks), study })
     }
 
@@ -283,15 +284,9 @@ impl ReconstructView {
         options
     }
 
-    pub fn second_of(&self, scan: ScanId) -> Option<ScanId> {
-        self.picks.get(&scan)?.second
-    }
-
-    /// The findings take their limit, their site and their second scan from Will it pass.
+    /// The findings take their limit and their site from Will it pass.
     pub fn findings_request(&self, desk: &Desk) -> Request {
         let study = Study::Findings(FindingsOptions::like(self.margin_options(desk)));
-        let second = desk.selected.and_then(|id| self.second_of(id));
-        let picks = Picks { scan: desk.selected, second, ..Picks::default() };
-        Request { stamp: Stamp::of(&desk.document, study.needs(), picks), study }
+        Request { stamp: Stamp::of(&desk.document, study.needs(), desk.state_picks()), study }
     }
 }

@@ -8,9 +8,10 @@ use crate::app::project::ProjectCommand;
 use crate::app::remedies;
 use crate::app::widgets::map::{self, Answer, Scene};
 use crate::app::widgets::sheet::{self, Additions};
-use crate::app::widgets::{self, button, form, primary};
+use crate::app::widgets::{self, button, form, primary, verdict};
 use crate::formats::{Imported, json};
 use crate::jobs::record::Record;
+use crate::jobs::stamp::Stamp;
 use crate::jobs::studies::{Outcome, Study};
 use crate::model::units::format_duration;
 use crate::model::{Error, Remedy, Scan, Warning};
@@ -41,7 +42,14 @@ impl ReconstructView {
         let has_button = self.tool().study.about().button.is_some();
         widgets::options_panel(ui, desk, |ui, desk| {
             widgets::scrolling(ui, self.tool().study.name(), |ui| {
-                self.options(ui, desk, shown.outcome.as_deref());
+                let assessed = shown.outcome.as_ref().and_then(|outcome| outcome.assessed.as_deref());
+                if let Some(assessed) = assessed {
+                    ui.add_enabled_ui(shown.staleness.is_none(), |ui| {
+                        verdict::next_steps(ui, desk, assessed)
+                    });
+                    ui.separator();
+                }
+                ui.push_id("options", |ui| self.options(ui, desk, shown.outcome.as_deref()));
                 self.progress(ui);
                 remedies::warnings(ui, desk, shown.staleness.as_slice());
                 if has_button && let Some(problem) = &shown.problem {
@@ -49,7 +57,14 @@ impl ReconstructView {
                 }
                 if let Some(outcome) = &shown.outcome {
                     ui.separator();
-                    sheet::summary(ui, desk, &outcome.sheet.summary);
+                    let summary = &outcome.sheet.summary;
+                    match assessed {
+                        Some(assessed) => {
+                            verdict::other_warnings(ui, desk, assessed, summary);
+                            sheet::facts(ui, &verdict::other_facts(summary));
+                        }
+                        None => sheet::summary(ui, desk, summary),
+                    }
                     self.time_slider(ui, &outcome.sheet.frames);
                     self.actions(ui, desk, outcome, shown.staleness.is_some());
                 }
@@ -67,7 +82,11 @@ impl ReconstructView {
 
     fn shown(&self, desk: &Desk) -> Shown {
         // A result of another scan is not shown as this one's, not even as a stale one.
-        let own = self.tool().slot.finished().filter(|done| done.key.stamp.scan_id() == desk.selected);
+        let is_own = |stamp: &Stamp| match stamp.state_id() {
+            Some(state) if stamp.model.is_none() => state == desk.state(),
+            _ => stamp.scan_id() == desk.selected,
+        };
+        let own = self.tool().slot.finished().filter(|done| is_own(&done.key.stamp));
         let Some(done) = own else { return Shown::default() };
         let mut shown = Shown { staleness: self.staleness(desk, &done.key), ..Shown::default() };
         match &done.result {
@@ -175,6 +194,10 @@ impl ReconstructView {
     fn figures(&mut self, ui: &mut Ui, desk: &mut Desk, outcome: &Outcome) -> Answer {
         if let Study::Adequacy = self.tool().study {
             widgets::stage(ui, |ui| quality::show(ui, desk, &outcome.checks));
+            return Answer::default();
+        }
+        if let Some(assessed) = &outcome.assessed {
+            self.margins.show_verdict(ui, desk, outcome, assessed);
             return Answer::default();
         }
         let mut l_curve = None;

@@ -89,17 +89,12 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, entry: &Entry, picks_region: &mut bool
             ui.label(stage.unwrap_or("A first look over the whole board.".into()));
         }
         None if entry.finished => {
-            let again = button(ui, Icon::Wrench, "Scan again after a fix", start_hindrance(desk))
-                .on_hover_text("A short new scan of each source's hot spot. This one becomes its baseline.");
-            if again.clicked() {
-                desk.drive(BenchCommand::ScanAfterFix(entry.id));
-            }
+            remedies::button(ui, desk, Some(Remedy::CheckFix));
         }
         _ => {}
     }
     if *picks_region {
         hint(ui, "Click a point on the map, or drag over a region.");
     }
-    crate::app::demo::show(ui, desk);
     ui.separator();
 }

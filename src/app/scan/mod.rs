@@ -63,7 +63,8 @@ impl ScanView {
         controls::show(ui, desk, entry, &mut self.picks_region);
         section(ui, "Map", true, |ui| self.map_options.show(ui, desk));
         hot_spots(ui, desk);
-        let is_open = desk.document.scans.len() > 1 || entry.corrections.probe.is_none();
+        let is_open =
+            entry.corrections.probe.is_none() || entry.raw.has_wrong_probe() || desk.document.scans.len() > 1;
         section(ui, "Corrections", is_open, |ui| scan_corrections(ui, desk, entry));
         notices(ui, desk);
         section(ui, "About this scan", false, |ui| {
@@ -119,14 +120,14 @@ fn scan_corrections(ui: &mut Ui, desk: &mut Desk, entry: &Entry) {
     if entry.raw.quantities() == [Quantity::Voltage] {
         corrections::show(ui, desk, Some(entry.id));
     }
-    let none = if desk.document.scans.len() > 1 { "None" } else { "None: add its scan first" };
-    let mut backgrounds = vec![(None, none.to_owned())];
-    for other in desk.document.scans.iter().filter(|other| other.id != entry.id) {
-        backgrounds.push((Some(other.id), other.raw.name.clone()));
+    match desk.document.background_of(entry) {
+        Some(background) => hint(ui, &format!("'{}' is subtracted, in power.", background.raw.name)),
+        None if entry.raw.provenance.board_off => {
+            hint(ui, "It is subtracted from its state's scans of the same probe.")
+        }
+        None => {}
     }
     desk.correct(Some(entry.id), |corrections| {
-        let tip = "A scan with the board off, subtracted in power.";
-        form::choice(ui, "Background", tip, &mut corrections.background, backgrounds);
         if has_drift_checks(&entry.raw) {
             let tip = "Drift is otherwise removed, as the visits to the reference point measured it.";
             form::toggle(ui, "Leave the drift in", tip, &mut corrections.keep_drift);

@@ -3,6 +3,7 @@
 mod address;
 mod checking;
 mod devices;
+mod filing;
 mod guide;
 mod layout;
 mod live;
@@ -14,6 +15,7 @@ mod shelf;
 
 use super::bench::{BenchCommand, Goal, Launch};
 use super::desk::{Desk, sentence};
+use super::dialogs::Changeover;
 use super::files::FileRequest;
 use super::widgets::map::{self, Scene};
 use super::widgets::{self, button, form, hint, primary, section};
@@ -23,6 +25,7 @@ use crate::bench::estimate::{self, Preview};
 use crate::bench::messages::{Spectra, Target, Task};
 use crate::bench::setup::Setup;
 use crate::bench::workspace::KeepOut;
+use crate::jobs::document::Document;
 use crate::jobs::slot::Slot;
 use crate::model::photo::Landmark;
 use crate::model::units::{MM, format_count, format_duration, format_mm};
@@ -63,23 +66,32 @@ pub struct SetupView {
     pre_scan: Option<Spectra>,
 }
 
+/// With the project's plan, into the selected state.
 pub fn start_scan(desk: &mut Desk) {
-    let document = &desk.document;
+    let setup = desk.document.setup.clone();
     let target = Target::New {
-        name: document.next_scan_name(),
-        corrections: Box::new(document.board.calibration.clone()),
+        name: desk.document.name_for(&setup, desk.state()),
+        corrections: Box::new(desk.document.board.calibration.clone()),
+        state: desk.state(),
     };
-    desk.drive(BenchCommand::Launch(Launch::new(document.setup.clone(), Goal::Scan(target))));
+    Changeover::start(desk, &setup, Launch::new(setup.clone(), Goal::Scan(target)));
 }
 
 pub fn start_hindrance(desk: &Desk) -> Option<&'static str> {
-    desk.bench.launch_hindrance(&desk.document.setup)
+    let Document { setup, board, .. } = &desk.document;
+    let wrong_probe =
+        setup.check_probe(&board.calibration).err().map(|_| "The chosen probe senses the other field.");
+    desk.bench.launch_hindrance(setup).or(wrong_probe)
 }
 
 impl SetupView {
     pub fn register_photo(&mut self) {
         self.page = Page::Board;
         self.tool = Tool::Landmark;
+    }
+
+    pub fn show_plan_page(&mut self) {
+        self.page = Page::Plan;
     }
 
     pub fn show_board_page(&mut self) {
@@ -186,6 +198,7 @@ impl SetupView {
             );
         }
         super::demo::show(ui, desk);
+        filing::show(ui, desk);
         match &refusal {
             Some(refusal) => widgets::warning(ui, refusal),
             None => plan::step_verdict(ui, &mut desk.document.setup),

@@ -1,9 +1,9 @@
-//! What surrounds every view: menus, tabs, the Stop button, the project list and the status bar.
+//! What surrounds every view: menus, tabs, the Stop button, the tree of states and the status bar.
 
 mod banners;
 mod menus;
-mod project_list;
 pub mod start;
+mod tree;
 
 use super::App;
 use super::bench::BenchCommand;
@@ -45,9 +45,9 @@ impl App {
                 ui,
                 &mut self.desk,
                 "project",
-                176.0,
-                Panel::left("project").size_range(140.0..=360.0),
-                project_list::show,
+                200.0,
+                Panel::left("project").size_range(180.0..=360.0),
+                tree::show,
             );
         }
     }

@@ -13,7 +13,7 @@ fn finds_the_worst_spot_over_the_background(scan: &Path, background: &Path) -> c
     user.clicks("Add a scan folder…");
     user.types("Path", background.to_str().unwrap());
     user.sees("Added");
-    user.picks("Background", background.file_name().unwrap().to_str().unwrap());
+    user.chooses_for(background.file_name().unwrap().to_str().unwrap(), "The board was off");
     user.until("the subtraction", |window| {
         window.state().desk.viewer.picture().unwrap().spots[0].magnitude < raw
     });

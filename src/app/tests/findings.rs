@@ -77,8 +77,10 @@ fn a_failed_frequency_leads_the_findings_and_shows_what_a_fix_did() {
     let placement = crate::app::opening::Placement::IntoProject;
     user.app().desk.file(crate::app::opening::FileCommand::Open { path: after, hints: None, placement });
     user.until("the second scan", |window| window.state().desk.document.scans.len() == 2);
-    user.clicks("after");
-    user.picks("Before the fix", "before");
+    user.clicks("What to fix");
+    user.sees("'before' is 10 dB louder than 'after'");
+    user.clicks("They are two states");
+    user.clicks("Failed frequencies");
     user.sees("-10.0 dB");
     user.sees("+4.0 dB");
     user.sees("assume that the far field changed as much");

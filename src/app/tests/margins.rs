@@ -20,6 +20,7 @@ impl User {
         let mut copy = desk.document.scans[0].clone();
         copy.id.0 += 1;
         std::sync::Arc::make_mut(&mut copy.raw).provenance.drive_dbm = None;
+        copy.state = desk.document.board.states.add("Copy".into(), None);
         desk.selected = Some(copy.id);
         desk.document.scans.push(copy);
         self.settles();
@@ -60,7 +61,7 @@ fn scan_file(folder: &Path, columns: usize, scale: f64) -> std::path::PathBuf {
 fn a_drawn_cable_turns_a_pass_into_a_fail_and_is_kept() {
     let home = folder();
     let mut user = User::asks_whether_it_passes(home.path(), &scan_file(home.path(), 10, 0.1));
-    user.sees("Pass:");
+    user.sees("Looks good:");
     user.sees("metal floor");
     user.sees("leaves out cables");
     user.clicks("Describe the cables");
@@ -74,6 +75,9 @@ fn a_drawn_cable_turns_a_pass_into_a_fail_and_is_kept() {
     user.clicks("On the board during the scan");
     user.sees("Fail:");
     user.sees("The cables:");
+    assert!(user.window.query_by_label_contains("Map:").is_none(), "details come when a line is picked");
+    user.clicks("110 MHz");
+    user.clicks("Along the cable");
     user.sees("Common-mode current");
 
     user.clicks("Try a fix");
@@ -89,12 +93,14 @@ fn a_drawn_cable_turns_a_pass_into_a_fail_and_is_kept() {
     let cable = &user.app().desk.document.board.assembly.cables[0];
     assert!((cable.length_m() - 1.0).abs() < 1e-9 && !cable.scanned);
 
-    let first = user.app().desk.selected;
+    user.sees("Clamp on cable 1");
     user.selects_a_copy_of_the_scan();
-    assert!(user.margin_options().clamp.is_none(), "a reading went over to another scan");
-    user.app().desk.selected = first;
+    let clamps =
+        |user: &mut User| user.app().reconstruct.outcome().unwrap().assessed.as_ref().unwrap().clamps.len();
+    assert_eq!(clamps(&mut user), 0, "a reading went over to another state");
+    user.clicks("As built");
     user.settles();
-    assert!(user.margin_options().clamp.is_some());
+    assert_eq!(clamps(&mut user), 1);
 }
 
 #[test]

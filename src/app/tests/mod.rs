@@ -56,7 +56,7 @@ impl User {
                     .filter_map(|node| node.accesskit_node().label().or(node.value()))
                     .collect::<Vec<_>>()
             };
-            assert!(began.elapsed() < Duration::from_secs(600), "never saw {what} among {:?}", texts());
+            assert!(began.elapsed() < Duration::from_secs(240), "never saw {what} among {:?}", texts());
             std::thread::sleep(Duration::from_millis(25));
         }
     }
@@ -120,6 +120,13 @@ impl User {
         self.sees("What to fix");
         self.clicks("Scan");
         self.sees("Hot spots");
+    }
+
+    /// Presses an entry of the menu of a state or a scan in the tree.
+    #[track_caller]
+    fn chooses_for(&mut self, name: &str, entry: &str) {
+        self.clicks(&format!("Options of {name}"));
+        self.clicks(entry);
     }
 
     /// Drags between two places on the first map, given as shares of its size.

@@ -3,6 +3,7 @@
 use super::*;
 use crate::formats::project::{Holder, Lock};
 use crate::jobs::document::Document;
+use crate::model::state::StateId;
 use std::path::PathBuf;
 
 /// A small scan of H, with every level raised by `db`.
@@ -47,18 +48,15 @@ impl User {
     }
 
     fn deletes(&mut self, scan: &str) {
-        self.window.query_all_by_label(scan).next().unwrap().click_secondary();
-        self.clicks("Delete…");
+        self.chooses_for(scan, "Delete…");
         self.clicks("Delete");
     }
 
     fn margin_db(&mut self) -> f64 {
         self.sees("the limit at 500 MHz");
         self.settles();
-        let verdict =
-            self.window.query_all_by_label_contains("the limit at 500 MHz").next().unwrap().value().unwrap();
-        let size: f64 = verdict.split(' ').find_map(|word| word.parse().ok()).unwrap();
-        if verdict.contains("over") { -size } else { size }
+        let outcome = self.window.state().reconstruct.outcome();
+        outcome.unwrap().assessed.as_ref().unwrap().judgement.worst_margin_db().unwrap()
     }
 }
 
@@ -66,6 +64,8 @@ impl User {
 fn a_model_fitted_to_one_scan_never_answers_for_another() {
     let home = folder();
     let mut user = User::with_scans(home.path(), [("before", 0.0), ("after", 20.0)]);
+    user.chooses_for("after", "Move to a new state, after a fix");
+    user.clicks("before");
     user.clicks("Reconstruct");
     user.clicks("Dipoles");
     user.clicks("Fit");
@@ -81,9 +81,9 @@ fn a_model_fitted_to_one_scan_never_answers_for_another() {
     user.clicks("before");
     user.picks("From", "The model");
     user.sees("Fitted to 'before'");
-    user.clicks("Scan");
-    user.picks("Background", "after");
-    user.clicks("Reconstruct");
+    user.chooses_for("after", "The board was off");
+    user.chooses_for("after", "Move to As built");
+    user.clicks("before");
     user.sees("since the model was fitted");
     assert!(user.window.query_all_by_label("Keep").all(|keep| keep.accesskit_node().is_disabled()));
 }
@@ -100,10 +100,10 @@ fn save_as_moves_the_project_and_replaces_only_on_request() {
     assert_eq!(stored(&named).records.len(), 14);
     user.clicks("Replace");
     user.sees("The project is now");
-    user.picks("Background", "room");
+    user.chooses_for("room", "The board was off");
     assert_eq!(user.project(), named);
     let saved = stored(&named);
-    assert!(!own.exists() && saved.records.is_empty() && saved.scans[0].corrections.background.is_some());
+    assert!(!own.exists() && saved.records.is_empty() && saved.background_of(&saved.scans[0]).is_some());
 }
 
 #[test]
@@ -117,19 +117,19 @@ fn a_project_that_another_program_has_is_only_read_and_never_replaced_or_moved()
     user.opens(&busy);
     user.sees("in use by a nearscan command");
     user.goes_from_findings_to_scan();
-    user.picks("Background", "board");
+    user.chooses_for("room", "Move to a new state, after a fix");
     user.deletes("room");
     user.sees("open read-only");
     user.saves_as(&busy);
     user.clicks("Replace");
     user.sees(".nearscan: it is in use");
     user.settles();
-    assert!(stored(&busy).scans[1].corrections.background.is_none());
+    assert!(stored(&busy).scans[1].state == StateId(1));
 
     let copy = home.path().join("copy.nearscan");
     user.saves_as(&copy);
     user.sees("Saved as you work");
-    assert!(stored(&copy).scans[1].corrections.background.is_some() && stored(&busy).scans.len() == 2);
+    assert!(stored(&copy).scans[1].state == StateId(2) && stored(&busy).scans.len() == 2);
     drop(other);
     user.settles();
     user.opens(&busy);
@@ -138,40 +138,44 @@ fn a_project_that_another_program_has_is_only_read_and_never_replaced_or_moved()
 }
 
 #[test]
-fn undo_never_brings_back_a_background_that_was_deleted() {
+fn undo_moves_a_scan_back_and_never_takes_away_a_state_that_was_measured_since() {
     let home = folder();
-    let mut user = User::with_scans(home.path(), [("board", 0.0), ("room", -30.0)]);
-    let background = |user: &mut User| stored(&user.project()).scans[0].corrections.background;
-    user.picks("Background", "room");
-    user.deletes("room");
-    user.sees("is the background of 'board'");
-    user.picks("Background", "None");
-    assert_eq!(background(&mut user), None);
+    let mut user = User::with_scans(home.path(), [("board", 0.0), ("again", -6.0)]);
+    let states = |user: &mut User| {
+        let project = stored(&user.project());
+        let names =
+            project.scans.iter().map(|entry| project.board.states.get(entry.state).unwrap().name.clone());
+        names.collect::<Vec<_>>()
+    };
+    user.chooses_for("again", "Move to a new state, after a fix");
+    assert_eq!(states(&mut user), ["As built", "After a fix"]);
     user.window.key_press_modifiers(Modifiers::COMMAND, Key::Z);
     user.window.run_steps(3);
-    assert!(background(&mut user).is_some());
-    user.window.key_press_modifiers(Modifiers::COMMAND | Modifiers::SHIFT, Key::Z);
-    user.window.run_steps(3);
-    user.deletes("room");
-    assert_eq!(stored(&user.project()).scans.len(), 1);
+    assert_eq!(states(&mut user), ["As built", "As built"]);
+
+    user.clicks("Add a fix…");
+    user.types("Name", "Bead");
+    user.clicks("It is fitted");
+    user.window.key_press_modifiers(Modifiers::COMMAND, Key::I);
+    user.types("Path", scan_file(home.path(), "fixed", -12.0).to_str().unwrap());
+    user.sees("Added 'fixed' to Bead");
     user.window.key_press_modifiers(Modifiers::COMMAND, Key::Z);
     user.window.run_steps(3);
-    assert_eq!(background(&mut user), None);
-    assert_eq!(user.app().desk.entry().unwrap().corrections.background, None);
+    assert_eq!(states(&mut user), ["As built", "As built", "Bead"]);
 }
 
 #[test]
-fn corrections_that_could_not_be_written_are_written_later() {
+fn edits_that_could_not_be_written_are_written_later() {
     let home = folder();
     let mut user = User::with_scans(home.path(), [("board", 0.0), ("room", -30.0)]);
     let project = user.project();
     let away = home.path().join("away");
     std::fs::rename(&project, &away).unwrap();
-    user.picks("Background", "room");
+    user.chooses_for("room", "Move to a new state, after a fix");
     user.sees("not saved yet");
     std::fs::rename(&away, &project).unwrap();
     user.sees("Saved as you work");
-    assert!(stored(&project).scans[0].corrections.background.is_some());
+    assert_eq!(stored(&project).scans[1].state, StateId(2));
 }
 
 #[test]

@@ -29,7 +29,7 @@ impl Desk {
 }
 
 pub fn show(ui: &mut Ui, desk: &mut Desk, scan: Option<ScanId>) {
-    let library = std::mem::take(&mut desk.library.probes);
+    let library = desk.probes_at_hand();
     let mut wants_file = false;
     desk.correct(scan, |corrections| {
         let own = corrections.probe.iter().filter(|own| !library.contains(own));
@@ -61,7 +61,6 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, scan: Option<ScanId>) {
             wants_file = button(ui, Icon::FolderOpen, "From a file", None).on_hover_text("A table of gain or loss, or a Touchstone file.").clicked();
         });
     });
-    desk.library.probes = library;
     if wants_file {
         let add =
             move |app: &mut App, part| app.desk.correct(scan, |corrections| corrections.chain.push(part));

@@ -8,6 +8,7 @@ pub mod form;
 pub mod map;
 mod marks;
 pub mod sheet;
+pub mod verdict;
 
 use super::desk::Desk;
 use super::theme;
@@ -52,6 +53,13 @@ pub fn icon_button(ui: &mut Ui, icon: Icon, name: &str, hindrance: Option<&str>)
     press(ui, Button::new(icon.unicode().to_string()).small().frame_when_inactive(false), name, hindrance)
         .on_hover_text(name)
         .clicked()
+}
+
+/// Three dots that open a menu.
+pub fn menu_icon(ui: &mut Ui, name: &str, contents: impl FnOnce(&mut Ui)) {
+    let dots = RichText::new(Icon::EllipsisVertical.unicode().to_string()).weak();
+    let response = press(ui, Button::new(dots).small().frame_when_inactive(false), name, None);
+    egui::Popup::menu(&response).show(contents);
 }
 
 fn flagged(ui: &mut Ui, icon: Icon, colour: Color32, text: &str) {

@@ -160,12 +160,9 @@ pub fn figures(ui: &mut Ui, desk: &mut Desk, sheet: &Sheet, additions: Additions
     let has_pictures = !upper.is_empty();
     let mut lower: Vec<Tile> = additions.chart.map(Tile::OwnChart).into_iter().collect();
     for chart in &sheet.charts {
-        let is_upper = chart.across == Across::Polar || !has_pictures || sheet.charts_lead;
+        let is_upper = chart.across == Across::Polar || !has_pictures;
         let place = if is_upper { &mut upper } else { &mut lower };
         place.push(Tile::Chart(chart));
-    }
-    if sheet.charts_lead {
-        upper.rotate_left(sheet.maps.len());
     }
     lower.extend(sheet.summary.tables.iter().map(Tile::Table));
     // Three pictures would leave a quarter of the stage empty.

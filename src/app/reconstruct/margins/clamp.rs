@@ -1,6 +1,6 @@
 //! A current clamp from the library, and its reading: live, or from a file.
 
-use super::{MarginForm, load};
+use super::MarginForm;
 use crate::analysis::emission::clamp::ClampPlace;
 use crate::app::App;
 use crate::app::bench::BenchCommand;
@@ -11,17 +11,18 @@ use crate::app::widgets::form::{self, NOT_NEGATIVE};
 use crate::app::widgets::{button, hint, icon_button};
 use crate::bench::messages::Spectra;
 use crate::formats::library::cable_parts::{ClampTrace, read_clamp, read_trace_beside_scan, trace_of};
-use crate::jobs::studies::{ClampOptions, MarginOptions};
+use crate::jobs::studies::ClampOptions;
 use crate::model::Result;
 use crate::model::clamp::Clamp;
 use crate::model::curve::{Curve, CurvePoint};
-use crate::model::probe::{ChainPart, Gain, chain_gain};
+use crate::model::probe::{Gain, chain_gain};
 use crate::model::units::MM;
 use eframe::egui::Ui;
 use lucide_icons::Icon;
 use std::sync::Arc;
 
 /// What the next reading is taken with.
+#[derive(Clone)]
 pub struct ClampForm {
     clamp: Clamp,
     place: ClampPlace,
@@ -39,60 +40,62 @@ fn flat(db_ohm: f64) -> Clamp {
 }
 
 impl ClampForm {
-    pub fn show(&mut self, ui: &mut Ui, desk: &mut Desk, options: &mut MarginOptions) {
+    pub fn show(&mut self, ui: &mut Ui, desk: &mut Desk) {
         let cables = desk.document.board.assembly.cables.len();
         if cables == 0 {
-            options.clamp = None;
             return hint(ui, "Draw the cable first: its length decides what its current radiates.");
-        }
-        if let Some(reading) = &options.clamp {
-            self.clamp.clone_from(&reading.clamp);
-            self.place = reading.place;
-            self.cable = reading.cable;
         }
         self.cable = self.cable.min(cables - 1);
         if cables > 1 {
-            form::choice(
-                ui,
-                "Clamp on",
-                "",
-                &mut self.cable,
-                (0..cables).map(|index| (index, format!("Cable {}", index + 1))),
-            );
+            let names = (0..cables).map(|index| (index, format!("Cable {}", index + 1)));
+            form::choice(ui, "Clamp on", "", &mut self.cable, names);
         }
-        if options.clamp.as_ref().is_some_and(|reading| reading.is_current) {
+        let mut is_current = false;
+        if let Some(reading) = self.newest_reading(desk) {
+            self.clamp.clone_from(&reading.clamp);
+            self.place = reading.place;
+            is_current = reading.is_current;
+        }
+        if is_current {
             hint(ui, "The trace is already a current, so no transfer impedance is taken off.");
         } else {
             self.choose_clamp(ui, desk);
         }
         self.choose_place(ui);
-        if let Some(reading) = &mut options.clamp {
+        if let Some(reading) = self.newest_reading(desk) {
             reading.clamp.clone_from(&self.clamp);
             reading.place = self.place;
-            reading.cable = self.cable;
         }
         ui.horizontal_wrapped(|ui| {
             let is_busy = desk.bench.is_busy().then_some("The bench is at work.");
             let tip = "One sweep of the plan's frequencies, with the clamp in place of the probe. \
                        While sliding it, read again: the highest readings are held.";
             if button(ui, Icon::Gauge, "Read the clamp", is_busy).on_hover_text(tip).clicked() {
-                desk.drive(BenchCommand::ReadClamp);
+                desk.drive(BenchCommand::ReadClamp(self.clamp.clone()));
             }
             if button(ui, Icon::FolderOpen, "Open a trace…", None).clicked() {
-                load(
-                    desk,
-                    "Open the clamp's trace",
-                    read_trace_beside_scan,
-                    |form, options, trace: ClampTrace| {
-                        let reading = form.clamp.reading(trace.levels, false);
-                        options.clamp = Some(ClampOptions { is_current: trace.is_current, ..reading });
-                    },
-                );
-            }
-            if options.clamp.is_some() && icon_button(ui, Icon::X, "Forget the clamp's reading", None) {
-                options.clamp = None;
+                let form = self.clone();
+                let state = desk.state();
+                let add = move |app: &mut App, trace: ClampTrace| {
+                    let reading =
+                        ClampOptions { is_current: trace.is_current, ..form.reading(trace.levels, false) };
+                    app.desk.edit_state(state, |state| state.clamps.push(reading));
+                };
+                desk.ask(FileRequest::read_noted("Open the clamp's trace", read_trace_beside_scan, add));
             }
         });
+    }
+
+    /// Of the chosen cable, in the selected state. The form edits it.
+    fn newest_reading<'a>(&self, desk: &'a mut Desk) -> Option<&'a mut ClampOptions> {
+        let state = desk.state();
+        desk.document
+            .board
+            .states
+            .get_mut(state)?
+            .clamps
+            .iter_mut()
+            .rfind(|reading| reading.cable == self.cable)
     }
 
     fn choose_clamp(&mut self, ui: &mut Ui, desk: &mut Desk) {
@@ -118,12 +121,11 @@ impl ClampForm {
             if icon_button(ui, Icon::Plus, "Add a clamp to the library, from its maker's table", None) {
                 let adopt = |app: &mut App, clamp: Clamp| {
                     app.desk.project(ProjectCommand::AddClamp(clamp.clone()));
-                    app.reconstruct.change_margins(|form, options| {
-                        if let Some(reading) = &mut options.clamp {
-                            reading.clamp = clamp.clone();
-                        }
-                        form.clamp.clamp = clamp;
-                    });
+                    let form = &mut app.reconstruct.margins.clamp;
+                    if let Some(reading) = form.newest_reading(&mut app.desk) {
+                        reading.clamp = clamp.clone();
+                    }
+                    form.clamp = clamp;
                 };
                 desk.ask(FileRequest::read_noted("Add a clamp", read_clamp, adopt));
             }
@@ -166,29 +168,26 @@ impl ClampForm {
 
 impl MarginForm {
     /// Takes a live sweep, less the gain of the signal chain.
-    pub fn take_sweep(
-        &self,
-        options: &mut MarginOptions,
-        spectra: &Spectra,
-        chain: &[ChainPart],
-        simulated: bool,
-    ) -> Result<()> {
+    pub fn take_sweep(&self, desk: &mut Desk, spectra: &Spectra) -> Result<()> {
+        let chain = &desk.document.board.calibration.chain;
         let volts = spectra.inputs.iter().take(1).flatten().zip(&spectra.freqs_hz);
         let at_clamp = volts.map(|(volts, &freq_hz)| {
             chain_gain(chain, freq_hz).map_or(f64::NAN, |gain| (volts / gain).norm())
         });
-        let mut trace = trace_of(&spectra.freqs_hz, at_clamp)?;
-        let is_held = |held: &&ClampOptions| {
+        let trace = trace_of(&spectra.freqs_hz, at_clamp)?;
+        let is_held = |held: &&mut ClampOptions| {
             held.place == ClampPlace::Crest && !held.is_current && held.trace.freqs_hz() == trace.freqs_hz()
         };
-        if let Some(held) = options.clamp.as_ref().filter(is_held) {
+        if let Some(held) = self.clamp.newest_reading(desk).filter(is_held) {
             let higher =
                 |(new, old): (&CurvePoint, &CurvePoint)| CurvePoint { db: new.db.max(old.db), ..*new };
-            trace = Curve::try_from(
-                trace.points().iter().zip(held.trace.points()).map(higher).collect::<Vec<_>>(),
-            )?;
+            let points: Vec<CurvePoint> =
+                trace.points().iter().zip(held.trace.points()).map(higher).collect();
+            held.trace = Arc::new(Curve::try_from(points)?);
+            return Ok(());
         }
-        options.clamp = Some(self.clamp.reading(trace, simulated));
+        let reading = self.clamp.reading(trace, desk.document.setup.is_virtual());
+        desk.edit_state(desk.state(), |state| state.clamps.push(reading));
         Ok(())
     }
 }

@@ -4,6 +4,7 @@ mod assembly;
 mod clamp;
 mod drive;
 mod fix;
+mod view;
 
 use crate::analysis::emission::Site;
 use crate::app::App;
@@ -12,7 +13,8 @@ use crate::app::files::FileRequest;
 use crate::app::widgets::map::Answer;
 use crate::app::widgets::{button, form};
 use crate::formats::curves::{self, Noted};
-use crate::jobs::studies::{MarginOptions, Origin};
+use crate::jobs::studies::assessment::Assessed;
+use crate::jobs::studies::{MarginOptions, Origin, Outcome};
 use crate::model::assembly::Cable;
 use crate::model::limit::{Limit, Standard};
 use crate::model::{Position, Xy};
@@ -48,6 +50,7 @@ pub struct MarginForm {
     /// The part that a remedy asked for, until it has been opened.
     wanted: Option<Part>,
     clamp: clamp::ClampForm,
+    picked: view::Picked,
 }
 
 /// Reads a file on the disk's thread, and then changes the options as they are by then.
@@ -66,6 +69,10 @@ fn load<T: Send + 'static>(
 impl MarginForm {
     pub fn open(&mut self, part: Part) {
         self.wanted = Some(part);
+    }
+
+    pub fn show_verdict(&mut self, ui: &mut Ui, desk: &mut Desk, outcome: &Outcome, assessed: &Assessed) {
+        view::show(ui, desk, outcome, assessed, &mut self.picked);
     }
 
     pub fn is_drawing(&self) -> bool {
@@ -109,7 +116,7 @@ impl MarginForm {
                 fix::show(ui, desk, &mut options.fix, &mut form.drawing)
             });
         }
-        self.part(ui, Part::Clamp, "Current clamp", |form, ui| form.clamp.show(ui, desk, options));
+        self.part(ui, Part::Clamp, "Current clamp", |form, ui| form.clamp.show(ui, desk));
     }
 
     fn part(&mut self, ui: &mut Ui, part: Part, title: &str, contents: impl FnOnce(&mut Self, &mut Ui)) {
