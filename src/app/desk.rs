@@ -9,11 +9,12 @@ use super::states::{ChosenState, KnownVerdict};
 use super::viewer::Viewer;
 use super::widgets::map::Canvas;
 use crate::formats::library::Library;
-use crate::jobs::document::{Document, Entry};
+use crate::jobs::document::{Document, Entry, Face};
 use crate::jobs::settings::Settings;
 use crate::jobs::slot::Waker;
 use crate::jobs::studies::{Cache, Study};
 use crate::model::scan::ScanId;
+use crate::model::side::Side;
 use crate::model::{Error, Remedy, Warning};
 use crate::report::svg::Renderer;
 
@@ -112,8 +113,23 @@ impl Desk {
         self.entry().is_some_and(|entry| entry.raw.provenance.simulated)
     }
 
+    /// The side that the page is about: in Setup the one that faces the probe, and elsewhere the selected scan's.
+    pub fn side(&self) -> Side {
+        let scanned = self.entry().filter(|_| self.tab != Tab::Setup).map(|entry| entry.raw.provenance.side);
+        scanned.unwrap_or(self.document.side_up())
+    }
+
+    pub fn face(&self) -> &Face {
+        &self.document.board.faces[self.side()]
+    }
+
+    pub fn face_mut(&mut self) -> &mut Face {
+        let side = self.side();
+        &mut self.document.board.faces[side]
+    }
+
     pub fn renderer(&self, simulated: bool) -> Renderer {
-        Renderer { backdrop: self.document.backdrop(), look: self.settings.look, simulated }
+        Renderer { backdrops: self.document.backdrops(), look: self.settings.look, simulated }
     }
 
     pub fn update_viewer(&mut self) {

@@ -83,8 +83,10 @@ impl App {
         self.on_disk(
             move || photo::read(&path),
             |app, photo| {
-                app.desk.project(ProjectCommand::SetPhoto(PlacedPhoto { photo, landmarks: Vec::new() }));
-                if let Some(drawing) = &mut app.desk.document.board.drawing {
+                let side = app.desk.document.side_up();
+                app.desk
+                    .project(ProjectCommand::SetPhoto(side, PlacedPhoto { photo, landmarks: Vec::new() }));
+                if let Some(drawing) = &mut app.desk.document.board.faces[side].drawing {
                     drawing.is_hidden = true;
                 }
                 app.desk.tab = Tab::Setup;

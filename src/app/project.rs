@@ -22,7 +22,7 @@ pub enum ProjectCommand {
     Undo,
     Redo,
     AddScan(Box<Imported>),
-    SetPhoto(PlacedPhoto),
+    SetPhoto(Side, PlacedPhoto),
     Rename(ScanId, String),
     Describe {
         id: ScanId,
@@ -44,7 +44,7 @@ impl App {
             ProjectCommand::Undo => self.step_through_history("undo", History::undo),
             ProjectCommand::Redo => self.step_through_history("redo", History::redo),
             ProjectCommand::AddScan(imported) => self.add_scan(*imported),
-            ProjectCommand::SetPhoto(placed) => self.set_photo(placed),
+            ProjectCommand::SetPhoto(side, placed) => self.set_photo(side, placed),
             ProjectCommand::Rename(id, name) => self.rename_scan(id, name),
             ProjectCommand::Describe { id, side, board_off } => self.describe_scan(id, side, board_off),
             ProjectCommand::Delete(id) => self.delete_scan(id)?,
@@ -76,9 +76,9 @@ impl App {
 
     fn add_scan(&mut self, Imported { scan, corrections, photo }: Imported) {
         if let Some(photo) = photo
-            && self.desk.document.photo.is_none()
+            && self.desk.document.photos[scan.provenance.side].is_none()
         {
-            self.set_photo(photo);
+            self.set_photo(scan.provenance.side, photo);
         }
         let state = self.desk.state();
         let add = move |editor: &Editor| {
@@ -98,13 +98,13 @@ impl App {
         });
     }
 
-    fn set_photo(&mut self, PlacedPhoto { photo, landmarks }: PlacedPhoto) {
+    fn set_photo(&mut self, side: Side, PlacedPhoto { photo, landmarks }: PlacedPhoto) {
         let encoded = photo.encoded.clone();
         self.in_project(
-            move |editor| editor.set_photo(&encoded),
-            |app, ()| {
-                app.desk.document.photo = Some(photo);
-                app.desk.document.board.landmarks = landmarks;
+            move |editor| editor.set_photo(side, &encoded),
+            move |app, ()| {
+                app.desk.document.photos[side] = Some(photo);
+                app.desk.document.board.faces[side].landmarks = landmarks;
                 app.desk.canvas.fit();
             },
         );

@@ -319,6 +319,7 @@ impl Outline {
             Map::of_levels(title, self.gridding.lattice, &magnitudes, Some(unit))
         };
         map.title += &self.title_suffix;
+        map.side = scan.provenance.side;
         let marks = Mark::ranked(spots.iter().map(|spot| self.plane.place(spot.position)));
         Picture { map: map.in_plane(self.plane).marked(marks), spots, unit }
     }

@@ -5,7 +5,7 @@ use super::values;
 use crate::formats::design::{self, Mounting, Side};
 use crate::formats::hints::{FileGrid, FileOrder, Repeats};
 use crate::formats::{self, TableHints, curves, json};
-use crate::jobs::document::{Board, Document, Entry};
+use crate::jobs::document::{Document, Entry, Face};
 use crate::jobs::edits::Edits;
 use crate::jobs::mounted::Mounted;
 use crate::jobs::recipe::Recipe;
@@ -178,7 +178,7 @@ struct LayoutArguments {
 }
 
 impl LayoutArguments {
-    fn put_on(&self, board: &mut Board) -> Result<Vec<Warning>> {
+    fn put_on(&self, face: &mut Face) -> Result<Vec<Warning>> {
         if self.layout_files.is_empty() {
             return Ok(Vec::new());
         }
@@ -186,7 +186,7 @@ impl LayoutArguments {
             Mounting { side: self.layout_side, turn_deg: self.layout_turn, corner: self.layout_corner };
         let mounted = Mounted::of(&design::read(&self.layout_files)?, &[], None, mounting)?;
         let warnings = mounted.warnings.clone();
-        mounted.put_on(board);
+        mounted.put_on(face);
         Ok(warnings)
     }
 }
@@ -278,7 +278,7 @@ impl Opened {
             let mut outcome = study.run(&inputs, progress, &drop)?;
             let noticed = inputs.scan(progress)?.provenance.warnings.clone();
             outcome.sheet.summary.warnings.splice(..0, noticed);
-            outcome.backdrop = self.document.backdrop();
+            outcome.backdrops = self.document.backdrops();
             Ok(outcome)
         })
     }
@@ -309,7 +309,8 @@ impl ScanInput {
     /// `choose` picks the scan that the flags correct.
     pub fn open_with(&self, choose: impl FnOnce(&Document) -> Result<Entry>) -> Result<Opened> {
         let mut opened = self.correct(&self.path, choose)?;
-        let warnings = self.design.put_on(&mut opened.document.board)?;
+        let warnings =
+            self.design.put_on(&mut opened.document.board.faces[opened.entry.raw.provenance.side])?;
         opened.note(warnings);
         Ok(opened)
     }

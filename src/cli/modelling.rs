@@ -291,7 +291,7 @@ pub struct Currents {
 impl Currents {
     pub fn run(self) -> Result<Outcome> {
         let mut opened = self.input.open()?;
-        let layout = &mut opened.document.board.layout;
+        let layout = &mut opened.document.board.faces[opened.entry.raw.provenance.side].layout;
         if let Some(path) = &self.traces {
             *layout = library::read_layout(path)?;
         }

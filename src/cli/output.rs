@@ -97,7 +97,7 @@ fn write_figures(outcome: &mut Outcome, first: &Path, named: &NamedFiles) -> Res
     }
     let renderer = Renderer {
         simulated: sheet.summary.simulated,
-        backdrop: outcome.backdrop.take(),
+        backdrops: std::mem::take(&mut outcome.backdrops),
         ..Renderer::default()
     };
     for (figure, path) in figures.iter().zip(numbered(first, figures.len(), named)?) {

@@ -5,6 +5,7 @@ use super::record::Record;
 use super::states::States;
 use crate::analysis::registration::Registration;
 use crate::bench::setup::Setup;
+use crate::bench::workspace::KeepOut;
 use crate::formats::json::Versioned;
 use crate::formats::project::{Editor, Existing, Lock, Project, Skipped, StoredResult};
 use crate::formats::{self, Imported, PROJECT_EXTENSION, TableHints, photo};
@@ -14,6 +15,7 @@ use crate::model::drawing::Drawing;
 use crate::model::layout::Layout;
 use crate::model::photo::{Landmark, Photo};
 use crate::model::scan::ScanId;
+use crate::model::side::{Side, Sided};
 use crate::model::sources::Known;
 use crate::model::state::StateId;
 use crate::model::{Error, Result, Scan, Warning};
@@ -22,15 +24,26 @@ use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+/// How one side looks, in that side's own coordinates.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Face {
+    pub landmarks: Vec<Landmark>,
+    pub layout: Layout,
+    /// Apart from the layout, since no result depends on it.
+    pub drawing: Option<Drawing>,
+}
+
 /// What the user has told the project about the board.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Board {
-    pub landmarks: Vec<Landmark>,
-    pub layout: Layout,
+    pub faces: Sided<Face>,
     pub assembly: Assembly,
-    /// Apart from the layout, since no result depends on it.
-    pub drawing: Option<Drawing>,
+    /// Until then the window asks how the board is built.
+    pub is_construction_stated: bool,
+    /// Those of the side that faces down, once the board has been turned over. The plan has the others.
+    pub keep_outs_below: Option<Vec<KeepOut>>,
     pub known: Known,
     /// Of the report. Where it is empty, the project's name serves.
     pub title: String,
@@ -97,7 +110,7 @@ pub struct Document {
     pub path: Option<PathBuf>,
     pub setup: Setup,
     pub board: Board,
-    pub photo: Option<Photo>,
+    pub photos: Sided<Option<Photo>>,
     /// Oldest first.
     pub scans: Vec<Entry>,
     pub records: Vec<StoredResult<Arc<Record>>>,
@@ -112,11 +125,12 @@ impl Document {
             return Self::load(&Project::read(path)?);
         }
         let Imported { scan, corrections, photo } = formats::import(path, hints)?;
+        let side = scan.provenance.side;
         let mut document =
             Self { scans: vec![Entry::imported(ScanId(1), scan, corrections)], ..Self::default() };
         if let Some(placed) = photo {
-            document.photo = Some(placed.photo);
-            document.board.landmarks = placed.landmarks;
+            document.photos[side] = Some(placed.photo);
+            document.board.faces[side].landmarks = placed.landmarks;
         }
         Ok(document)
     }
@@ -145,9 +159,11 @@ impl Document {
             ..Self::default()
         };
         project.note_other_settings(&[Setup::KIND, Board::KIND], &mut skipped)?;
-        match project.photo()?.map(|bytes| photo::decode(bytes.into())).transpose() {
-            Ok(photo) => document.photo = photo,
-            Err(problem) => skipped.note("the photo", problem),
+        for side in Side::BOTH {
+            match project.photo(side)?.map(|bytes| photo::decode(bytes.into())).transpose() {
+                Ok(photo) => document.photos[side] = photo,
+                Err(problem) => skipped.note("the photo", problem),
+            }
         }
         for id in project.scan_ids()? {
             match Entry::load(project, id, &mut skipped) {
@@ -168,8 +184,10 @@ impl Document {
         Editor::create(lock, existing, |editor| {
             editor.set_setting(&self.setup)?;
             editor.set_setting(&self.board)?;
-            if let Some(photo) = &self.photo {
-                editor.set_photo(&photo.encoded)?;
+            for side in Side::BOTH {
+                if let Some(photo) = &self.photos[side] {
+                    editor.set_photo(side, &photo.encoded)?;
+                }
             }
             for entry in &self.scans {
                 entry.store(editor)?;
@@ -269,19 +287,27 @@ impl Document {
     }
 
     /// The layout's drawing, unless there is a photo that the user would rather see.
-    pub fn backdrop(&self) -> Option<Backdrop> {
-        let Some(drawing) =
-            self.board.drawing.as_ref().filter(|drawing| !drawing.is_hidden || self.photo.is_none())
+    pub fn backdrop(&self, side: Side) -> Option<Backdrop> {
+        let drawing = self.board.faces[side].drawing.as_ref();
+        let Some(drawing) = drawing.filter(|drawing| !drawing.is_hidden || self.photos[side].is_none())
         else {
-            return self.photo_backdrop();
+            return self.photo_backdrop(side);
         };
         let photo = drawing.picture.clone();
         Some(Backdrop { registration: Registration::of(&photo, &drawing.landmarks()), photo })
     }
 
-    pub fn photo_backdrop(&self) -> Option<Backdrop> {
-        self.photo
-            .clone()
-            .map(|photo| Backdrop { registration: Registration::of(&photo, &self.board.landmarks), photo })
+    pub fn backdrops(&self) -> Sided<Option<Backdrop>> {
+        Sided::from_fn(|side| self.backdrop(side))
+    }
+
+    pub fn photo_backdrop(&self, side: Side) -> Option<Backdrop> {
+        let photo = self.photos[side].clone()?;
+        Some(Backdrop { registration: Registration::of(&photo, &self.board.faces[side].landmarks), photo })
+    }
+
+    /// The side that faces the probe.
+    pub fn side_up(&self) -> Side {
+        self.setup.scan.side
     }
 }

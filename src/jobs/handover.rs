@@ -44,7 +44,7 @@ pub fn write_report(
     progress: &Progress,
 ) -> Result<Vec<String>> {
     let sheets = sections(document, entry, choices, progress)?;
-    let renderer = Renderer { backdrop: document.backdrop(), look: choices.look, simulated: false };
+    let renderer = Renderer { backdrops: document.backdrops(), look: choices.look, simulated: false };
     let board = &document.board;
     let title = if board.title.trim().is_empty() { document.title() } else { board.title.clone() };
     let page = html::page(

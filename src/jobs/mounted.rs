@@ -1,6 +1,6 @@
 //! A board's design where it lies under the probe: its layout and its drawing, ready to join a project.
 
-use super::document::Board;
+use super::document::Face;
 use crate::formats::design::{Design, Extract, Mounting};
 use crate::model::drawing::Drawing;
 use crate::model::layout::Layout;
@@ -25,16 +25,16 @@ impl Mounted {
         Ok(Self { layout, drawing, warnings })
     }
 
-    /// The board keeps its traces, but for those that come again.
-    pub fn put_on(self, board: &mut Board) {
-        let earlier = std::mem::replace(&mut board.layout, self.layout);
+    /// The side keeps its traces, but for those that come again.
+    pub fn put_on(self, face: &mut Face) {
+        let earlier = std::mem::replace(&mut face.layout, self.layout);
         let mut traces = earlier.traces;
-        traces.retain(|old| board.layout.traces.iter().all(|new| new.name != old.name));
+        traces.retain(|old| face.layout.traces.iter().all(|new| new.name != old.name));
         // Heights count from the ground plane, so a drawing alone does not move it.
-        if board.layout.traces.is_empty() {
-            board.layout.ground = earlier.ground;
+        if face.layout.traces.is_empty() {
+            face.layout.ground = earlier.ground;
         }
-        board.layout.traces.splice(..0, traces);
-        board.drawing = self.drawing;
+        face.layout.traces.splice(..0, traces);
+        face.drawing = self.drawing;
     }
 }

@@ -82,7 +82,11 @@ pub struct Stamp {
     pub second: Option<ScanStamp>,
     /// The scan before the fix.
     pub baseline: Option<ScanStamp>,
+    /// The front's.
     pub layout: Option<Layout>,
+    /// `None` where it is empty, too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub back_layout: Option<Layout>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub known: Option<Known>,
     /// The board's outline and its cables.
@@ -187,6 +191,10 @@ impl std::fmt::Display for ModelOrigin {
     }
 }
 
+fn back_layout_of(document: &Document) -> Option<&Layout> {
+    Some(&document.board.faces.back.layout).filter(|layout| **layout != Layout::default())
+}
+
 impl Stamp {
     pub fn of(document: &Document, needs: Needs, picks: Picks) -> Self {
         let stamp_of = |entry| ScanStamp::of(document, entry);
@@ -199,7 +207,8 @@ impl Stamp {
             stamp.baseline = entry.and_then(|entry| document.baseline_for(entry)).map(stamp_of);
         }
         if needs.layout {
-            stamp.layout = Some(document.board.layout.clone());
+            stamp.layout = Some(document.board.faces.front.layout.clone());
+            stamp.back_layout = back_layout_of(document).cloned();
         }
         if needs.assembly {
             stamp.assembly = Some(document.board.assembly.clone());
@@ -228,12 +237,14 @@ impl Stamp {
     /// Whether everything that it names is still so in the project.
     pub fn is_current(&self, document: &Document) -> bool {
         // No `..`, so that a new input cannot be forgotten here.
-        let Self { scan, freq_hz: _, second, baseline, layout, known, assembly, model, state } = self;
+        let Self { scan, freq_hz: _, second, baseline, layout, back_layout, known, assembly, model, state } =
+            self;
         let own_baseline = || document.baseline_for(document.entry(self.scan_id()?)?).map(|entry| entry.id);
         [scan, second, baseline].into_iter().flatten().all(|stamp| stamp.is_current(document))
             && baseline.as_ref().is_none_or(|baseline| own_baseline() == Some(baseline.id()))
             && *state == self.state_id().map(|id| StateStamp::lineage(document, id))
-            && layout.as_ref().is_none_or(|layout| *layout == document.board.layout)
+            && layout.as_ref().is_none_or(|layout| *layout == document.board.faces.front.layout)
+            && (layout.is_none() || back_layout.as_ref() == back_layout_of(document))
             && assembly.as_ref().is_none_or(|assembly| *assembly == document.board.assembly)
             && known.as_ref().is_none_or(|known| *known == document.board.known)
             && model.as_ref().is_none_or(|model| model.is_current(document))

@@ -5,6 +5,7 @@ use crate::analysis::levels::highest;
 use crate::analysis::slices::SlicePlane;
 use crate::model::assembly::Assembly;
 use crate::model::geometry::Lattice;
+use crate::model::side::Side;
 use crate::model::units::{LevelUnit, db, trimmed, with_prefix};
 use crate::model::{Area, Xy};
 use ndarray::Array2;
@@ -185,6 +186,7 @@ pub struct Map {
     pub marks: Vec<Mark>,
     /// Whether its coordinates are the board's.
     pub on_board: bool,
+    pub side: Side,
     /// Which coordinates run across and up.
     pub plane: SlicePlane,
 }
@@ -214,6 +216,7 @@ impl Map {
             unit,
             palette,
             range,
+            side: Side::Front,
             marks: Vec::new(),
             on_board: true,
             plane: SlicePlane::Xy,

@@ -5,6 +5,7 @@ use super::figure::{Across, Chart, Map, Mark, Palette, Range, Stroke, short};
 use super::patterns::{Dome, Viewpoint};
 use crate::analysis::registration::Registration;
 use crate::model::photo::Photo;
+use crate::model::side::Sided;
 use crate::model::{Area, Result, Xy};
 use base64::Engine;
 use quick_xml::escape::escape;
@@ -34,7 +35,7 @@ pub enum Figure {
 /// What a figure is drawn with.
 #[derive(Clone, Default)]
 pub struct Renderer {
-    pub backdrop: Option<Backdrop>,
+    pub backdrops: Sided<Option<Backdrop>>,
     pub look: Look,
     pub simulated: bool,
 }
@@ -237,7 +238,7 @@ impl Renderer {
             x,
             y,
         };
-        let backdrop = self.backdrop.as_ref().filter(|_| map.on_board);
+        let backdrop = self.backdrops[map.side].as_ref().filter(|_| map.on_board);
         if let Some(Backdrop { photo, registration }) = backdrop {
             let [columns, rows] = [canvas.width, canvas.height].map(|length| (length * 1.6).ceil() as u32);
             let pixel = |column: u32, row: u32| {

@@ -47,7 +47,12 @@ impl LayoutForm {
             paths.push(path.to_owned());
             Self::read(paths)
         };
-        let show = |app: &mut App, form| app.desk.show(Dialog::Layout(Box::new(form)));
+        let show = |app: &mut App, mut form: Self| {
+            if !app.desk.side().is_front() {
+                form.mounting.side = Side::Bottom;
+            }
+            app.desk.show(Dialog::Layout(Box::new(form)));
+        };
         FileRequest { want, ..FileRequest::read("Load a KiCad board, or Gerber files", &[], read, show) }
     }
 
@@ -124,7 +129,11 @@ impl LayoutForm {
                 // The form has shown the design's own.
                 mounted.warnings.retain(|warning| !form.design.warnings.contains(warning));
                 app.desk.mention(&mounted.warnings);
-                mounted.put_on(&mut app.desk.document.board);
+                mounted.put_on(app.desk.face_mut());
+                // A board of one or two layers may or may not have a plane, so that is still asked.
+                let has_inner_layers =
+                    form.design.wiring.as_ref().is_some_and(|wiring| wiring.layers.len() > 2);
+                app.desk.document.board.is_construction_stated |= has_inner_layers;
             }
             Err(problem) => {
                 app.desk.fail(&problem);

@@ -86,7 +86,7 @@ impl ReconstructView {
         }
         let study = &mut self.tool_mut().study;
         if let Study::Currents(_) = study {
-            return Mark::of_layout(&desk.document.board.layout);
+            return Mark::of_layout(&desk.face().layout);
         }
         let area = source_options(study).and_then(|sources| sources.area);
         area.map(|area| Mark::outline(area, "")).into_iter().collect()
@@ -97,7 +97,7 @@ impl ReconstructView {
         if let Some(place) = gesture.clicked
             && let Study::Currents(_) = study
         {
-            self.traces.click(&mut desk.document.board.layout, place);
+            self.traces.click(&mut desk.face_mut().layout, place);
         }
         if let Study::Margins(options) = study {
             self.margins.take_gesture(desk, options, &gesture);

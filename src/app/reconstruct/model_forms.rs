@@ -35,13 +35,8 @@ pub fn sources(ui: &mut Ui, desk: &Desk, options: &mut FitOptions, draws_area: &
         &mut options.ground_z_m,
         0.0,
     );
-    let usual = desk
-        .document
-        .board
-        .layout
-        .outline
-        .or(desk.entry().and_then(|entry| entry.raw.area()))
-        .unwrap_or_default();
+    let usual =
+        desk.face().layout.outline.or(desk.entry().and_then(|entry| entry.raw.area())).unwrap_or_default();
     form::optional(
         ui,
         "Board's area",

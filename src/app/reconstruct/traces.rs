@@ -53,7 +53,7 @@ impl TraceEditor {
     }
 
     pub fn show(&mut self, ui: &mut Ui, desk: &mut Desk, study: &mut CurrentsStudy) {
-        let layout = &mut desk.document.board.layout;
+        let layout = &mut desk.face_mut().layout;
         form::optional(
             ui,
             "Ground plane",
@@ -64,7 +64,7 @@ impl TraceEditor {
             |ui, z| drop(form::millimetres(ui, &mut z.0, ANY)),
         );
         ui.horizontal(|ui| {
-            let layout = &mut desk.document.board.layout;
+            let layout = &mut desk.face_mut().layout;
             if button(ui, Icon::Pencil, "Draw a trace", None).clicked() {
                 self.selected = Some(layout.traces.len());
                 self.is_drawing = true;
@@ -74,7 +74,7 @@ impl TraceEditor {
             }
             ui.menu_button("Import or export", |ui| files(ui, desk));
         });
-        let traces = &mut desk.document.board.layout.traces;
+        let traces = &mut desk.face_mut().layout.traces;
         let count = traces.len();
         ScrollArea::vertical().id_salt("traces").max_height(110.0).show(ui, |ui| {
             form::removable(ui, "trace", traces, |ui, index, trace| {
@@ -91,7 +91,7 @@ impl TraceEditor {
         }
         CollapsingHeader::new("An IC's lead frame").show_unindented(ui, |ui| self.lead_frame(ui, desk));
         let options = &mut study.options;
-        let usual = UnknownPaths { area: desk.document.board.layout.outline, z_m: MM, pitch_m: None };
+        let usual = UnknownPaths { area: desk.face().layout.outline, z_m: MM, pitch_m: None };
         form::optional(
             ui,
             "Unknown paths",
@@ -141,7 +141,7 @@ impl TraceEditor {
     }
 
     fn edit(&mut self, ui: &mut Ui, desk: &mut Desk, index: usize) {
-        let layout = &mut desk.document.board.layout;
+        let layout = &mut desk.face_mut().layout;
         let ground = layout.ground;
         let trace = &mut layout.traces[index];
         ui.horizontal(|ui| {
@@ -206,7 +206,7 @@ impl TraceEditor {
         ) {
             trace.transfer = None;
             let adopt = move |app: &mut App, path| {
-                if let Some(trace) = app.desk.document.board.layout.traces.get_mut(index) {
+                if let Some(trace) = app.desk.face_mut().layout.traces.get_mut(index) {
                     trace.transfer = Some(path);
                 }
             };
@@ -234,7 +234,7 @@ impl TraceEditor {
         });
         if button(ui, Icon::Plus, "Add its pins", None).clicked() {
             match frame.traces() {
-                Ok(pins) => desk.document.board.layout.traces.extend(pins),
+                Ok(pins) => desk.face_mut().layout.traces.extend(pins),
                 Err(problem) => desk.fail(&problem),
             }
         }
@@ -250,16 +250,16 @@ fn files(ui: &mut Ui, desk: &mut Desk) {
             "Load traces",
             &["json"],
             library::read_layout,
-            |app: &mut App, layout| app.desk.document.board.layout = layout,
+            |app: &mut App, layout| app.desk.face_mut().layout = layout,
         ));
     }
     if ui.button("Export the traces…").clicked() {
-        let layout = desk.document.board.layout.clone().without_nets();
+        let layout = desk.face().layout.clone().without_nets();
         desk.ask(FileRequest::write("Export the traces", "traces", &["json"], move |path| {
             json::write(path, &layout)
         }));
     }
     if ui.button("Remove all traces").clicked() {
-        desk.document.board.layout.traces.clear();
+        desk.face_mut().layout.traces.clear();
     }
 }

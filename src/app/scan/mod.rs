@@ -61,7 +61,10 @@ impl ScanView {
 
     fn options(&mut self, ui: &mut Ui, desk: &mut Desk, entry: &Entry) {
         controls::show(ui, desk, entry, &mut self.picks_region);
-        section(ui, "Map", true, |ui| self.map_options.show(ui, desk));
+        section(ui, "Map", true, |ui| {
+            choose_side(ui, desk, entry);
+            self.map_options.show(ui, desk);
+        });
         hot_spots(ui, desk);
         let is_open =
             entry.corrections.probe.is_none() || entry.raw.has_wrong_probe() || desk.document.scans.len() > 1;
@@ -76,17 +79,20 @@ impl ScanView {
         let shown = desk.viewer.picture().map(|picture| picture.map.clone());
         let on_board = shown.as_ref().is_none_or(|map| map.on_board);
         self.picks_region &= on_board;
-        let probe =
-            desk.bench.probe_position(&desk.document.setup).filter(|_| entry.setup.is_some() && on_board);
+        let probe = desk
+            .bench
+            .probe_position(&desk.document.setup)
+            .filter(|_| entry.setup.is_some() && on_board && desk.side() == desk.document.side_up());
         // A drawing shows the board's true edge.
-        let board = &desk.document.board;
-        let outline = board.layout.outline.filter(|_| on_board && board.drawing.is_none());
+        let face = desk.face();
+        let outline = face.layout.outline.filter(|_| on_board && face.drawing.is_none());
         let scene = Scene {
             title: "Working out the map…",
             map: shown.as_ref(),
             range: shown.as_ref().and_then(|map| self.map_options.locked_range(map)),
             probe: probe.map(|at| at.xy()),
             overlays: outline.map(|outline| Mark::outline(outline, "")).into_iter().collect(),
+            side: desk.side(),
             draws_areas: self.picks_region,
             simulated: desk.is_simulated(),
             ..Scene::default()
@@ -103,6 +109,18 @@ impl ScanView {
             desk.drive(BenchCommand::Launch(Launch::new(setup, Goal::Scan(target))));
             self.picks_region = false;
         }
+    }
+}
+
+/// Where the state has scans of both sides.
+fn choose_side(ui: &mut Ui, desk: &mut Desk, entry: &Entry) {
+    let mut side = entry.raw.provenance.side;
+    let others =
+        || desk.document.measurements_in(entry.state).filter(|other| other.raw.provenance.side != side);
+    let other = others().find(|other| other.raw.field() == entry.raw.field()).or(others().next());
+    let Some(other) = other.map(|other| other.id) else { return };
+    if form::switch(ui, "Side", "", &mut side, super::setup::SIDES) {
+        desk.select_scan(other);
     }
 }
 
@@ -148,13 +166,15 @@ fn hot_spots(ui: &mut Ui, desk: &mut Desk) {
     let Some(picture) = desk.viewer.picture() else { return };
     let shows_z = desk.viewer.outline().is_some_and(|outline| outline.has_depth);
     let spots = picture.spots.clone();
-    let table = hot_spot_table(&picture.spots, picture.unit, &desk.document.board.layout, shows_z);
+    let table = hot_spot_table(&picture.spots, picture.unit, &desk.face().layout, shows_z);
     sheet::table_header(ui, desk, &table, desk.is_simulated());
     let is_own = desk.entry().is_some_and(|entry| entry.setup.is_some());
-    let hindrance = if is_own {
-        desk.bench.hindrance(&desk.document.setup)
-    } else {
+    let hindrance = if !is_own {
         Some("This scan was not made on this bench.")
+    } else if desk.side() != desk.document.side_up() {
+        Some("The other side of the board faces the probe.")
+    } else {
+        desk.bench.hindrance(&desk.document.setup)
     };
     ui.scope(|ui| {
         ui.set_max_height(175.0);

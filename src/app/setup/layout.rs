@@ -20,12 +20,12 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
             desk.ask(LayoutForm::request(Want::Folder, Vec::new()));
         }
     });
-    let has_photo = desk.document.photo.is_some();
-    let board = &mut desk.document.board;
-    let Some(drawing) = &mut board.drawing else {
+    let has_photo = desk.document.photos[desk.side()].is_some();
+    let face = desk.face_mut();
+    let Some(drawing) = &mut face.drawing else {
         return hint(ui, "KiCad or Gerber files can stand in for the photo, and name the parts.");
     };
-    let before = board.layout.outline.unwrap_or(drawing.area).min;
+    let before = face.layout.outline.unwrap_or(drawing.area).min;
     let mut corner = before;
     form::place(ui, "Corner at", "Moves the drawing with its outline, parts and traces.", &mut corner);
     if corner != before {
@@ -33,14 +33,14 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
         let stepped = |length_m: f64| (length_m / ROUTE_STEP_M).round() * ROUTE_STEP_M;
         let by = Xy::new(stepped(corner.x_m - before.x_m), stepped(corner.y_m - before.y_m));
         drawing.area = Transform::shift(by).around(drawing.area);
-        board.layout.shift(by);
+        face.layout.shift(by);
     }
     if has_photo {
         form::switch(ui, "Under maps", "", &mut drawing.is_hidden, [(false, "Layout"), (true, "Photo")]);
     }
     if ui.button("Remove the layout").clicked() {
-        board.drawing = None;
-        let traces = std::mem::take(&mut board.layout.traces);
-        board.layout = Layout { ground: board.layout.ground, traces, ..Layout::default() };
+        face.drawing = None;
+        let traces = std::mem::take(&mut face.layout.traces);
+        face.layout = Layout { ground: face.layout.ground, traces, ..Layout::default() };
     }
 }

@@ -28,11 +28,14 @@ use crate::bench::workspace::KeepOut;
 use crate::jobs::document::Document;
 use crate::jobs::slot::Slot;
 use crate::model::photo::Landmark;
+use crate::model::side::Side;
 use crate::model::units::{MM, format_count, format_duration, format_mm};
 use crate::report::figure::Mark;
 use eframe::egui::{self, Panel, RichText, ScrollArea, Ui};
 use lucide_icons::Icon;
 use shelf::Shelf;
+
+pub const SIDES: [(Side, &str); 2] = [(Side::Front, "Front"), (Side::Back, "Back")];
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Tool {
@@ -210,24 +213,20 @@ impl SetupView {
     }
 
     fn photo(&mut self, ui: &mut Ui, desk: &mut Desk) {
+        let has_photo = desk.document.photos[desk.side()].is_some();
         ui.horizontal(|ui| {
             if button(ui, Icon::Image, "Load a photo…", None).clicked() {
                 desk.ask(FileRequest::photo());
             }
-            if button(
-                ui,
-                Icon::MapPin,
-                "Pick points",
-                desk.document.photo.is_none().then_some("Load a photo first."),
-            )
-            .clicked()
+            if button(ui, Icon::MapPin, "Pick points", (!has_photo).then_some("Load a photo first."))
+                .clicked()
             {
                 self.tool = Tool::Landmark;
             }
         });
         let probe = desk.bench.probe_position(&desk.document.setup);
         let hindrance = desk.bench.hindrance(&desk.document.setup);
-        let landmarks = &mut desk.document.board.landmarks;
+        let landmarks = &mut desk.face_mut().landmarks;
         form::removable(ui, "point", landmarks, |ui, index, landmark| {
             ui.label(format!("{} is at", index + 1));
             form::lengths(ui, [&mut landmark.board.x_m, &mut landmark.board.y_m]);
@@ -244,7 +243,7 @@ impl SetupView {
             }
         });
         match Registration::fit(landmarks) {
-            _ if desk.document.photo.is_none() => {}
+            _ if !has_photo => {}
             _ if landmarks.len() < 2 => hint(
                 ui,
                 "Click two features on the photo, and type where each lies, or jog the probe over it. Four also correct perspective.",
@@ -274,7 +273,7 @@ impl SetupView {
             self.strip_switches(ui, desk);
         });
         let setup = &desk.document.setup;
-        let backdrop = desk.document.photo_backdrop();
+        let backdrop = desk.document.photo_backdrop(desk.side());
         let hindrance = desk.bench.hindrance(setup);
         let mut overlays = vec![Mark::outline(setup.scan.area, "Scan area")];
         overlays.extend(setup.workspace.keep_outs.iter().map(|keep_out| {
@@ -289,11 +288,7 @@ impl SetupView {
             backdrop.as_ref().filter(|_| self.page == Page::Board || self.tool == Tool::Landmark)
         {
             overlays.extend(Mark::ranked(
-                desk.document
-                    .board
-                    .landmarks
-                    .iter()
-                    .map(|landmark| backdrop.registration.board(landmark.pixel)),
+                desk.face().landmarks.iter().map(|landmark| backdrop.registration.board(landmark.pixel)),
             ));
         }
         let title = match self.tool {
@@ -308,6 +303,7 @@ impl SetupView {
         let scene = Scene {
             title,
             overlays,
+            side: desk.side(),
             also_fit: Some(setup.scan.area),
             probe: probe.map(|at| at.xy()),
             draws_areas: matches!(self.tool, Tool::ScanArea | Tool::KeepOut),
@@ -326,7 +322,7 @@ impl SetupView {
                 self.page = Page::Board;
             }
             (Tool::Landmark, _, Some(board), _) => {
-                desk.document.board.landmarks.extend(
+                desk.face_mut().landmarks.extend(
                     backdrop.map(|backdrop| Landmark { pixel: backdrop.registration.pixel(board), board }),
                 );
                 self.page = Page::Board;

@@ -43,8 +43,8 @@ fn gerber_files_stand_in_for_the_photo_and_name_the_parts() {
     user.opens(&data("gerber"));
     user.sees("board-F_Cu.gbr: top copper");
     user.clicks("Import");
-    user.until("the drawing", |window| window.state().desk.document.backdrop().is_some());
-    assert_eq!(user.app().desk.document.board.layout.part_near(Xy::mm(10.0, 7.0)), Some("U1"));
+    user.until("the drawing", |window| window.state().desk.document.backdrops().front.is_some());
+    assert_eq!(user.app().desk.document.board.faces.front.layout.part_near(Xy::mm(10.0, 7.0)), Some("U1"));
 }
 
 #[test]

@@ -49,7 +49,8 @@ fn from_the_demo_to_a_ranked_source_a_report_and_the_reopened_project() {
     user.goes_from_findings_to_scan();
     user.sees("U3");
     assert!(
-        user.window.query_by_label_contains("Stale").is_none() && user.app().desk.document.photo.is_some()
+        user.window.query_by_label_contains("Stale").is_none()
+            && user.app().desk.document.photos.front.is_some()
     );
     user.clicks("Radiating sources at 8 GHz");
     user.sees("J1 (x 3");

@@ -5,6 +5,7 @@ use crate::analysis::slices::SlicePlane;
 use crate::app::desk::Desk;
 use crate::app::theme::rgb;
 use crate::model::photo::Pixel;
+use crate::model::side::{Side, Sided};
 use crate::model::{Area, Xy};
 use crate::report::colour::{Look, colour, raster};
 use crate::report::figure::{Map, Mark, Range, short};
@@ -35,7 +36,7 @@ pub struct Canvas {
     /// The area in view, on the board and off it. `None` fits the map.
     cameras: [Option<Area>; 2],
     textures: Vec<Texture>,
-    photo: Option<(Arc<image::RgbaImage>, TextureHandle)>,
+    photos: Sided<Option<(Arc<image::RgbaImage>, TextureHandle)>>,
     /// The place that was last clicked.
     pub cursor: Option<Xy>,
     hovered: Option<Xy>,
@@ -59,6 +60,8 @@ pub struct Scene<'a> {
     pub simulated: bool,
     /// Even where the layout is shown in its place.
     pub wants_photo: bool,
+    /// Where there is no map to say.
+    pub side: Side,
 }
 
 #[derive(Default)]
@@ -132,14 +135,14 @@ impl Canvas {
         ui: &Ui,
         painter: &Painter,
         view: View,
+        side: Side,
         Backdrop { photo, registration }: &Backdrop,
     ) {
         // A mesh of small cells follows the perspective closely enough.
         const CELLS: u32 = 16;
-        let known = self.photo.take().filter(|(preview, _)| Arc::ptr_eq(preview, &photo.preview));
+        let known = self.photos[side].take().filter(|(preview, _)| Arc::ptr_eq(preview, &photo.preview));
         let smooth = TextureOptions::LINEAR.with_mipmap_mode(Some(egui::TextureFilter::Linear));
-        let (_, texture) = self
-            .photo
+        let (_, texture) = self.photos[side]
             .insert(known.unwrap_or_else(|| (photo.preview.clone(), upload(ui, &photo.preview, smooth))));
         let mut mesh = Mesh::with_texture(texture.id());
         for node in 0..(CELLS + 1).pow(2) {
@@ -295,9 +298,9 @@ pub fn thumbnail(ui: &mut Ui, desk: &mut Desk, map: &Map, side: f32) {
     let view = View::showing(map.extent(), rect);
     let painter = ui.painter_at(rect);
     painter.rect_filled(rect, 0.0, ui.visuals().extreme_bg_color);
-    let backdrop = desk.document.backdrop();
+    let backdrop = desk.document.backdrop(map.side);
     if let Some(backdrop) = &backdrop {
-        desk.canvas.paint_photo(ui, &painter, view, backdrop);
+        desk.canvas.paint_photo(ui, &painter, view, map.side, backdrop);
     }
     desk.canvas.paint_map(ui, view, map, map.range, desk.settings.look, backdrop.is_some());
     for mark in &map.marks {
@@ -370,7 +373,9 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, scene: Scene) -> Answer {
     heading(ui, desk, &scene, title);
     let on_board = scene.map.is_none_or(|map| map.on_board);
     let look = desk.settings.look;
-    let backdrop = if scene.wants_photo { desk.document.photo_backdrop() } else { desk.document.backdrop() };
+    let side = scene.map.map_or(scene.side, |map| map.side);
+    let backdrop =
+        if scene.wants_photo { desk.document.photo_backdrop(side) } else { desk.document.backdrop(side) };
     let backdrop = backdrop.filter(|_| on_board);
     let whole = ui.available_rect_before_wrap();
     let right = if scene.map.is_some_and(|map| map.palette.has_scale()) { BAR_WIDTH } else { 8.0 };
@@ -390,7 +395,7 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, scene: Scene) -> Answer {
     let painter = ui.painter_at(rect);
 
     if let Some(backdrop) = &backdrop {
-        canvas.paint_photo(ui, &painter, view, backdrop);
+        canvas.paint_photo(ui, &painter, view, side, backdrop);
     }
     if let Some(map) = scene.map {
         let range = scene.range.unwrap_or(map.range);

@@ -120,8 +120,8 @@ impl Editor {
         })
     }
 
-    pub fn set_photo(&self, encoded: &[u8]) -> Result<()> {
-        self.execute("REPLACE INTO photo VALUES (1, ?1)", [encoded])
+    pub fn set_photo(&self, side: Side, encoded: &[u8]) -> Result<()> {
+        self.execute(&format!("REPLACE INTO {} VALUES (1, ?1)", super::photo_table(side)), [encoded])
     }
 
     /// Stores a scan with the readings it has. One that comes with a plan is yet to be finished.

@@ -8,6 +8,7 @@ mod migrations;
 mod reading;
 
 use crate::model::scan::ScanId;
+use crate::model::side::Side;
 use crate::model::{Error, Result};
 pub use editor::{Editor, Existing};
 pub use lock::{Holder, Lock};
@@ -105,4 +106,11 @@ fn version_of(db: &Connection) -> Attempt<usize> {
         );
     }
     Ok(version)
+}
+
+fn photo_table(side: Side) -> &'static str {
+    match side {
+        Side::Front => "photo",
+        Side::Back => "back_photo",
+    }
 }

@@ -4,6 +4,7 @@ use super::{Attempt, Project, ResultId, StoredResult};
 use crate::formats::json::{self, Versioned};
 use crate::model::corrections::Corrections;
 use crate::model::scan::{Provenance, Reading, Sample, ScanId, Track};
+use crate::model::side::Side;
 use crate::model::state::StateId;
 use crate::model::{Position, Result, Scan, Warning};
 use rusqlite::{Connection, OptionalExtension, Row};
@@ -52,8 +53,9 @@ impl Project {
         })
     }
 
-    pub fn photo(&self) -> Result<Option<Vec<u8>>> {
-        self.attempt(|db| Ok(db.query_row("SELECT encoded FROM photo", [], |row| row.get(0)).optional()?))
+    pub fn photo(&self, side: Side) -> Result<Option<Vec<u8>>> {
+        let query = format!("SELECT encoded FROM {}", super::photo_table(side));
+        self.attempt(|db| Ok(db.query_row(&query, [], |row| row.get(0)).optional()?))
     }
 
     /// Oldest first.

@@ -24,7 +24,11 @@ fn a_version_1_project_opens_whole() {
             && entry.corrections.probe.is_some()
     );
     assert_eq!(
-        (document.photo.as_ref().unwrap().width_px, document.board.landmarks.len(), &*document.board.notes),
+        (
+            document.photos.front.as_ref().unwrap().width_px,
+            document.board.faces.front.landmarks.len(),
+            &*document.board.notes
+        ),
         (110, 2, "Before the fix")
     );
     assert_eq!(document.records.len(), 14);

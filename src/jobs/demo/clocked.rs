@@ -6,11 +6,12 @@ use crate::bench::plan::{Frequencies, Span};
 use crate::bench::setup::{Method, Setup};
 use crate::bench::simulation::SimulatedBoard;
 use crate::formats::photo;
-use crate::jobs::document::{Board, Document};
+use crate::jobs::document::{Board, Document, Face};
 use crate::jobs::states::{State, States};
 use crate::model::Result;
 use crate::model::corrections::Corrections;
 use crate::model::limit::Standard;
+use crate::model::side::Sided;
 use crate::model::sources::Failure;
 use crate::model::units::MM;
 use crate::sim::{self, clocked, ordinary};
@@ -64,9 +65,10 @@ pub fn failures() -> Vec<Failure> {
 }
 
 pub fn document() -> Result<Document> {
+    let layout = clocked::demo::layout();
     let board = Board {
-        landmarks: sim::board::landmarks(),
-        layout: clocked::demo::layout(),
+        faces: Sided::only_front(Face { landmarks: sim::board::landmarks(), layout, drawing: None }),
+        is_construction_stated: true,
         assembly: clocked::demo::assembly(),
         states: States::of(State { name: "As tested".into(), failures: failures(), ..State::default() }),
         notes: "A simulated board. Its test report is simulated too: CISPR 32 class B, at 3 m.".into(),
@@ -76,7 +78,7 @@ pub fn document() -> Result<Document> {
     Ok(Document {
         setup: setup(SimulatedBoard::Clocked),
         board,
-        photo: Some(photo::decode(clocked::demo::PICTURE.into())?),
+        photos: Sided::only_front(Some(photo::decode(clocked::demo::PICTURE.into())?)),
         ..Document::default()
     })
 }

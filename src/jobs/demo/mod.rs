@@ -2,7 +2,7 @@
 
 pub mod clocked;
 
-use super::document::{Board, Document};
+use super::document::{Board, Document, Face};
 use super::rig::Rig;
 use crate::analysis::plane::Plane;
 use crate::bench::plan::{Frequencies, ScanPlan, Span};
@@ -13,6 +13,7 @@ use crate::model::corrections::Corrections;
 use crate::model::curve::Curve;
 use crate::model::layout::Layout;
 use crate::model::probe::{Probe, ProbeMethod};
+use crate::model::side::Sided;
 use crate::model::units::MM;
 use crate::model::{Area, Axis, Field, Position, Quantity, Result, Scan};
 use crate::sim;
@@ -104,16 +105,17 @@ pub fn probe_of(field: Field) -> Result<Probe> {
 }
 
 pub fn document() -> Result<Document> {
+    let layout = Layout { parts: sim::board::parts(), ground: Some(Default::default()), ..Layout::default() };
     let board = Board {
-        landmarks: sim::board::landmarks(),
-        layout: Layout { parts: sim::board::parts(), ground: Some(Default::default()), ..Layout::default() },
+        faces: Sided::only_front(Face { landmarks: sim::board::landmarks(), layout, drawing: None }),
+        is_construction_stated: true,
         calibration: Corrections { probe: Some(probe()?), ..Corrections::default() },
         ..Board::default()
     };
     Ok(Document {
         setup: setup(),
         board,
-        photo: Some(photo::decode(sim::board::PICTURE.into())?),
+        photos: Sided::only_front(Some(photo::decode(sim::board::PICTURE.into())?)),
         ..Document::default()
     })
 }

@@ -75,7 +75,7 @@ fn project() -> Document {
         document.entry_mut(id).unwrap().state = state;
     }
     let path = vec![Position::mm(0.0, 0.0, 0.0), Position::mm(0.0, 0.0, 2.0)];
-    document.board.layout.traces.push(Trace { name: "via".into(), path, ..Trace::default() });
+    document.board.faces.front.layout.traces.push(Trace { name: "via".into(), path, ..Trace::default() });
     document
 }
 
@@ -191,15 +191,19 @@ impl Change {
             Self::Vouch => {
                 document.board.states.get_mut(StateId::default()).unwrap().vouched.push(GapKind::Bandwidth)
             }
-            Self::MoveTrace => document.board.layout.traces[0].path[1].z_m += 5e-4,
+            Self::MoveTrace => document.board.faces.front.layout.traces[0].path[1].z_m += 5e-4,
             Self::OutlineBoard => document.board.assembly.board = Some(Area::mm(-9.0, -9.0, 9.0, 9.0)),
             Self::ListFailure => {
                 let failure = Failure { freq_hz: FREQ_HZ, level_dbuv_m: None, limit_dbuv_m: None };
                 document.board.states.get_mut(StateId::default()).unwrap().failures.push(failure);
             }
-            Self::NamePart => {
-                document.board.layout.parts.push(Part { reference: "U1".into(), at: Xy::default() })
-            }
+            Self::NamePart => document
+                .board
+                .faces
+                .front
+                .layout
+                .parts
+                .push(Part { reference: "U1".into(), at: Xy::default() }),
         }
     }
 }

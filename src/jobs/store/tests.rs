@@ -172,7 +172,7 @@ fn a_version_2_project_opens_whole() {
     assert_eq!(document.warnings, []);
     assert_eq!(document.records.len(), 14);
     assert_only_verdicts_are_stale(&document);
-    assert!(document.photo.is_some() && document.scans[0].corrections.probe.is_some());
+    assert!(document.photos.front.is_some() && document.scans[0].corrections.probe.is_some());
 }
 
 #[test]

@@ -10,6 +10,7 @@ use crate::jobs::states::State;
 use crate::model::assembly::Assembly;
 use crate::model::dipole_model::{DipoleModel, DipoleSet};
 use crate::model::layout::Layout;
+use crate::model::side::Side;
 use crate::model::sources::Known;
 use crate::model::state::FixKind;
 use crate::model::{Error, Progress, Remedy, Result, Scan, Xy};
@@ -178,10 +179,21 @@ impl Inputs {
         model.at(self.freq_hz())
     }
 
-    /// Empty for a study that does not say that it needs it.
+    /// That of the scan.
+    pub fn side(&self) -> Side {
+        self.stamp.scan.as_ref().map(|scan| scan.side).unwrap_or_default()
+    }
+
+    /// That of the scan's side.
     pub fn layout(&self) -> &Layout {
+        self.layout_of(self.side())
+    }
+
+    /// Empty for a study that does not say that it needs it.
+    pub fn layout_of(&self, side: Side) -> &Layout {
         static NONE: LazyLock<Layout> = LazyLock::new(Layout::default);
-        self.stamp.layout.as_ref().unwrap_or(&NONE)
+        let layout = if side.is_front() { &self.stamp.layout } else { &self.stamp.back_layout };
+        layout.as_ref().unwrap_or(&NONE)
     }
 
     /// Without edges or cables for a study that does not say that it needs it.

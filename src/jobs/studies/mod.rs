@@ -131,6 +131,12 @@ impl Study {
 
     pub fn run(&self, inputs: &Inputs, progress: &Progress, publish: Publish) -> Result<Outcome> {
         let mut outcome = self.question().answer(inputs, progress, publish)?;
+        // A study of a state says itself which side each map is of.
+        if !self.needs().state {
+            for map in outcome.sheet.maps.iter_mut().chain(&mut outcome.sheet.frames) {
+                map.side = inputs.side();
+            }
+        }
         if let Some(model) = &inputs.stamp().model {
             outcome.sheet.fact("Model", &model.origin);
         }

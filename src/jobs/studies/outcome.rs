@@ -5,6 +5,7 @@ use super::findings::Diagnosis;
 use crate::analysis::adequacy::Check;
 use crate::analysis::dipoles::LCurve;
 use crate::model::dipole_model::DipoleModel;
+use crate::model::side::Sided;
 use crate::model::{Result, Scan};
 use crate::report::sheet::Sheet;
 use crate::report::svg::Backdrop;
@@ -32,7 +33,7 @@ pub struct Outcome {
     pub checks: Vec<Check>,
     /// The focus or the gain cap that was chosen automatically.
     pub chosen: Option<f64>,
-    pub backdrop: Option<Backdrop>,
+    pub backdrops: Sided<Option<Backdrop>>,
 }
 
 impl Outcome {

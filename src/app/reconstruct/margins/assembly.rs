@@ -45,7 +45,7 @@ pub fn show(ui: &mut Ui, desk: &mut Desk, drawing: &mut Drawing) {
 }
 
 fn outline(ui: &mut Ui, desk: &mut Desk, drawing: &mut Drawing) {
-    let layout = &desk.document.board.layout;
+    let layout = &desk.document.board.faces.front.layout;
     let laid_out = layout.outline.map(|outline| (outline, layout.ground));
     let usual = layout.outline.or(desk.entry().and_then(|entry| entry.raw.area())).unwrap_or_default();
     let assembly = &mut desk.document.board.assembly;

@@ -1,5 +1,6 @@
 //! In version 3 each scan belongs to a state of the board, which also holds the test report and the clamp's
-//! readings. A scan says how its receiver was set, where version 2 had that only in its plan.
+//! readings. A scan says how its receiver was set, where version 2 had that only in its plan. The board has a
+//! back, and what version 2 knew of it is its front.
 //!
 //! Version 2 judged each scan alone, so each gets a state of its own. A background, and a scan that a kept result
 //! used beside another, join that other's. The report goes to the baseline's state, or else to the oldest, and
@@ -16,6 +17,7 @@ const S21_AS_VOLTS: &str = "S21 is read as the probe's volts for a drive of 0 dB
 type Hosts = BTreeMap<i64, i64>;
 
 pub fn apply(db: &Connection) -> Attempt<()> {
+    add_the_back_s_photo(db)?;
     let backgrounds = backgrounds(db)?;
     describe_the_scans(db, &backgrounds)?;
     let results = objects(db, "SELECT id, json FROM results ORDER BY id")?;
@@ -53,10 +55,26 @@ pub fn apply(db: &Connection) -> Attempt<()> {
     if board["known"].is_null() {
         take(&mut board, "known");
     }
+    let mut front = json!({});
+    for field in ["landmarks", "layout", "drawing"] {
+        if let Some(value) = take(&mut board, field) {
+            front[field] = value;
+        }
+    }
+    board["faces"] = json!({"front": front});
     board["states"] = states.into();
     board["version"] = 2.into();
     db.execute("DELETE FROM settings WHERE key = 'board'", [])?;
     Ok(db.execute("INSERT INTO settings VALUES ('board', ?1)", [board.to_string()]).map(drop)?)
+}
+
+/// Beside the settings, which for a reader are a temporary copy.
+fn add_the_back_s_photo(db: &Connection) -> Attempt<()> {
+    let query = "SELECT count(*) FROM temp.sqlite_master WHERE name = 'settings'";
+    let is_copy: bool = db.query_row(query, [], |row| row.get(0))?;
+    let schema = if is_copy { "temp" } else { "main" };
+    let columns = "id INTEGER PRIMARY KEY CHECK (id = 1), encoded BLOB NOT NULL";
+    Ok(db.execute_batch(&format!("CREATE TABLE {schema}.back_photo ({columns})"))?)
 }
 
 fn take(object: &mut Value, field: &str) -> Option<Value> {

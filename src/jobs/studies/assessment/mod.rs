@@ -19,7 +19,7 @@ use crate::model::assembly::Assembly;
 use crate::model::gap::{Gap, GapKind};
 use crate::model::layout::Layout;
 use crate::model::measurement::Measurement;
-use crate::model::side::Side;
+use crate::model::side::{Side, Sided};
 use crate::model::state::FixKind;
 use crate::model::{Error, Progress, Remedy, Result, Warning};
 use estimating::Estimator;
@@ -46,7 +46,7 @@ pub struct Assessed {
     /// Set where only one frequency is judged.
     pub only_hz: Option<f64>,
     pub assembly: Assembly,
-    pub layout: Layout,
+    pub layouts: Sided<Layout>,
 }
 
 /// `watch` is shown the assessment so far: first the families alone, and then the levels as they come.
@@ -181,7 +181,7 @@ impl Judge<'_> {
             options: options.clone(),
             only_hz: inputs.freq_hz(),
             assembly: assembly.clone(),
-            layout: inputs.layout().clone(),
+            layouts: Sided::from_fn(|side| inputs.layout_of(side).clone()),
         })
     }
 
@@ -240,7 +240,11 @@ impl Assessed {
     pub fn place_of(&self, line: &JudgedLine) -> Option<Place> {
         use crate::analysis::emission::Route;
         use crate::analysis::families::Kind;
-        let radiating = line.level().and_then(|level| Some(Place { side: Side::Front, at: level.place? }));
+        let radiating = line.level().and_then(|level| {
+            let at = level.place?;
+            let at = if level.side.is_front() { at } else { self.assembly.turned_over(at) };
+            Some(Place { side: level.side, at })
+        });
         let Some((survey, family)) = self.survey.as_ref().zip(self.family_of(line)) else { return radiating };
         let family = &survey.found.families[family];
         let is_own_source = family.kind != Kind::NoiseBand
@@ -265,10 +269,10 @@ impl Assessed {
     }
 
     pub fn part_at(&self, place: Place) -> Option<&str> {
-        self.layout.part_near(place.at).filter(|_| place.side == Side::Front)
+        self.layouts[place.side].part_near(place.at)
     }
 
     pub fn net_at(&self, place: Place) -> Option<&str> {
-        self.layout.net_near(place.at).filter(|_| place.side == Side::Front)
+        self.layouts[place.side].net_near(place.at)
     }
 }

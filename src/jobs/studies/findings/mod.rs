@@ -88,7 +88,7 @@ fn add_maps(sheet: &mut Sheet, survey: &Survey, diagnosis: &Diagnosis) {
     for side in [Side::Front].into_iter().chain(survey.back.as_ref().map(|_| Side::Back)) {
         let scan = survey.side(side);
         let gridding = Gridding::for_display(scan, &scan.layers()[0]);
-        let on_side = |map: Map| Map { on_board: side == Side::Front, ..map };
+        let on_side = |map: Map| Map { side, ..map };
         let mut footprints = Vec::new();
         let mut marks = Vec::new();
         let places: Vec<Place> =

@@ -131,7 +131,7 @@ pub fn map(assessed: &Assessed, line: &JudgedLine) -> Option<Map> {
     let title = format!("Near field at {}", words::frequency(line.freq_hz));
     if side == Side::Back {
         let map = level_map(format!("{title}, on the back"), scan, &selection);
-        return Some(Map { on_board: false, ..map.marked(Mark::ranked(place.map(|place| place.at))) });
+        return Some(Map { side, ..map.marked(Mark::ranked(place.map(|place| place.at))) });
     }
     let mut marks = Mark::of_assembly(assembly);
     // The place that drives a cable is often beside its connector, and there is room for only one label.
