@@ -3,7 +3,7 @@
 use super::App;
 use super::bench::BenchCommand;
 use super::desk::{Command, Desk, Tab, sentence};
-use super::dialogs::{Dialog, FixForm};
+use super::dialogs::{Dialog, FixForm, TurnOver};
 use super::files::{FileRequest, Want};
 use super::widgets;
 use crate::app::opening::{FileCommand, Placement};
@@ -13,6 +13,7 @@ use crate::jobs::document::Entry;
 use crate::jobs::next_scan;
 use crate::model::measurement::Measurement;
 use crate::model::probe::Probe;
+use crate::model::side::Side;
 use crate::model::state::{Fix, FixKind};
 use crate::model::{Error, Quantity, Remedy, Warning};
 use eframe::egui::Ui;
@@ -138,17 +139,24 @@ fn lacks_its_probe(entry: &Entry) -> bool {
     entry.raw.quantities() == [Quantity::Voltage] && entry.corrections.probe.as_ref().is_none_or(is_wrong)
 }
 
+/// `None` where the board lies as the measurement needs it, or the virtual bench turns it.
+fn side_to_turn_up(desk: &Desk, measurement: Measurement) -> Option<Side> {
+    let is_scan =
+        !matches!(measurement, Measurement::Clamp | Measurement::CalibrateProbe | Measurement::Antenna);
+    let side = next_scan::side_for(&desk.document, desk.state(), measurement);
+    (is_scan && side != desk.document.side_up() && !desk.document.setup.is_virtual()).then_some(side)
+}
+
 impl App {
     fn plan_next_scan(&mut self, measurement: Measurement) {
         let desk = &mut self.desk;
         let (state, probes) = (desk.state(), desk.probes_at_hand());
-        let side = desk.document.setup.scan.side;
         next_scan::plan(&mut desk.document, state, measurement, &probes);
         desk.tab = Tab::Setup;
-        if desk.document.setup.scan.side != side && !desk.document.setup.is_virtual() {
+        let setup = &desk.document.setup;
+        if desk.document.board.keep_outs_below.is_some() && setup.workspace.board_origin.is_none() {
             self.setup.show_board_page();
-            return desk
-                .tell("the scan is planned. Turn the board over, left to right, and find its origin again");
+            return desk.tell("the scan is planned. Find the board's origin, and mark its tall parts");
         }
         self.setup.show_plan_page();
         desk.tell(match measurement {
@@ -175,6 +183,9 @@ impl App {
                 if let Some(later) = desk.repeated_scan() {
                     desk.split_off(later);
                 }
+            }
+            Remedy::Measure(measurement) if let Some(side) = side_to_turn_up(desk, measurement) => {
+                desk.show(Dialog::TurnOver(TurnOver { side, then: Some(remedy) }));
             }
             Remedy::CheckFix => desk.show(Dialog::Fix(FixForm::new(desk))),
             Remedy::Measure(Measurement::HotSpots)

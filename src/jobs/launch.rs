@@ -194,10 +194,11 @@ impl Document {
         !self.scans.iter().filter_map(|entry| entry.setup.as_deref()).any(|begun| place(begun) == place(plan))
     }
 
-    /// A plan without an origin takes the project's, which is of the same board.
+    /// A plan without an origin takes the project's, if that is of the same side of the board.
     pub fn lend_origin(&self, plan: &mut Setup) {
         let is_same_bench = plan.is_virtual() == self.setup.is_virtual();
         if is_same_bench
+            && plan.scan.side == self.side_up()
             && plan.workspace.board_origin.is_none()
             && self.setup.workspace.origin_frame.is_some()
         {

@@ -20,6 +20,7 @@ pub mod states;
 pub mod store;
 pub mod studies;
 mod trials;
+mod turning;
 pub mod virtual_instruments;
 
 #[cfg(test)]

@@ -32,26 +32,36 @@ pub fn plan(document: &mut Document, state: StateId, measurement: Measurement, l
             .filter(|_| whole.is_some_and(|own| own.raw.has_phase()))
     };
     let Some(scan) = other().or(whole).cloned() else { return };
+    let side = side_for(document, state, measurement);
+    document.turn_to(side);
     let mut setup = document.setup.clone();
     repeat(&mut setup, &scan);
     change(&mut setup, measurement);
-    if let Some(board) = document
-        .board
-        .assembly
-        .board
-        .filter(|_| matches!(measurement, Measurement::WholeBoard | Measurement::Back))
-    {
-        setup.scan.area = setup.scan.area.union(board);
+    let assembly = &document.board.assembly;
+    if let Some(board) = assembly.board {
+        if side != scan.raw.provenance.side {
+            setup.scan.area = assembly.area_turned_over(setup.scan.area);
+        }
+        if matches!(measurement, Measurement::WholeBoard | Measurement::Back) {
+            setup.scan.area = setup.scan.area.union(board);
+        }
     }
-    let side = if measurement == Measurement::Back { Side::Back } else { scan.raw.provenance.side };
-    setup.scan.side = document.setup.scan.side;
+    setup.scan.side = side;
     document.setup = setup;
-    document.turn_to(side);
     if scan.setup.is_some() {
         document.board.calibration.clone_from(&scan.corrections);
         document.board.calibration.background = None;
     }
     choose_probe(document, &document.setup.clone(), library);
+}
+
+/// The side that must face the probe.
+pub fn side_for(document: &Document, state: StateId, measurement: Measurement) -> Side {
+    if measurement == Measurement::Back {
+        return Side::Back;
+    }
+    let scan = document.whole_scan(state).or(document.latest_scan(state));
+    scan.map_or(document.side_up(), |scan| scan.raw.provenance.side)
 }
 
 /// The one that the project last used for the planned field, or else the library's newest. Without any, the scan

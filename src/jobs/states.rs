@@ -245,15 +245,4 @@ impl Document {
         let is_free = |name: &String| self.scans_in(state).all(|entry| entry.raw.name != *name);
         [label.clone()].into_iter().chain(numbered).find(is_free).unwrap_or_default()
     }
-
-    /// Plans the next scans for one side. A real board that has been turned over must be found again.
-    pub fn turn_to(&mut self, side: Side) {
-        let setup = &mut self.setup;
-        if setup.scan.side != side && !setup.is_virtual() {
-            setup.workspace.board_origin = None;
-            setup.workspace.origin_frame = None;
-            setup.workspace.height_map = None;
-        }
-        setup.scan.side = side;
-    }
 }

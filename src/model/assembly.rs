@@ -138,12 +138,25 @@ pub struct Assembly {
     /// The height of the ground plane or, without one, of the tracks.
     #[serde(rename = "ground_z_mm")]
     pub ground: Height,
+    /// The same, in the scans of the back.
+    #[serde(rename = "back_ground_z_mm")]
+    pub back_ground: Height,
     pub cables: Vec<Cable>,
     #[serde(skip_serializing_if = "Construction::has_plane")]
     pub construction: Construction,
 }
 
 impl Assembly {
+    /// Where a place lies once the board is turned over left to right, about the middle of its outline.
+    pub fn turned_over(&self, place: Xy) -> Xy {
+        let middle_m = self.board.map_or(0.0, |board| board.centre().x_m);
+        Xy::new(2.0 * middle_m - place.x_m, place.y_m)
+    }
+
+    pub fn area_turned_over(&self, area: Area) -> Area {
+        Area::between(self.turned_over(area.min), self.turned_over(area.max))
+    }
+
     pub fn check(&self) -> Result<()> {
         require!(self.ground.0.abs() < 1e3, "the ground plane's height is not a usable number");
         let Some(board) = self.board else {

@@ -160,11 +160,6 @@ impl App {
     fn resume(&mut self, id: ScanId, consent: Consent) -> Result<()> {
         let mut setup = self.desk.document.setup.clone();
         if let Some(begun) = self.desk.document.entry(id).and_then(|entry| entry.setup.as_ref()) {
-            require!(
-                begun.scan.side == setup.scan.side || setup.is_virtual(),
-                "this scan is of the {}: turn the board over, and choose that side in Setup",
-                begun.scan.side
-            );
             setup.receiver.probe_field = begun.receiver.probe_field;
             setup.scan.side = begun.scan.side;
             setup.scan.board_off = begun.scan.board_off;
@@ -182,6 +177,11 @@ impl App {
     }
 
     fn launch(&mut self, launch: Box<Launch>) -> Result<()> {
+        if let Goal::Scan(Target::Resume(id) | Target::Repeat(id, _)) = launch.goal
+            && let Some(entry) = self.desk.document.entry(id)
+        {
+            self.desk.document.check_side_of(entry)?;
+        }
         let bench = &mut self.desk.bench;
         let is_free = bench.pending.iter().all(|purpose| matches!(purpose, Purpose::Plain));
         require!(is_free && bench.waiting_for_project.is_none(), "the bench is at work");

@@ -6,6 +6,7 @@ mod layout;
 mod next_scan;
 mod path;
 mod report;
+mod turn_over;
 
 use super::App;
 use super::desk::Desk;
@@ -21,6 +22,7 @@ pub use layout::LayoutForm;
 use lucide_icons::Icon;
 pub use next_scan::{Changeover, FixForm};
 pub use path::PathForm;
+pub use turn_over::TurnOver;
 
 pub enum Dialog {
     Path(PathForm),
@@ -29,6 +31,7 @@ pub enum Dialog {
     Rename { what: Renamed, name: String },
     Fix(FixForm),
     Changeover(Changeover),
+    TurnOver(TurnOver),
     Delete(ScanId),
     Report,
     Help,
@@ -78,6 +81,7 @@ impl Dialog {
             Self::Layout(form) => form.show(ui, desk),
             Self::Fix(form) => form.show(ui),
             Self::Changeover(changeover) => changeover.show(ui, desk),
+            Self::TurnOver(steps) => steps.show(ui, desk),
             Self::Rename { what, name } => {
                 ui.heading(if let Renamed::Scan(_) = what { "Rename the scan" } else { "Rename the state" });
                 form::text(ui, "Name", "", name);
@@ -111,6 +115,7 @@ impl Dialog {
             Self::Layout(form) => form.accept(app),
             Self::Fix(form) => form.accept(desk),
             Self::Changeover(changeover) => changeover.accept(desk),
+            Self::TurnOver(steps) => steps.accept(app),
             Self::Rename { what: Renamed::State(id), name } => {
                 desk.edit_state(id, |state| state.name = name.trim().into())
             }

@@ -1,9 +1,9 @@
 //! What the next scan is of, and which state of the board it joins.
 
 use crate::app::desk::{Desk, sentence};
+use crate::app::dialogs::{Dialog, TurnOver};
 use crate::app::widgets::{self, form};
 use crate::jobs::next_scan;
-use crate::model::side::Side;
 use eframe::egui::Ui;
 
 pub fn show(ui: &mut Ui, desk: &mut Desk) {
@@ -17,8 +17,12 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
     }
     ui.horizontal(|ui| {
         let mut side = desk.document.setup.scan.side;
-        if form::tabs(ui, &mut side, [(Side::Front, "Front"), (Side::Back, "Back")]) {
-            desk.document.turn_to(side);
+        if form::tabs(ui, &mut side, super::SIDES) && side != desk.document.side_up() {
+            if desk.document.setup.is_virtual() {
+                desk.document.turn_to(side);
+            } else {
+                desk.show(Dialog::TurnOver(TurnOver { side, then: None }));
+            }
         }
         let tip = "Such a scan shows which lines are transmitters, and is subtracted from the others.";
         form::toggle(ui, "The board is off", tip, &mut desk.document.setup.scan.board_off);

@@ -16,6 +16,9 @@ pub struct Filing {
     /// The board's power is off, so the scan shows which lines are transmitters
     #[arg(long, conflicts_with = "after_fix")]
     board_off: bool,
+    /// The board is turned over left to right, about the middle of its outline. Its origin must be set again
+    #[arg(long, conflicts_with_all = ["after_fix", "resume", "again"])]
+    pub back: bool,
     /// With --demo: scan Ez, with the demo's probe of E
     #[arg(long, requires = "demo", conflicts_with = "after_fix")]
     demo_e_probe: bool,

@@ -24,6 +24,7 @@ use crate::jobs::rig::Rig;
 use crate::jobs::settings::Home;
 use crate::jobs::studies::Outcome;
 use crate::model::error::require;
+use crate::model::side::Side;
 use crate::model::units::{format_count, format_duration, format_frequency};
 use crate::model::{Area, Error, Remedy, Result};
 use crate::report::sheet::Sheet;
@@ -162,15 +163,25 @@ impl Scan {
         let mut setup = given.as_ref().map(|given| given.setup.clone());
         let mut document = match (existing, given) {
             (Some(existing), Some(given)) if self.demo && !self.continues() && !self.after_fix => {
-                let states = existing.board.states.clone();
-                Document { board: Board { states, ..given.board }, ..existing }
+                let Board { states, keep_outs_below, .. } = existing.board.clone();
+                Document { board: Board { states, keep_outs_below, ..given.board }, ..existing }
             }
             (existing, given) => existing.or(given).unwrap_or_default(),
         };
         if let Some(entry) = self.continued(&document) {
+            document.check_side_of(entry)?;
             setup = Some(document.setup_to_continue(entry, setup.filter(|_| self.plan.is_some())));
         }
         let mut setup = setup.unwrap_or_else(|| document.setup.clone());
+        if self.filing.back {
+            setup.scan.side = Side::Back;
+        }
+        if !self.placement.places_the_origin() {
+            document.check_origin_for_side(&setup)?;
+        }
+        if document.path.is_some() && setup.is_virtual() == document.setup.is_virtual() {
+            document.turn_to(setup.scan.side);
+        }
         document.lend_origin(&mut setup);
         self.choose_points(&mut document, &mut setup)?;
         if !self.continues() {
@@ -305,7 +316,8 @@ impl Scan {
         let is_new = document.path.is_none();
         if !is_new && matches!(target, Target::New { .. }) {
             let stored = Document::open(lock.project(), &TableHints::default())?.board;
-            Editor::open(&lock)?.set_setting(&Board { states: document.board.states.clone(), ..stored })?;
+            let Board { states, keep_outs_below, .. } = document.board.clone();
+            Editor::open(&lock)?.set_setting(&Board { states, keep_outs_below, ..stored })?;
         }
         store_setup(document, &preparation.setup, &lock)?;
         let task = rig.scan_into(&lock, target);

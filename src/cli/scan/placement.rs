@@ -23,6 +23,10 @@ pub struct Placement {
 }
 
 impl Placement {
+    pub fn places_the_origin(&self) -> bool {
+        self.origin_here.is_some() || self.trust_origin
+    }
+
     pub fn consent(&self, origin_is_newly_written: bool) -> Consent {
         Consent {
             may_home: if self.no_home { MayHome::Never } else { MayHome::Always },
