@@ -13,7 +13,7 @@ use crate::formats::library::cable_parts::{
 };
 use crate::jobs::document::Document;
 use crate::jobs::studies::{ClampOptions, Excitation, MarginOptions, Origin, Outcome, Study, clamp_outcome};
-use crate::model::assembly::{Assembly, Cable, CableFix, FarEnd, Ferrite, Impedance};
+use crate::model::assembly::{Assembly, Cable, CableFix, Construction, FarEnd, Ferrite, Impedance};
 use crate::model::clamp::Clamp;
 use crate::model::drive::{Clock, Drive};
 use crate::model::error::require;
@@ -102,6 +102,12 @@ struct AssemblyArguments {
     /// The height of the board's ground plane [default: the project's, or else 0]
     #[arg(long, value_parser = values::length, value_name = "Z")]
     ground_z: Option<f64>,
+    /// The same, in the scans of the back [default: the project's, or else 0]
+    #[arg(long, value_parser = values::length, value_name = "Z")]
+    back_ground_z: Option<f64>,
+    /// The board has no solid ground plane, as most of one or two layers. z is then counted from its tracks
+    #[arg(long)]
+    no_plane: bool,
     /// A cable's path, from where it joins the board. May be repeated [default: the project's cables]
     #[arg(long, value_parser = cable_path, value_name = "X,Y,Z,X,Y,Z…")]
     cable: Vec<CablePath>,
@@ -121,6 +127,10 @@ impl AssemblyArguments {
     fn apply(&self, assembly: &mut Assembly) -> Result<()> {
         assembly.board = self.board.or(assembly.board);
         assembly.ground = self.ground_z.map_or(assembly.ground, Height);
+        assembly.back_ground = self.back_ground_z.map_or(assembly.back_ground, Height);
+        if self.no_plane {
+            assembly.construction = Construction::NoPlane;
+        }
         if !self.cable.is_empty() {
             assembly.cables = self.cable.iter().map(|path| Cable::along(path.0.clone())).collect();
         }

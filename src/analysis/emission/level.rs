@@ -25,10 +25,8 @@ pub struct Level {
     /// The place on the board that radiates most, through its cables too. It is in the front's coordinates.
     pub place: Option<Xy>,
     /// The side that `place` is on.
-    #[allow(dead_code)]
     pub side: Side,
     /// The scan is not that of a board built as the assembly says. The range is then wide.
-    #[allow(dead_code)]
     pub contradicts_construction: bool,
     pub route: Route,
     /// What makes the range as wide as it is.

@@ -117,7 +117,7 @@ pub fn of_coverage(survey: &Survey, assembly: &Assembly) -> Vec<Gap> {
             gaps.extend(survey.back.as_ref().and_then(|back| not_covered(back, Side::Back, board, 0.0)));
         }
     }
-    if survey.back.is_none() {
+    if survey.back.is_none() && assembly.construction.has_plane() {
         let finding = "The back is not scanned, and a ground plane hides it from the front.";
         gaps.push(Gap::new(GapKind::BackNotScanned, finding, measure(Measurement::Back)));
     }
@@ -201,6 +201,21 @@ pub fn of_lines(survey: &Survey, estimates: &Estimates, is_judged: impl Fn(f64) 
         gaps.push(Gap::new(GapKind::NothingSeen, finding, None));
     }
     gaps
+}
+
+/// Where the scan is not that of a board built as it is described.
+pub fn of_construction(lines: &[JudgedLine], assembly: &Assembly) -> Option<Gap> {
+    let contradicts = |line: &&JudgedLine| {
+        line.limit_dbuv_m.is_some() && line.level().is_some_and(|level| level.contradicts_construction)
+    };
+    let freqs_hz: Vec<f64> = lines.iter().filter(contradicts).map(|line| line.freq_hz).collect();
+    let described =
+        if assembly.construction.has_plane() { "over a solid ground plane" } else { "without a plane" };
+    let finding = format!(
+        "The field at {} is not that of tracks {described}, so its range is wide.",
+        listed(&freqs_hz)
+    );
+    (!freqs_hz.is_empty()).then(|| Gap::new(GapKind::Construction, finding, Remedy::DescribeBoard))
 }
 
 /// What the estimates have dropped.

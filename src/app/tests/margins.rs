@@ -138,3 +138,36 @@ fn a_scan_of_s21_has_no_margin_until_its_drive_is_given() {
     user.selects_a_copy_of_the_scan();
     assert_eq!(user.margin_options().excitation, Default::default());
 }
+
+#[test]
+fn the_construction_is_asked_once_and_a_board_without_a_plane_needs_no_back() {
+    let home = folder();
+    let mut user = User::asks_whether_it_passes(home.path(), &scan_file(home.path(), 10, 0.001));
+    user.sees("The back is not scanned");
+    user.sees("What is the board's ground?");
+    user.clicks("Tracks and pours");
+    user.sees("and no ground plane");
+    user.settles();
+    for gone in ["The back is not scanned", "What is the board's ground?"] {
+        assert!(user.window.query_by_label_contains(gone).is_none(), "{gone}");
+    }
+}
+
+#[test]
+fn a_board_that_is_turned_over_must_be_found_again_and_no_undo_forgets_that() {
+    let home = folder();
+    let mut user = User::asks_whether_it_passes(home.path(), &scan_file(home.path(), 10, 0.1));
+    let origin = crate::model::Position::mm(10.0, 10.0, -30.0);
+    user.app().desk.document.setup.workspace.board_origin = Some(origin);
+    user.clicks("Plan a scan of the back");
+    user.sees("left to right");
+    assert!(user.app().desk.document.side_up().is_front());
+    user.clicks("It is turned over");
+    user.sees("Find the board's origin");
+    for _ in 0..3 {
+        user.window.key_press_modifiers(Modifiers::COMMAND, Key::Z);
+        user.window.run_steps(3);
+    }
+    let document = &user.app().desk.document;
+    assert!(!document.side_up().is_front() && document.setup.workspace.board_origin.is_none());
+}

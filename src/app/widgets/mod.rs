@@ -1,6 +1,7 @@
 //! The pieces that views are built from.
 
 pub mod chart;
+pub mod construction;
 pub mod corrections;
 pub mod diagram;
 mod dome;

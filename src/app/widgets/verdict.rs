@@ -38,6 +38,9 @@ pub fn other_facts(summary: &Summary) -> Vec<Fact> {
 /// What to do next: after a fail to check a fix, and else to settle the ranges and close the gaps.
 pub fn next_steps(ui: &mut Ui, desk: &mut Desk, assessed: &Assessed) {
     let judgement = &assessed.judgement;
+    if judgement.lines.iter().any(|line| line.level().is_some()) {
+        super::construction::ask(ui, desk);
+    }
     let has_failed = assessed.verdict() == Some(Verdict::Fail);
     if has_failed && primary(ui, Icon::Wrench, "Check a fix…", None) {
         desk.commands.push(Command::Remedy(Remedy::CheckFix));

@@ -3,7 +3,7 @@
 use super::{Drawing, drawn_cable};
 use crate::app::desk::Desk;
 use crate::app::widgets::form::{self, ANY};
-use crate::app::widgets::{button, hint, primary};
+use crate::app::widgets::{button, construction, hint, primary};
 use crate::model::Position;
 use crate::model::assembly::{Cable, FarEnd};
 use eframe::egui::{CollapsingHeader, Ui};
@@ -14,6 +14,7 @@ const OVER_THE_TABLE_M: f64 = 0.15;
 const LONGEST_DROP_M: f64 = 0.7;
 
 pub fn show(ui: &mut Ui, desk: &mut Desk, drawing: &mut Drawing) {
+    construction::choose(ui, desk);
     outline(ui, desk, drawing);
     let cables = &mut desk.document.board.assembly.cables;
     form::removable(ui, "cable", cables, |ui, index, cable| {
@@ -48,6 +49,7 @@ fn outline(ui: &mut Ui, desk: &mut Desk, drawing: &mut Drawing) {
     let layout = &desk.document.board.faces.front.layout;
     let laid_out = layout.outline.map(|outline| (outline, layout.ground));
     let usual = layout.outline.or(desk.entry().and_then(|entry| entry.raw.area())).unwrap_or_default();
+    let has_back = desk.document.scans.iter().any(|entry| !entry.raw.provenance.side.is_front());
     let assembly = &mut desk.document.board.assembly;
     let tip = "Where the board's ground plane ends. Its edges radiate, and its cables are driven against it.";
     ui.horizontal(|ui| {
@@ -69,7 +71,12 @@ fn outline(ui: &mut Ui, desk: &mut Desk, drawing: &mut Drawing) {
     if let Some(board) = &mut assembly.board {
         form::area(ui, board);
     }
-    form::length(ui, "Ground at z", "The height of the plane under the traces.", &mut assembly.ground.0, ANY);
+    let label = if assembly.construction.has_plane() { "Ground at z" } else { "Tracks at z" };
+    form::length(ui, label, "Its height in the scans of the front.", &mut assembly.ground.0, ANY);
+    if has_back {
+        let tip = "The same in the scans of the back: under the surface, it is negative.";
+        form::length(ui, "On the back", tip, &mut assembly.back_ground.0, ANY);
+    }
 }
 
 fn edit(ui: &mut Ui, index: usize, cable: &mut Cable) {

@@ -179,6 +179,7 @@ impl Estimator<'_> {
         let uncertainty_db = survey.and_then(|survey| survey.unfolded.provenance.uncertainty_db);
         Conditions {
             calibration_db: uncertainty_db.unwrap_or(USUAL_CALIBRATION_DB),
+            back: survey.and_then(|survey| survey.back.as_deref()),
             drive,
             fix: Some(&options.fix).filter(|_| !assembly.cables.is_empty() || options.fix.changes_anything()),
             always_plane_waves: options.origin == Origin::PlaneWaves,

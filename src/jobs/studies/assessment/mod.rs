@@ -187,6 +187,7 @@ impl Judge<'_> {
 
     fn gaps_of_lines(&self, estimates: &Estimates, lines: &[JudgedLine]) -> Result<Vec<Gap>> {
         let mut found = gaps::of_estimates(lines, self.assembly);
+        found.extend(gaps::of_construction(lines, self.assembly));
         if self.clamps.len() < self.stage.state.clamps.len() {
             let finding = "A clamp was read on a cable that is not described, so it is left out.";
             found.push(Gap::new(GapKind::MeasurementLeftOut, finding, Remedy::DescribeCables));

@@ -12,9 +12,10 @@ use crate::jobs::studies::{Inputs, MarginOptions};
 use crate::model::gap::{Gap, GapKind};
 use crate::model::measurement::Measurement;
 use crate::model::probe::ProbeMethod;
+use crate::model::scan::Reading;
 use crate::model::side::Side;
 use crate::model::state::FixKind;
-use crate::model::{Progress, Quantity, Remedy, Result, Scan, Warning};
+use crate::model::{Position, Progress, Quantity, Remedy, Result, Scan, Warning};
 use std::sync::Arc;
 
 const ASSUMED_LOOP: &str = "The levels rest on an assumed loop, and on the scan's height. \
@@ -42,6 +43,19 @@ pub struct Stage<'a> {
 
 pub fn is_in_volts(scan: &Scan) -> bool {
     scan.quantities()[0] == Quantity::Voltage
+}
+
+/// With its heights counted from another level.
+fn counted_from(scan: &Arc<Scan>, level_m: f64) -> Result<Arc<Scan>> {
+    if level_m == 0.0 {
+        return Ok(scan.clone());
+    }
+    let mut moved = scan.derived(scan.freqs_hz().to_vec(), scan.tracks().to_vec())?;
+    for reading in scan.readings() {
+        let position = reading.position - Position::new(0.0, 0.0, level_m);
+        moved.record(Reading { position, ..reading })?;
+    }
+    Ok(Arc::new(moved))
 }
 
 impl<'a> Stage<'a> {
@@ -177,6 +191,9 @@ impl<'a> Stage<'a> {
             // A side that was scanned alone is taken in its own coordinates.
             if front.is_empty() {
                 std::mem::swap(&mut front, &mut back);
+            }
+            for scan in &mut back {
+                *scan = counted_from(scan, inputs.assembly().back_ground.0)?;
             }
             self.survey = Some(Arc::new(Survey::of(&front, &back, &inputs.known().sources)?));
         }

@@ -127,7 +127,8 @@ impl Assessed {
             1 => "the board with its cable".into(),
             count => format!("the board with its {count} cables"),
         };
-        format!("{} at {}, {place}; {band}; {cables}", limit.name, words::metres(site.distance_m))
+        let built = if self.assembly.construction.has_plane() { "" } else { ", and no ground plane" };
+        format!("{} at {}, {place}; {band}; {cables}{built}", limit.name, words::metres(site.distance_m))
     }
 
     /// Starts a sheet with the verdict.
