@@ -80,13 +80,18 @@ pub fn warnings(ui: &mut Ui, desk: &mut Desk, warnings: &[Warning]) {
     for warning in warnings {
         widgets::warning(ui, &warning.text);
     }
-    let mut offered = Vec::new();
+    let mut offered: Vec<Remedy> = Vec::new();
     for remedy in warnings.iter().filter_map(|warning| warning.remedy) {
-        let label = label(desk, remedy);
-        if !offered.contains(&label) {
-            offered.push(label);
-            button(ui, desk, Some(remedy));
+        if offered.iter().all(|&other| label(desk, other) != label(desk, remedy)) {
+            offered.push(remedy);
         }
+    }
+    if !offered.is_empty() {
+        ui.horizontal_wrapped(|ui| {
+            for remedy in offered {
+                button(ui, desk, Some(remedy));
+            }
+        });
     }
 }
 

@@ -108,7 +108,7 @@ fn a_clamp_s_reading_counts_in_the_findings_as_in_the_margins() {
     shell.json("probe loop --area 10000 --from 10M --to 1G --out loop.json");
     let quiet = "scan.csv --probe loop.json --chain 60 --board -5,-5,25,20 --cable 25,5,0,1025,5,0";
     let clamp = "--clamp trace.csv --transfer 14 --max-hold";
-    assert_eq!(shell.json(&format!("diagnose {quiet}"))["verdict"], "pass");
+    assert_eq!(shell.json(&format!("diagnose {quiet} {VOUCHED}"))["verdict"], "pass");
     let found = shell.json(&format!("diagnose {quiet} {clamp}"));
     let judged = shell.json(&format!("margins {quiet} {clamp}"));
     assert!(found["verdict"] == "fail" && judged["verdict"] == "fail");

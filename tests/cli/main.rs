@@ -15,6 +15,9 @@ use serde_json::Value;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+/// What a script says for a file of one side that states neither its bandwidth nor its board.
+const VOUCHED: &str = "--vouch bandwidth,board_not_covered,back_not_scanned";
+
 struct Shell(tempfile::TempDir);
 
 impl Shell {

@@ -21,7 +21,8 @@ fn a_cable_fails_a_board_and_a_ferrite_is_tried() {
 
 #[test]
 fn without_a_cable_the_result_says_so() {
-    let judged = Shell::new().json("margins @nec-cables/bare.csv --freq 60MHz --limit cispr32-a");
+    let judged =
+        Shell::new().json(&format!("margins @nec-cables/bare.csv --freq 60MHz --limit cispr32-a {VOUCHED}"));
     assert_eq!(judged["verdict"], "pass");
     assert!(judged["cables_included"] == false && judged["levels"][0]["cable_current_dbua"].is_null());
     assert!(judged["warnings"].to_string().contains("leaves out cables"));
@@ -82,7 +83,7 @@ fn frequencies_past_the_probe_s_factor_are_no_pass() {
     shell.write("scan.csv", &super::diagnose::volts(0.0));
     let judged_up_to = |top: &str| {
         shell.json(&format!("probe loop --area 10000 --from 10M --to {top} --out {top}.json"));
-        shell.json(&format!("margins scan.csv --probe {top}.json --limit cispr32-a --chain 40"))
+        shell.json(&format!("margins scan.csv --probe {top}.json --limit cispr32-a --chain 40 {VOUCHED}"))
     };
     assert_eq!(judged_up_to("300M")["verdict"], "pass");
     let short = judged_up_to("120M");

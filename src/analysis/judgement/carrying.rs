@@ -97,10 +97,13 @@ pub fn estimates(earlier: &Estimates, before: &Survey, after: &Survey) -> Estima
 }
 
 /// For each line the narrower of a state's own estimate and a carried one or, if they disagree, the higher.
-pub fn best_of(mut own: Estimates, carried: Estimates) -> Estimates {
+pub fn best_of(mut own: Estimates, carried: Estimates, survey: &Survey) -> Estimates {
+    let is_one_line = |(a, b): (usize, usize)| {
+        a.abs_diff(b) <= 1 || survey.tone_at(a).is_some_and(|tone| survey.tone_at(b) == Some(tone))
+    };
     for other in carried.lines {
         let is_same = |own: &&mut Estimate| {
-            own.level.bin.zip(other.level.bin).is_some_and(|(own, other)| own.abs_diff(other) <= 1)
+            own.level.bin.zip(other.level.bin).is_some_and(is_one_line)
                 && (own.level.freq_hz / other.level.freq_hz - 1.0).abs() < 0.01
         };
         let Some(estimate) = own.lines.iter_mut().find(is_same) else {

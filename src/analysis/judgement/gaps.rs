@@ -114,7 +114,7 @@ pub fn of_coverage(survey: &Survey, assembly: &Assembly) -> Vec<Gap> {
         }
         Some(board) => {
             gaps.extend(not_covered(&survey.front, Side::Front, board, assembly.ground.0));
-            gaps.extend(survey.back.as_ref().and_then(|back| not_covered(back, Side::Back, board, 0.0)));
+            gaps.extend(of_back_s_coverage(survey, assembly));
         }
     }
     if survey.back.is_none() && assembly.construction.has_plane() {
@@ -122,6 +122,10 @@ pub fn of_coverage(survey: &Survey, assembly: &Assembly) -> Vec<Gap> {
         gaps.push(Gap::new(GapKind::BackNotScanned, finding, measure(Measurement::Back)));
     }
     gaps
+}
+
+pub fn of_back_s_coverage(survey: &Survey, assembly: &Assembly) -> Option<Gap> {
+    not_covered(survey.back.as_ref()?, Side::Back, assembly.board?, 0.0)
 }
 
 fn not_covered(scan: &Scan, side: Side, board: Area, ground_z_m: f64) -> Option<Gap> {

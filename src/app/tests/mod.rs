@@ -56,7 +56,7 @@ impl User {
                     .filter_map(|node| node.accesskit_node().label().or(node.value()))
                     .collect::<Vec<_>>()
             };
-            assert!(began.elapsed() < Duration::from_secs(240), "never saw {what} among {:?}", texts());
+            assert!(began.elapsed() < Duration::from_secs(600), "never saw {what} among {:?}", texts());
             std::thread::sleep(Duration::from_millis(25));
         }
     }

@@ -53,9 +53,9 @@ pub fn true_levels(is_fixed: bool) -> Vec<Failure> {
     clocked::demo::board(is_fixed).lines().par_iter().filter_map(read).collect()
 }
 
-/// What it would report: every line that is over the limit or near it.
+/// What it would report: every line that is over the limit, or within the 10 dB under it that reports list.
 pub fn failures() -> Vec<Failure> {
-    const LISTED_WITHIN_DB: f64 = 3.0;
+    const LISTED_WITHIN_DB: f64 = 10.0;
     let mut rows = true_levels(false);
     rows.retain(|row| row.margin_db().is_some_and(|margin_db| margin_db < LISTED_WITHIN_DB));
     for row in &mut rows {

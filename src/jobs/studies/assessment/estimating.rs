@@ -59,7 +59,7 @@ impl Estimator<'_> {
         if (has_revisit || stage.earlier_survey().is_some_and(|before| has_read_less(before)))
             && let Some(carried) = self.carried(stage, survey)?
         {
-            return Ok(carrying::best_of(own, carried));
+            return Ok(carrying::best_of(own, carried, survey));
         }
         Ok(own)
     }

@@ -198,14 +198,22 @@ impl<'a> Stage<'a> {
             self.survey = Some(Arc::new(Survey::of(&front, &back, &inputs.known().sources)?));
         }
         let Some(survey) = &self.survey else { return Ok(()) };
+        let covers_anew = |scan: &Arc<Scan>| {
+            scan.provenance.side == Side::Front
+                && !scan.provenance.revisit
+                && scan.quantities()[0] == survey.front.quantities()[0]
+        };
         match &self.before {
-            Some(before) if !self.has_whole_scan() => {
+            Some(before) if before.stage.survey.is_some() && !self.scans.iter().any(covers_anew) => {
                 let mut inherited = before.stage.gaps.clone();
                 inherited.retain(|gap| gap.kind != GapKind::BackNotScanned || survey.back.is_none());
                 for gap in &mut inherited {
                     gap.is_vouched |= before.stage.state.vouched.contains(&gap.kind);
                 }
                 self.gaps.extend(inherited);
+                if self.scans.iter().any(|scan| scan.provenance.side == Side::Back) {
+                    self.gaps.extend(gaps::of_back_s_coverage(survey, &inputs.assembly()));
+                }
             }
             _ => self.gaps.extend(gaps::of_coverage(survey, &inputs.assembly())),
         }

@@ -158,7 +158,12 @@ impl Assessed {
                 "This leaves out cables, which below about 300 MHz usually radiate more than the board.";
             omissions.push(Warning::new(text, Remedy::DescribeCables));
         }
-        if self.assembly.board.is_none() && levels().any(|level| level.route == Route::Sources) {
+        let asks_for_outline =
+            self.judgement.open_gaps().any(|gap| gap.remedy == Some(Remedy::DescribeBoard));
+        if self.assembly.board.is_none()
+            && !asks_for_outline
+            && levels().any(|level| level.route == Route::Sources)
+        {
             let text =
                 "The board's ground plane is taken to have no edges, which can change a level by 6 dB.";
             omissions.push(Warning::new(text, Remedy::DescribeBoard));

@@ -40,10 +40,11 @@ pub fn of(assessed: &Assessed, found: &Families, family: &Family, line: Option<&
         own_lines.filter_map(|own| Some(own.field.high - own.limit_dbuv_m?)).fold(0.0, f64::max).ceil();
     if margin_db > 0.0 {
         let doubt = line.level().and_then(|level| level.chief_doubt());
-        let why = doubt.map(|doubt| format!(" ({})", words::doubt(doubt).to_lowercase())).unwrap_or_default();
+        let why =
+            doubt.map(|doubt| format!(" {} is the chief doubt.", words::doubt(doubt))).unwrap_or_default();
         let name = &family.name;
         return format!(
-            "Probably nothing. The {name} could need up to {worst_db:.0} dB, so measure more first{why}."
+            "Probably nothing. The {name} could need up to {worst_db:.0} dB, so measure more first.{why}"
         );
     }
     let needed_db = (SAFETY_DB - margin_db).ceil();
