@@ -142,7 +142,6 @@ pub struct Assembly {
     #[serde(rename = "back_ground_z_mm")]
     pub back_ground: Height,
     pub cables: Vec<Cable>,
-    #[serde(skip_serializing_if = "Construction::has_plane")]
     pub construction: Construction,
 }
 
