@@ -172,10 +172,13 @@ fn drive_db(before: &Scan, after: &Scan) -> f64 {
 fn reshaping_db([before, after]: [&Scan; 2], [was, now]: &[Vec<f64>; 2]) -> f64 {
     /// Within 6 dB of the peak.
     const TOP: f64 = 0.5;
+    /// Further down, a share says only that the current has left.
+    const LEAST: f64 = 0.25;
     let peaks = [highest(was), highest(now)];
     let change_db = |(point, &position): (usize, &Position)| {
         let shares = [was[point] / peaks[0], now[after.point_at(position)?] / peaks[1]];
-        Some(db(shares[1] / shares[0])).filter(|db| db.is_finite() && shares[0].max(shares[1]) > TOP)
+        let is_top = shares.iter().all(|share| share.is_finite()) && shares[0].max(shares[1]) > TOP;
+        is_top.then(|| db(shares[1].max(LEAST) / shares[0].max(LEAST)))
     };
     let changes_db: Vec<f64> = before.positions().iter().enumerate().filter_map(change_db).collect();
     (changes_db.iter().map(|db| db * db).sum::<f64>() / changes_db.len().max(1) as f64).sqrt()

@@ -3,8 +3,9 @@
 use super::{Estimate, Estimates};
 use crate::analysis::emission::{Level, Reason};
 use crate::analysis::failures::{self, Change, Surveyed};
+use crate::analysis::levels::{highest, quantile};
 use crate::analysis::survey::Survey;
-use crate::model::units::amplitude;
+use crate::model::units::{amplitude, db};
 use crate::model::{Channel, Remedy, Scan, Warning};
 
 const SAME_HEIGHT_M: f64 = 1e-4;
@@ -55,7 +56,29 @@ pub fn change(freq_hz: f64, before: &Survey, after: &Survey) -> Option<Change> {
     if unlike(before, after).is_some() {
         return None;
     }
-    failures::change(freq_hz, before.into(), after.into())
+    let leading = failures::change(freq_hz, before.into(), after.into())?;
+    // A fix may cut a trace's current and leave its voltage. The far field's change then lies between the two.
+    let other_db = change_of_other_field_db(freq_hz, &before.front, &after.front);
+    let Some(half_db) = other_db.map(|db| (db - leading.db) / 2.0).filter(|&half_db| half_db > 0.0) else {
+        return Some(leading);
+    };
+    let deviation_db = leading.deviation_db.hypot(half_db / 3f64.sqrt());
+    Some(Change { db: leading.db + half_db, deviation_db, is_bound: false })
+}
+
+/// Where both scans have a second field, and the line still has a hot spot in it.
+fn change_of_other_field_db(freq_hz: f64, before: &Scan, after: &Scan) -> Option<f64> {
+    const HOT_SPOT: f64 = 5.0;
+    let channel = after.channels().find(|channel| channel.quantity() != after.quantities()[0])?;
+    let map = |scan: &Scan| -> Option<Vec<f64>> {
+        let track = scan.track_of(channel)?;
+        let bin = scan.nearest_frequency(freq_hz);
+        let values = (0..scan.positions().len()).filter_map(|point| scan.value(point, track, bin));
+        Some(values.map(|value| value.norm()).collect())
+    };
+    let [was, now] = [map(before)?, map(after)?];
+    let stands_out = highest(&now) > HOT_SPOT * quantile(now.iter().copied(), 0.5);
+    Some(db(highest(&now) / highest(&was))).filter(|db| stands_out && db.is_finite())
 }
 
 fn changed(level: &Level, change: Change) -> Level {

@@ -342,7 +342,7 @@ fn plane_waves_allow_for_a_coarse_step() {
     let assembly = Assembly::default();
     let fine = assess(&whole, &assembly).levels.remove(0);
     let lattice = crate::analysis::grid::lattice_for(&whole, &whole.layers()[0]);
-    let is_kept = |offset_m: f64| (offset_m / lattice.coarser_step_m()).round() as usize % 3 == 0;
+    let is_kept = |offset_m: f64| ((offset_m / lattice.coarser_step_m()).round() as usize).is_multiple_of(3);
     let mut thinned = whole.derived(whole.freqs_hz().to_vec(), whole.tracks().to_vec()).unwrap();
     thinned.provenance.lattice = None;
     for reading in whole.readings() {
