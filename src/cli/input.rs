@@ -265,6 +265,9 @@ impl Opened {
             earlier.failures = report.unwrap_or_default();
         }
         if let Some(state) = states.get_mut(state) {
+            if self.document.path.is_none() {
+                state.name = "After a fix".into();
+            }
             state.fix = Some(Fix { before: earlier, kind: FixKind::AtSource });
         }
         self.document.add_guest_from(&before.document, &before.entry, earlier);

@@ -233,7 +233,7 @@ impl Document {
         self.path
             .as_deref()
             .map(formats::file_stem)
-            .or(self.scans.first().map(|entry| entry.raw.name.clone()))
+            .or(self.scans.iter().find(|entry| entry.id.0 > 0).map(|entry| entry.raw.name.clone()))
             .unwrap_or("Untitled".into())
     }
 

@@ -32,6 +32,10 @@ impl Recipe {
         &self.stamp
     }
 
+    pub fn background(&self) -> Option<&Scan> {
+        self.background.as_deref()
+    }
+
     pub fn is_revisit(&self) -> bool {
         self.raw.provenance.revisit
     }

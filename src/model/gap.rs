@@ -33,6 +33,11 @@ impl GapKind {
         self.into()
     }
 
+    /// Whether it speaks against the levels, and not only of something that is yet to be measured.
+    pub fn contradicts(self) -> bool {
+        matches!(self, Self::NothingSeen | Self::WrongProbe | Self::NotMeasuredAgain | Self::Disagreement)
+    }
+
     /// What the user says in vouching for it.
     pub fn vouching(self) -> &'static str {
         match self {

@@ -1,6 +1,6 @@
 //! Verdicts from the command line: a scan with its cables, and a clamp.
 
-use super::{Shell, near};
+use super::{Shell, VOUCHED, near};
 
 const BENT: &str = "--board -46.6,-31.6,46.6,31.6 --cable 45,10,0,345,10,0,345,410,0,345,410,-400";
 

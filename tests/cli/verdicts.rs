@@ -120,3 +120,43 @@ fn an_exported_scan_of_s21_is_still_one() {
     assert_eq!(own["verdict"], exported["verdict"]);
     near(&exported["levels"][0]["e_dbuv_m"], own["levels"][0]["e_dbuv_m"].as_f64().unwrap(), 0.05);
 }
+
+#[test]
+fn a_row_without_a_level_is_not_forgotten_after_a_fix() {
+    let shell = Shell::new();
+    shell.write("failed.csv", "MHz\n600\n");
+    let line =
+        format!("diagnose @verdicts/idle.csv --before @verdicts/busy.csv --failures failed.csv {VOUCHED}");
+    let fixed = shell.json(&line);
+    assert!(fixed["verdict"] == "unsure" && gaps(&fixed) == ["not_measured_again"], "{}", fixed["gaps"]);
+}
+
+#[test]
+fn a_board_off_scan_with_a_hot_spot_proves_no_transmitter() {
+    let judged =
+        Shell::new().json(&format!("margins @verdicts/busy.csv --background @verdicts/busy.csv {VOUCHED}"));
+    assert!(judged["verdict"] == "unsure" && gaps(&judged).contains(&"unproven_ambient"));
+}
+
+/// A line at 300 MHz with a hot spot at the origin, in Hx and in Ez.
+fn both_fields(h_db: f64, e_db: f64) -> String {
+    let mut table = String::from("x_mm,y_mm,z_mm,freq_hz,Hx_dbua_m,Ez_dbuv_m\n");
+    for point in 0..81 {
+        let [x_mm, y_mm] = [point % 9, point / 9].map(|index| 4.0 * f64::from(index - 4));
+        let fall_db = 30.0 * (1.0 + (x_mm * x_mm + y_mm * y_mm) / 25.0).log10();
+        table += &format!("{x_mm},{y_mm},5,300e6,{:.2},{:.2}\n", h_db - fall_db, e_db - fall_db);
+    }
+    table
+}
+
+#[test]
+fn a_fix_that_cuts_the_current_and_leaves_the_voltage_is_no_pass() {
+    let shell = Shell::new();
+    shell.write("before.csv", &both_fields(70.0, 110.0));
+    shell.write("after.csv", &both_fields(58.0, 110.0));
+    shell.write("failed.csv", "MHz,Level,Limit\n300,52,47\n");
+    let fixed =
+        shell.json(&format!("diagnose after.csv --before before.csv --failures failed.csv {VOUCHED}"));
+    assert_ne!(fixed["verdict"], "pass");
+    near(&fixed["failures"][0]["change_db"], -6.0, 0.5);
+}

@@ -2,7 +2,8 @@
 
 use super::{Basis, Estimates, JudgedLine, Standing, TestedLine};
 use crate::analysis::emission::{Reason, Route};
-use crate::analysis::families::rough_frequency;
+use crate::analysis::failures::{self, Sighting};
+use crate::analysis::families::{self, rough_frequency};
 use crate::analysis::survey::Survey;
 use crate::model::assembly::Assembly;
 use crate::model::drive::Drive;
@@ -37,12 +38,14 @@ fn measure(measurement: Measurement) -> Remedy {
     Remedy::Measure(measurement)
 }
 
-/// Such as "98.5 MHz", or "100 MHz, 200 MHz and 8 more".
+/// Such as "98.5 MHz", or the first few and how many more.
 fn listed(freqs_hz: &[f64]) -> String {
-    let names: Vec<String> = freqs_hz.iter().take(2).copied().map(rough_frequency).collect();
+    const MOST: usize = 4;
+    let names: Vec<String> = freqs_hz.iter().take(MOST).copied().map(rough_frequency).collect();
     match freqs_hz.len() {
         0..=2 => names.join(" and "),
-        count => format!("{} and {} more", names.join(", "), count - 2),
+        3..=MOST => names.join(", "),
+        count => format!("{} and {} more", names.join(", "), count - MOST),
     }
 }
 
@@ -201,7 +204,8 @@ pub fn of_lines(survey: &Survey, estimates: &Estimates, is_judged: impl Fn(f64) 
         gaps.push(Gap::new(GapKind::Unsteady, finding, Remedy::SplitState));
     }
     if survey.found.families.is_empty() && estimates.lines.is_empty() && estimates.pending == 0 {
-        let finding = "No line of the board's stands out of the noise. A dead probe reads the same.";
+        let finding = "No line of the board's stands out of the noise. A dead probe reads the same: \
+                       hold it over a known source, such as a crystal, to be sure.";
         gaps.push(Gap::new(GapKind::NothingSeen, finding, None));
     }
     gaps
@@ -256,20 +260,64 @@ pub fn of_drive(drive: &Drive, scan: &Scan, limit: &Limit) -> Result<Option<Gap>
         .then(|| Gap::new(GapKind::ToneLeftOut, finding, measure(Measurement::Frequencies))))
 }
 
-/// The rows that failed, or nearly, and that nothing has measured since the fix.
-pub fn of_rows(tested: &[TestedLine], lines: &[JudgedLine], remedy: Option<Remedy>) -> Option<Gap> {
-    let is_clamped = |freq_hz: f64| {
-        lines.iter().any(|line| {
-            line.basis == Basis::Clamp
-                && line.estimate.is_some()
-                && (line.freq_hz / freq_hz - 1.0).abs() < 0.01
-        })
+/// The rows that failed, or nearly, and whose level since the fix is not known. `remedy` measures the fix.
+pub fn of_rows(
+    tested: &[TestedLine],
+    lines: &[JudgedLine],
+    earlier: Option<&Survey>,
+    remedy: Option<Remedy>,
+) -> Vec<Gap> {
+    let sighting = |freq_hz: f64| {
+        earlier.map_or(Sighting::NotScanned, |survey| failures::look_for(freq_hz, survey.into()))
     };
-    let open =
-        tested.iter().filter(|row| row.standing == Standing::NotMeasuredAgain && row.needs_measuring());
-    let open_hz: Vec<f64> =
-        open.map(|row| row.failure.freq_hz).filter(|&freq_hz| !is_clamped(freq_hz)).collect();
-    let finding =
-        format!("Nothing has measured what the fix did to the test house's level at {}.", listed(&open_hz));
-    (!open_hz.is_empty()).then(|| Gap::new(GapKind::NotMeasuredAgain, finding, remedy))
+    let is_clamped = |freq_hz: f64| {
+        let is_it =
+            |line: &JudgedLine| line.basis == Basis::Clamp && (line.freq_hz / freq_hz - 1.0).abs() < 0.01;
+        sighting(freq_hz) != Sighting::NotScanned && lines.iter().any(is_it)
+    };
+    let mut shown_hz = Vec::new();
+    let mut unshown_hz = Vec::new();
+    let mut unscanned_hz = Vec::new();
+    let mut without_level_hz = Vec::new();
+    for row in tested.iter().filter(|row| row.standing != Standing::AsTested && row.needs_measuring()) {
+        let freq_hz = row.failure.freq_hz;
+        if row.standing != Standing::NotMeasuredAgain {
+            without_level_hz.extend(row.field.is_none().then_some(freq_hz));
+        } else if !is_clamped(freq_hz) {
+            match sighting(freq_hz) {
+                Sighting::OnBoard { .. } => shown_hz.push(freq_hz),
+                Sighting::NotScanned => unscanned_hz.push(freq_hz),
+                _ => unshown_hz.push(freq_hz),
+            }
+        }
+    }
+    let mut gaps = Vec::new();
+    let mut add = |freqs_hz: &[f64], why: &str, remedy: Option<Remedy>| {
+        if !freqs_hz.is_empty() {
+            let finding = format!("The level at {} since the fix is not known. {why}", listed(freqs_hz));
+            gaps.push(Gap::new(GapKind::NotMeasuredAgain, finding, remedy));
+        }
+    };
+    add(&shown_hz, "Nothing has measured what the fix did there.", remedy);
+    add(
+        &unshown_hz,
+        "The board showed no line there, so it may come from a cable.",
+        Some(measure(Measurement::Clamp)),
+    );
+    add(&unscanned_hz, "The scan before the fix did not cover it, so only an antenna can tell.", None);
+    add(&without_level_hz, "The test report gives no level to start from: enter that, if you have it.", None);
+    gaps
+}
+
+/// A transmitter has no hot spot.
+pub fn of_board_off_scan(scan: &Scan) -> Option<Gap> {
+    let found = families::find(scan, &[]);
+    let family = found.families.first()?;
+    let finding = format!(
+        "With the board off, {} still has a hot spot at {}, which is left out as not the board's. Was a part still \
+         powered?",
+        rough_frequency(found.tones[family.own_tones().next()?].freq_hz),
+        family.position.xy().to_tenth_mm()
+    );
+    Some(Gap::new(GapKind::UnprovenAmbient, finding, measure(Measurement::BoardOff)))
 }

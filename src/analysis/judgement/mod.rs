@@ -50,6 +50,8 @@ pub struct Judgement {
     pub calibration: Calibration,
     /// Whether the limit covers any frequency that was measured.
     pub is_limited: bool,
+    /// What would measure a fix that nothing has measured yet.
+    pub awaited: Option<Measurement>,
 }
 
 impl Judgement {
@@ -76,6 +78,15 @@ impl Judgement {
             && self.pending == 0
             && self.lines.iter().all(|line| !line.may_fail())
             && self.left_out.iter().all(|left| left.open_question().is_none())
+    }
+
+    /// Under the limit, and nothing speaks against that.
+    pub fn looks_good(&self) -> bool {
+        self.is_under_limit() && !self.is_contradicted()
+    }
+
+    pub fn is_contradicted(&self) -> bool {
+        self.open_gaps().any(|gap| gap.kind.contradicts())
     }
 
     pub fn open_gaps(&self) -> impl Iterator<Item = &Gap> {
@@ -112,7 +123,10 @@ impl Judgement {
             return None;
         }
         if let Some(line) = self.lines.iter().find(|line| line.may_fail()) {
-            return Some(NextStep { measure: settling(line), freq_hz: line.freq_hz });
+            return Some(NextStep {
+                measure: self.awaited.unwrap_or_else(|| settling(line)),
+                freq_hz: line.freq_hz,
+            });
         }
         let unlimited = self.lines.first().filter(|_| !self.is_limited);
         let elsewhere =

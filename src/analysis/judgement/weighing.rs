@@ -6,9 +6,10 @@ use crate::analysis::emission::{Level, Range};
 use crate::analysis::failures::REPORTED_TO;
 use crate::analysis::families::{Kind, rough_frequency};
 use crate::analysis::survey::Survey;
-use crate::model::Warning;
 use crate::model::gap::{Gap, GapKind};
 use crate::model::limit::{HIGHEST_QUASI_PEAK_HZ, Limit};
+use crate::model::measurement::Measurement;
+use crate::model::{Remedy, Warning};
 
 /// The board's own field adds under 2.5 dB when it is this far under the cables'.
 const CABLES_DECIDE_DB: f64 = 10.0;
@@ -16,6 +17,9 @@ const CABLES_DECIDE_DB: f64 = 10.0;
 const WIDEST_REACH: f64 = 0.03;
 /// Between the errors of two lines of one family. It is assumed, and checked against openEMS on one board.
 const FAMILY_CORRELATION: f64 = 0.7;
+
+const UNMEASURED: &str = "That usually means a cable, a side or a mode of the board that was not measured, so other \
+    lines may be higher too.";
 
 pub struct Evidence<'a> {
     pub survey: Option<&'a Survey>,
@@ -157,9 +161,18 @@ impl Weighed {
         let basis = match row.standing {
             Standing::AsTested => Basis::TestHouse,
             Standing::CarriedByScan | Standing::CarriedByClamp => Basis::Carried,
-            Standing::NotMeasuredAgain => return,
+            Standing::NotMeasuredAgain => return self.bound_by(row, index),
         };
-        let Some(mut field) = row.field else { return };
+        let Some(mut field) = row.field else {
+            if basis == Basis::TestHouse && index.is_some_and(|index| !self.lines[index].may_fail()) {
+                let finding = format!(
+                    "{} failed its test, where our own estimate passes. {UNMEASURED}",
+                    rough_frequency(freq_hz)
+                );
+                self.gaps.push(Gap::new(GapKind::Disagreement, finding, Remedy::Measure(Measurement::Clamp)));
+            }
+            return;
+        };
         let mut line = JudgedLine {
             freq_hz,
             field,
@@ -180,6 +193,11 @@ impl Weighed {
             }
             return;
         }
+        let is_own = known.estimate.as_ref().is_some_and(|own| !own.is_carried && !own.is_upper_bound);
+        let says_less = field.width_db() > known.field.width_db() && field.overlaps(known.field);
+        if basis == Basis::Carried && is_own && says_less {
+            return;
+        }
         if row.standing == Standing::CarriedByClamp
             && let Some(board) = known.level().and_then(board_alone)
         {
@@ -196,28 +214,52 @@ impl Weighed {
         self.note_disagreement(&line, &known);
     }
 
+    /// Until a fix is measured, the tested level is a better bound than the earlier scan's.
+    fn bound_by(&mut self, row: &TestedLine, index: Option<usize>) {
+        let Some((field, line)) = row.field.zip(index.map(|index| &mut self.lines[index])) else { return };
+        if line.is_upper_bound && line.basis == Basis::Scan {
+            line.field = field;
+            line.basis = Basis::Carried;
+        }
+    }
+
     /// `own` is what the line would be without the test house.
     fn note_disagreement(&mut self, tested: &JudgedLine, own: &JudgedLine) {
-        if tested.field.overlaps(own.field) || (own.is_upper_bound && own.field.low > tested.field.high) {
-            return;
-        }
         let frequency = rough_frequency(tested.freq_hz);
         let by_db = tested.field.likeliest - own.field.likeliest;
-        if by_db > 0.0 {
+        let is_scanned_anew = own.estimate.as_ref().is_some_and(|own| !own.is_carried) && !own.is_upper_bound;
+        let is_over = own.margin_db().is_some_and(|margin_db| margin_db < 0.0);
+        if tested.basis == Basis::Carried && is_scanned_anew && is_over && !tested.may_fail() {
             let finding = format!(
-                "At {frequency} the test house's level is {by_db:.0} dB over our own estimate. That usually means a \
-                 cable, a side or a mode of the board that was not measured, so other lines may be higher too."
+                "At {frequency} the level that is carried from the test passes, but the new scans alone put it {:.0} dB \
+                 higher, over the limit. The fix may have cut the current and left the voltage: scans of Ez from \
+                 before and after show that.",
+                -by_db
             );
             return self.gaps.push(Gap::new(GapKind::Disagreement, finding, None));
         }
+        if tested.field.overlaps(own.field) || (own.is_upper_bound && by_db < 0.0) {
+            return;
+        }
+        let level = if tested.basis == Basis::Carried {
+            "level that is carried from the test"
+        } else {
+            "test house's level"
+        };
+        if by_db > 0.0 {
+            let finding =
+                format!("At {frequency} the {level} is {by_db:.0} dB over our own estimate. {UNMEASURED}");
+            return self.gaps.push(Gap::new(
+                GapKind::Disagreement,
+                finding,
+                Remedy::Measure(Measurement::Clamp),
+            ));
+        }
         let finding = format!(
-            "At {frequency} the test house's level is {:.0} dB under our own estimate. That usually means an \
-             enclosure, or cables that lay otherwise.",
+            "At {frequency} the {level} is {:.0} dB under our own estimate. That usually means an enclosure, or cables \
+             that lay otherwise.",
             -by_db
         );
-        if tested.basis == Basis::Carried && own.fails() {
-            return self.gaps.push(Gap::new(GapKind::Disagreement, finding, None));
-        }
         self.remarks.push(finding.into());
     }
 }

@@ -55,7 +55,7 @@ pub fn show(ui: &mut Ui, desk: &mut Desk) {
             ui.separator();
         }
         let lacking = desk.document.scans.is_empty().then_some("Scan the board as it is first.");
-        if button(ui, Icon::Wrench, "Add a fix…", lacking)
+        if button(ui, Icon::Wrench, "Check a fix…", lacking)
             .on_hover_text("A new state, after the selected one.")
             .clicked()
         {

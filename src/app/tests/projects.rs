@@ -153,7 +153,7 @@ fn undo_moves_a_scan_back_and_never_takes_away_a_state_that_was_measured_since()
     user.window.run_steps(3);
     assert_eq!(states(&mut user), ["As built", "As built"]);
 
-    user.clicks("Add a fix…");
+    user.clicks("Check a fix…");
     user.types("Name", "Bead");
     user.clicks("It is fitted");
     user.window.key_press_modifiers(Modifiers::COMMAND, Key::I);

@@ -16,7 +16,7 @@ pub fn colour(ui: &Ui, assessed: &Assessed) -> Color32 {
     match assessed.verdict() {
         Some(Verdict::Pass) => theme::good(ui),
         Some(Verdict::Fail) => ui.visuals().error_fg_color,
-        Some(Verdict::Unsure) if assessed.judgement.pending == 0 && !assessed.judgement.is_under_limit() => {
+        Some(Verdict::Unsure) if assessed.judgement.pending == 0 && !assessed.judgement.looks_good() => {
             ui.visuals().warn_fg_color
         }
         Some(Verdict::Unsure) | None => ui.visuals().strong_text_color(),

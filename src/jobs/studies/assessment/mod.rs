@@ -146,9 +146,15 @@ impl Judge<'_> {
             distance_m: options.site.distance_m,
         });
 
+        let earlier = stage.earlier_survey().map(|survey| &**survey);
         let mut found = stage.gaps.clone();
         found.extend(self.gaps_of_lines(estimates, &weighed.lines)?);
-        found.extend(gaps::of_rows(&tested, &weighed.lines, stage.way_to_measure_again()));
+        found.extend(gaps::of_rows(
+            &tested,
+            &weighed.lines,
+            earlier,
+            stage.way_to_measure_again().map(Remedy::Measure),
+        ));
         found.extend(weighed.gaps);
         for gap in &mut found {
             gap.is_vouched |= stage.state.vouched.contains(&gap.kind);
@@ -164,6 +170,9 @@ impl Judge<'_> {
             gaps: found,
             calibration,
             is_limited,
+            awaited: stage
+                .way_to_measure_again()
+                .filter(|_| stage.scans.is_empty() && stage.state.clamps.is_empty()),
         };
         let mut remarks = stage.remarks.clone();
         remarks.extend(weighed.remarks);

@@ -130,10 +130,10 @@ impl<'a> Stage<'a> {
             || self.before.as_ref().is_some_and(|before| before.stage.is_simulated())
     }
 
-    pub fn way_to_measure_again(&self) -> Option<Remedy> {
+    pub fn way_to_measure_again(&self) -> Option<Measurement> {
         match self.before.as_ref()?.kind {
-            FixKind::AtSource => Some(Remedy::Measure(Measurement::HotSpots)),
-            FixKind::OnCable => Some(Remedy::Measure(Measurement::Clamp)),
+            FixKind::AtSource => Some(Measurement::HotSpots),
+            FixKind::OnCable => Some(Measurement::Clamp),
             FixKind::Shield => None,
         }
     }
@@ -159,6 +159,8 @@ impl<'a> Stage<'a> {
             }
         }
         self.gaps.extend(gaps::of_readings(&self.scans));
+        self.gaps
+            .extend(self.recipes.iter().filter_map(Recipe::background).find_map(gaps::of_board_off_scan));
         let has_wrong_probe = self.scans.iter().any(|scan| scan.has_wrong_probe());
         self.is_in_doubt = (has_wrong_probe && !self.state.vouched.contains(&GapKind::WrongProbe))
             || self.follows_unseen_fix();

@@ -55,6 +55,14 @@ impl Assessed {
             Calibration::Absolute => {}
         }
         let closest = judgement.closest().map_or("no line stands out of the noise".into(), at);
+        if judgement.is_under_limit() && judgement.is_contradicted() {
+            return match judgement.closest() {
+                Some(_) => {
+                    "Unsure: the levels are under the limit, but the checklist puts them in doubt".into()
+                }
+                None => format!("Unsure: {closest}"),
+            };
+        }
         if judgement.is_under_limit() {
             return match judgement.open_gaps().count() {
                 0 => format!("Pass: {closest}"),
@@ -88,7 +96,7 @@ impl Assessed {
             (Some(Verdict::Pass), _) => {
                 judgement.closest().map_or("Passes".into(), |line| format!("Passes, {}", span(line)))
             }
-            (Some(Verdict::Unsure), _) if judgement.is_under_limit() => {
+            (Some(Verdict::Unsure), _) if judgement.looks_good() => {
                 format!("Looks good; {} to check", judgement.open_gaps().count())
             }
             (Some(Verdict::Unsure), _) => "Unsure".into(),

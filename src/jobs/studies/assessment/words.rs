@@ -56,6 +56,7 @@ pub const DETECTOR: &str =
 pub fn basis(line: &JudgedLine) -> &'static str {
     match line.basis {
         Basis::TestHouse => "The test house",
+        Basis::Carried if line.is_upper_bound => "The test house, before the fix",
         Basis::Carried => "The test house, and the measured change",
         Basis::Clamp => "The clamp",
         Basis::Narrowed => "The scan, and the test house's level of its family",

@@ -28,6 +28,14 @@ pub fn of(assessed: &Assessed, found: &Families, family: &Family, line: Option<&
         let room_db = own_lines
             .filter_map(|own| Some(own.limit_dbuv_m? - own.field.high))
             .fold(f64::INFINITY, f64::min);
+        if assessed.judgement.is_contradicted() {
+            return "Nothing by this scan, but the checklist puts that in doubt.".into();
+        }
+        if room_db < SAFETY_DB {
+            return format!(
+                "Every line is under the limit, but less than the usual {SAFETY_DB:.0} dB may be in hand."
+            );
+        }
         if assessed.assembly.cables.is_empty() && line.basis == Basis::Scan {
             return format!(
                 "Nothing for the board itself, which keeps {:.0} dB or more. Describe or clamp any cables.",
@@ -39,12 +47,20 @@ pub fn of(assessed: &Assessed, found: &Families, family: &Family, line: Option<&
     let worst_db =
         own_lines.filter_map(|own| Some(own.field.high - own.limit_dbuv_m?)).fold(0.0, f64::max).ceil();
     if margin_db > 0.0 {
-        let doubt = line.level().and_then(|level| level.chief_doubt());
+        let by_scan = line.level().filter(|_| matches!(line.basis, Basis::Scan | Basis::Narrowed));
+        let doubt = by_scan.and_then(|level| level.chief_doubt());
         let why =
             doubt.map(|doubt| format!(" {} is the chief doubt.", words::doubt(doubt))).unwrap_or_default();
         let name = &family.name;
         return format!(
             "Probably nothing. The {name} could need up to {worst_db:.0} dB, so measure more first.{why}"
+        );
+    }
+    if line.basis == Basis::TestHouse && line.level().is_some_and(|own| own.field.high < line.field.low) {
+        return format!(
+            "It needs {:.0} dB less at {frequency}, but what the scan shows is too weak to be the cause. Clamp the \
+             cables, and scan the back, before you change it.",
+            (-margin_db).ceil()
         );
     }
     let needed_db = (SAFETY_DB - margin_db).ceil();
