@@ -51,9 +51,11 @@ pub(super) fn label(desk: &Desk, remedy: Remedy) -> Option<&'static str> {
         Remedy::Home => Some("Home the gantry"),
         Remedy::HomeOnEmptyBed => Some("Home on the empty bed"),
         // The user's word is given beside the steps that say what it means.
-        Remedy::ProbeHasNotMoved | Remedy::GiveTipHeight | Remedy::SetOrigin | Remedy::TrustOrigin => {
-            Some("Find the board…")
-        }
+        Remedy::ProbeHasNotMoved
+        | Remedy::GiveTipHeight
+        | Remedy::SetOrigin
+        | Remedy::TrustOrigin
+        | Remedy::ForgetPosition => Some("Find the board…"),
     }
 }
 
@@ -211,7 +213,11 @@ impl App {
             Remedy::SaveElsewhere => desk.ask(FileRequest::save_as(desk)),
             Remedy::Home => desk.drive(BenchCommand::Do(Task::Home)),
             Remedy::HomeOnEmptyBed => desk.drive(BenchCommand::Do(Task::HomeOnEmptyBed)),
-            Remedy::ProbeHasNotMoved | Remedy::GiveTipHeight | Remedy::SetOrigin | Remedy::TrustOrigin => {
+            Remedy::ProbeHasNotMoved
+            | Remedy::GiveTipHeight
+            | Remedy::SetOrigin
+            | Remedy::TrustOrigin
+            | Remedy::ForgetPosition => {
                 desk.tab = Tab::Setup;
                 self.setup.show_board_page();
             }

@@ -79,7 +79,11 @@ impl Actor {
                 }
                 request = queue.recv() => request,
             };
-            let Some(request) = request else { return };
+            let Some(request) = request else {
+                // Nobody is left to tell of a failure. The record keeps what is owed, for the next run.
+                let _ = self.stage.disconnect().await;
+                return;
+            };
             self.pause.store(false, Ordering::Relaxed);
             let end = if request.stops < *stops.borrow() {
                 TaskEnd::Stopped
@@ -154,8 +158,8 @@ impl Actor {
     async fn perform(&mut self, setup: &Setup, task: Task) -> Result<TaskEnd> {
         match task {
             Task::Disconnect => {
-                self.stage.disconnect();
-                return self.receiver.disconnect().await.map(|()| TaskEnd::Done);
+                let released = self.stage.disconnect().await;
+                return self.receiver.disconnect().await.and(released).map(|()| TaskEnd::Done);
             }
             Task::Live(None) => return self.receiver.silence(false).await.map(|()| TaskEnd::Done),
             _ => setup.validate_links()?,
@@ -183,7 +187,8 @@ impl Actor {
         if !options.stays_still
             && let Err(fault) = self.stage.begin(&setup.gantry, &setup.workspace).await
         {
-            self.stage.disconnect();
+            // The first fault is the finding.
+            let _ = self.stage.disconnect().await;
             findings.blame(Check::GantryReturn, &fault);
         }
         let brief = Brief::new(setup, options, &self.stage);
@@ -224,6 +229,7 @@ impl Actor {
             self.receiver.connect(&setup.receiver).await?;
         }
         if let Task::Connect = task {
+            self.stage.note_as_found();
             // A run that was killed could not turn the source off.
             self.receiver.may_be_sending = true;
             self.receiver.silence(false).await?;
@@ -242,6 +248,8 @@ impl Actor {
             Task::RestoreFrame => stage.restore_frame().await.map(done),
             Task::TrustOrigin => stage.trust_origin().await.map(TaskEnd::Origin),
             Task::TrustNewOrigin => stage.trust_new_origin().await.map(done),
+            Task::ForgetPosition => stage.forget_position().map(done),
+            Task::TakeBackWord => stage.take_back_word().map(done),
             Task::ConfirmOrigin => stage.confirm_origin().map(TaskEnd::Origin),
             Task::Jog(offset) => stage.jog(offset).await.map(done),
             Task::MoveTo(position) => stage.move_to(position).await.map(done),

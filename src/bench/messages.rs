@@ -44,6 +44,10 @@ pub enum Task {
     TrustOrigin,
     /// The same, but only for an origin that was written by hand and never used.
     TrustNewOrigin,
+    /// The probe or the board was moved by other means, so where the tip was left no longer counts.
+    ForgetPosition,
+    /// Undoes the user's word since the last `Connect`, if nothing has moved on it.
+    TakeBackWord,
     /// Fails unless the origin is good.
     ConfirmOrigin,
     Jog(Position),
@@ -159,7 +163,15 @@ pub struct ScanSummary {
     pub in_motion: usize,
     /// Set where a source came and went, and so many sweeps were held for it.
     pub held_sweeps: Option<usize>,
+    pub fallback: Option<Fallback>,
     pub confidence: Option<Confidence>,
+}
+
+/// Why a scan that was to read in motion stopped at its points instead.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fallback {
+    LatencyNotFound,
+    UnevenTiming,
 }
 
 impl ScanSummary {
@@ -179,6 +191,15 @@ impl fmt::Display for ScanSummary {
         if let Some(sweeps) = self.held_sweeps {
             write!(f, "; a source comes and goes, so the highest of {sweeps} sweeps was held")?;
         }
+        f.write_str(match self.fallback {
+            Some(Fallback::LatencyNotFound) => {
+                "; it stopped at every point, since the latency of readings in motion could not be measured"
+            }
+            Some(Fallback::UnevenTiming) => {
+                "; it went on by stopping at each point, since the links were too uneven to read in motion"
+            }
+            None => "",
+        })?;
         if self.kept_out > 0 {
             write!(f, "; {} more lie in a keep-out, and were left out", format_count(self.kept_out))?;
         }

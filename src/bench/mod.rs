@@ -13,6 +13,7 @@ mod live;
 pub mod messages;
 mod meter;
 pub mod plan;
+pub mod position_claim;
 mod position_memory;
 pub mod position_record;
 pub mod quick;

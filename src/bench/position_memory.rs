@@ -56,13 +56,17 @@ impl PositionMemory {
 
     pub fn recall(&self) -> Result<Recollection> {
         let mut record = if self.path.exists() { json::read(&self.path)? } else { PositionRecord::blank() };
-        let mut is_superseded = false;
+        let mut newest = modified(&self.path);
         for path in self.aliases() {
             let other: PositionRecord = json::read(&path)?;
             record.written_elsewhere.extend(other.written_origins);
-            is_superseded |= modified(&path) > modified(&self.path);
+            if modified(&path) > newest {
+                newest = modified(&path);
+                record.last_place = other.last_place;
+                record.given_height_m = other.given_height_m;
+            }
         }
-        Ok(Recollection { record, is_superseded })
+        Ok(Recollection { record, is_superseded: newest > modified(&self.path) })
     }
 
     pub fn keep(&mut self, record: &PositionRecord) -> Result<()> {
@@ -80,5 +84,21 @@ impl PositionMemory {
         }
         self.written = Some(record.clone());
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bench::position_record::HomedAxes;
+    use crate::testing::data;
+
+    #[test]
+    fn a_position_of_each_version_is_read_and_says_what_klipper_was_told() {
+        let [first, second]: [PositionRecord; 2] = ["v1", "v2"]
+            .map(|folder| json::read_exactly(&data(&format!("{folder}/gantry-position.json"))).unwrap());
+        assert_eq!(first.declared, HomedAxes { xy: false, z: true });
+        assert_eq!(second.last_place.unwrap().height_m, Some(0.011));
+        assert_eq!(first, PositionRecord { last_place: None, ..second });
     }
 }

@@ -1,15 +1,14 @@
 //! What is known of where a gantry is, and in which frame. It does no input or output.
 
 use super::frame::{Datum, Frame, Origin};
+use super::position_claim::{MEASURED_WITHIN_M, TipPlace};
 use super::workspace::Workspace;
 use crate::formats::json::Versioned;
 use crate::model::Position;
-use crate::model::units::MM;
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 const WRITTEN_ORIGINS_KEPT: usize = 200;
-/// How closely an origin that was measured again must agree with the remembered one: about what a rule shows.
-const REMEASURED_WITHIN_M: f64 = 0.5 * MM;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -57,11 +56,26 @@ pub struct Sighting {
     pub tolerance_m: f64,
 }
 
-/// The axes that a homing cycle put on their switches.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// The axes that are homed, or that a controller believes to be.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct HomedAxes {
     pub xy: bool,
     pub z: bool,
+}
+
+impl HomedAxes {
+    pub const ALL: Self = Self { xy: true, z: true };
+    pub const NONE: Self = Self { xy: false, z: false };
+
+    pub fn to_array(self) -> [bool; 3] {
+        [self.xy, self.xy, self.z]
+    }
+
+    /// These, and whichever are not among the others.
+    pub fn or_outside(self, others: Self) -> Self {
+        Self { xy: self.xy || !others.xy, z: self.z || !others.z }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -78,6 +92,10 @@ pub struct PositionRecord {
     pub written_origins: Vec<Origin>,
     /// The tip's height as it was last given.
     pub given_height_m: Option<f64>,
+    /// Where the tip was left over the board. It outlasts the frame, since a restart moves nothing.
+    pub last_place: Option<TipPlace>,
+    /// The axes that the controller believes homed only because it was told so.
+    pub declared: HomedAxes,
     /// A written origin taken on trust. Until something moves, the next run is a first one too.
     #[serde(skip)]
     pub on_trust: Option<Origin>,
@@ -88,7 +106,18 @@ pub struct PositionRecord {
 
 impl Versioned for PositionRecord {
     const KIND: &'static str = "gantry position";
-    const VERSION: u64 = 1;
+    const VERSION: u64 = 2;
+
+    /// Version 1 left Klipper believing in every axis that was not on its switch.
+    fn migrate(_from_version: u64, json: &mut Value) {
+        let frame = &json["current"]["frame"];
+        let is_klipper = frame["machine"].as_str().is_some_and(|machine| machine.starts_with("Klipper"));
+        let is_declared = |axes: &str| is_klipper && frame[axes] != "switch";
+        let declared = json!({"xy": is_declared("xy"), "z": is_declared("z")});
+        if let Some(fields) = json.as_object_mut() {
+            fields.insert("declared".into(), declared);
+        }
+    }
 }
 
 fn distance_from_line_m(point: Position, from: Position, to: Position) -> f64 {
@@ -113,6 +142,8 @@ impl PositionRecord {
             former: None,
             written_origins: Vec::new(),
             given_height_m: None,
+            last_place: None,
+            declared: HomedAxes::NONE,
             on_trust: None,
             written_elsewhere: Vec::new(),
         }
@@ -145,6 +176,10 @@ impl PositionRecord {
         {
             // At rest, the position that was asked for is kept: the report of it is rounded.
             return self.arrive(if was_at_rest { self.controller } else { sighting.position });
+        }
+        // Something else has driven it, and only the user knows where to.
+        if !sighting.was_interrupted && self.motion != Motion::Unknown {
+            self.last_place = None;
         }
         let mut former = None;
         if is_same_machine && sighting.was_interrupted && was_at_rest {
@@ -204,6 +239,8 @@ impl PositionRecord {
             mapping.frame.xy = if axes.xy { Datum::Switch } else { Datum::new_count() };
             mapping.shift = Position::new(0.0, 0.0, mapping.shift.z_m);
         }
+        self.declared.xy &= !axes.xy;
+        self.declared.z &= !axes.z;
         if self.frame().is_homed() {
             self.turn = Turn::AtZero;
         }
@@ -263,7 +300,7 @@ impl PositionRecord {
         let Some(former) = &self.former else { return false };
         self.written_origins.iter().filter(|old| old.frame == former.frame).any(|old| {
             let carried_over = old.position - former.shift + self.current.shift;
-            carried_over.distance_m(position) <= REMEASURED_WITHIN_M
+            carried_over.distance_m(position) <= MEASURED_WITHIN_M
         })
     }
 
@@ -278,11 +315,25 @@ impl PositionRecord {
         }
     }
 
-    /// The tip's height above the board by the count of steps, if the probe has not moved since.
-    pub fn counted_height_m(&self, origin: &Origin) -> Option<f64> {
-        let mut mappings = std::iter::once(&self.current).chain(&self.former);
-        let mapping = mappings.find(|mapping| mapping.frame.z == origin.frame.z)?;
-        Some(self.controller.z_m + mapping.shift.z_m - origin.position.z_m)
+    /// Where the tip is over the board if nobody has moved it: by the count of steps, in this frame or the
+    /// one before a restart, or else as it was last noted. `None` if nothing is known of it.
+    pub fn tip_place(&self, workspace: &Workspace) -> Option<TipPlace> {
+        let Some(origin) = self.origin_of(workspace).filter(|_| self.motion == Motion::AtRest) else {
+            return self.last_place;
+        };
+        let counted = |datum: fn(&Frame) -> Datum| {
+            let mut mappings = std::iter::once(&self.current).chain(&self.former);
+            let mapping = mappings.find(|mapping| {
+                mapping.frame.machine == origin.frame.machine && datum(&mapping.frame) == datum(&origin.frame)
+            })?;
+            Some(self.controller + mapping.shift - origin.position)
+        };
+        let noted = self.last_place.unwrap_or_default();
+        let place = TipPlace {
+            xy: counted(|frame| frame.xy).map(Position::xy).or(noted.xy),
+            height_m: counted(|frame| frame.z).map(|at| at.z_m).or(noted.height_m),
+        };
+        (self.last_place.is_some() || place != TipPlace::default()).then_some(place)
     }
 
     /// Makes the tip lie `height_m` above the board. Where Z has no switch the stage's coordinates move and
@@ -297,7 +348,6 @@ impl PositionRecord {
             self.current.frame.z = Datum::new_count();
         }
         origin.frame.z = self.frame().z;
-        self.given_height_m = Some(height_m);
         self.former = None;
     }
 

@@ -22,6 +22,29 @@ pub enum Homing {
     AllAxes,
     /// It takes in Z, which may go down.
     Unsafe,
+    /// It is run only on the empty bed.
+    Withheld(HomingHazard),
+}
+
+/// Why a printer that is told to home some axes may move Z too.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum HomingHazard {
+    Override,
+    Macro,
+    SafeZHome,
+    AllAxesTogether,
+}
+
+impl HomingHazard {
+    pub fn explanation(self) -> String {
+        let cause = match self {
+            Self::Override => "this printer's homing is overridden by [homing_override], which may lower Z",
+            Self::Macro => "this printer's homing is overridden by [gcode_macro G28], which may lower Z",
+            Self::SafeZHome => "this printer's [safe_z_home] moves X and Y before it homes Z",
+            Self::AllAxesTogether => "this printer is not Cartesian, and its axes do not home one by one",
+        };
+        format!("{cause}, so it is not homed with the probe and the board on it")
+    }
 }
 
 /// Whether the origin holds in the gantry's present frame.
@@ -78,6 +101,8 @@ pub struct Status {
     pub instrument: Option<String>,
     pub is_by_hand: bool,
     pub homing: Homing,
+    /// The user has jogged the tip, or said where it is, since nearscan last moved it.
+    pub is_placed_by_user: bool,
     /// `None` until a gantry has been connected.
     pub record: Option<PositionRecord>,
     /// The limits that the controller reports. They hold once it is homed.
@@ -127,25 +152,36 @@ impl Status {
 
     /// The refusal to move while the origin is in this state, with all that would cure it.
     pub fn doubt(&self, state: OriginState, workspace: &Workspace) -> Fault {
+        let mut cause = state.explanation().to_owned();
         let mut remedies = Vec::new();
-        if state == OriginState::NeedsHoming {
-            remedies.push(Remedy::Home);
-        }
         if self.can_restore(workspace) {
             remedies.push(Remedy::ProbeHasNotMoved);
         }
-        match state {
-            OriginState::HeightUnknown => remedies.push(Remedy::GiveTipHeight),
-            OriginState::NotSet => remedies.push(Remedy::SetOrigin),
-            OriginState::Lost => {
-                remedies.push(Remedy::SetOrigin);
-                if workspace.origin_frame.is_none() {
+        // An origin that would be refused is not offered.
+        let is_left = self.tip_as_left(workspace).is_some();
+        let new_origin = if is_left { Remedy::ForgetPosition } else { Remedy::SetOrigin };
+        match (state, self.homing) {
+            (OriginState::NeedsHoming, Homing::Withheld(hazard)) => {
+                cause = hazard.explanation();
+                remedies.extend([new_origin, Remedy::HomeOnEmptyBed]);
+            }
+            (OriginState::NeedsHoming, _) => remedies.insert(0, Remedy::Home),
+            (OriginState::HeightUnknown, _) => remedies.push(Remedy::GiveTipHeight),
+            (OriginState::NotSet, _) => remedies.push(new_origin),
+            (OriginState::Lost, _) => {
+                remedies.push(new_origin);
+                if workspace.origin_frame.is_none() && !is_left {
                     remedies.push(Remedy::TrustOrigin);
                 }
             }
-            OriginState::Good | OriginState::NeedsHoming => {}
+            (OriginState::Good, _) => {}
         }
-        Fault::InDoubt { cause: state.explanation().into(), remedies }
+        Fault::InDoubt { cause, remedies }
+    }
+
+    /// Whether moves in X and Y are checked against the gantry's reach.
+    pub fn knows_travel(&self, workspace: &Workspace) -> bool {
+        self.limits(workspace).is_some_and(|travel| travel.max.x_m.is_finite())
     }
 
     /// The travel limits that hold in the present frame: the user's, or else the controller's.

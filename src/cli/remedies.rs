@@ -51,12 +51,16 @@ fn advice(remedy: Remedy) -> &'static str {
             "add --home-on-bed, which asks you to take the probe and the board off first"
         }
         Remedy::ProbeHasNotMoved => {
-            "if nobody has moved the probe or the board since the last run, add --not-moved"
+            "if nobody has moved the probe or the board since the last run, give --not-moved and no --origin-here or --trust-origin"
         }
         Remedy::GiveTipHeight => {
             "measure the tip's height above the board now, and give it with --tip-height"
         }
         Remedy::SetOrigin => "put the tip over the board's origin, and give its height with --origin-here",
+        Remedy::ForgetPosition => {
+            "if you move the probe or the board by hand, say so with one run of --forget-position, and then say \
+             where the tip is, as with --origin-here"
+        }
         Remedy::TrustOrigin => {
             "if the plan's origin is right in the coordinates that the controller has now, add --trust-origin"
         }

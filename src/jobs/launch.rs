@@ -5,14 +5,14 @@ use super::document::{Document, Entry};
 use crate::bench::Fault;
 use crate::bench::frame::Datum;
 use crate::bench::messages::{Task, TaskEnd};
+use crate::bench::position_claim::MEASURED_WITHIN_M;
 use crate::bench::setup::Setup;
 use crate::bench::status::{Homing, OriginState, Status};
-use crate::model::remedy::Remedy;
-use crate::model::units::{MM, format_mm};
+use crate::model::error::require;
+use crate::model::units::format_mm;
 use std::collections::VecDeque;
 
-/// How far a height that was given again may differ from the counted one: about what a rule shows.
-const HEIGHT_TOLERANCE_M: f64 = 0.5 * MM;
+pub const UNKNOWN_TRAVEL: &str = "The gantry's travel is unknown, so no move is checked against it. See that the scan lies within its reach.";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum MayHome {
@@ -49,6 +49,7 @@ enum Progress {
     NotBegun,
     Connecting,
     Working(VecDeque<Task>),
+    Finished,
 }
 
 #[derive(Clone, Debug)]
@@ -87,8 +88,22 @@ impl Preparation {
                 self.progress = Progress::Working(self.tasks(status)?.into());
                 self.next_task(status)
             }
-            Progress::Working(tasks) => Ok(tasks.pop_front()),
+            Progress::Working(tasks) if !tasks.is_empty() => Ok(tasks.pop_front()),
+            Progress::Working(_) => {
+                self.progress = Progress::Finished;
+                // Only now is it known which axes are on their switches.
+                if !status.is_by_hand && !status.knows_travel(&self.setup.workspace) {
+                    self.warnings.push(UNKNOWN_TRAVEL.into());
+                }
+                Ok(None)
+            }
+            Progress::Finished => Ok(None),
         }
+    }
+
+    /// The task that makes a refused command change nothing, if it may have changed something.
+    pub fn withdrawal(&self) -> Option<Task> {
+        matches!(self.progress, Progress::Working(_) | Progress::Finished).then_some(Task::TakeBackWord)
     }
 
     /// Whether the gantry will be homed. That helps only an origin that was set from the switches.
@@ -101,8 +116,14 @@ impl Preparation {
             MayHome::IfNeeded => status.origin_state(workspace) == OriginState::NeedsHoming,
             MayHome::Never => false,
         };
+        let can_home = match status.homing {
+            Homing::NoSwitches => false,
+            // Homing is then refused. An origin that is meant for homed coordinates must not be trusted in others.
+            Homing::Withheld(_) => self.consent.trusts_origin,
+            Homing::XAndY | Homing::AllAxes | Homing::Unsafe => true,
+        };
         is_allowed
-            && status.homing != Homing::NoSwitches
+            && can_home
             && self.consent.origin_here_m.is_none()
             && (is_from_switches || self.consent.trusts_origin)
     }
@@ -112,26 +133,24 @@ impl Preparation {
         if status.is_by_hand {
             return Ok(Vec::new());
         }
-        if self.setup.workspace.travel.or(status.travel).is_none() {
-            self.warnings
-                .push("The gantry's travel is unknown, so the scan was not checked against it.".into());
-        }
         if let Some(height_m) = consent.origin_here_m {
             return Ok(vec![Task::SetOriginHere { height_m }]);
         }
         let homes = self.will_home(status);
         let homes_z = homes && status.homing != Homing::XAndY;
+        self.check_word(status, homes, homes_z)?;
         let mut tasks = Vec::new();
-        if consent.probe_has_not_moved && !homes_z {
+        // If it cannot help, the rest says what is still lacking.
+        let restores = consent.probe_has_not_moved && status.can_restore(&self.setup.workspace);
+        if restores && !homes_z {
             tasks.push(Task::RestoreFrame);
         }
-        if consent.may_home == MayHome::Never && consent.origin_is_newly_written {
+        if consent.may_home == MayHome::Never && consent.origin_is_newly_written && !restores {
             tasks.push(Task::TrustNewOrigin);
         }
         let mut tip_height =
-            self.tip_height(status, homes_z)?.map(|height_m| Task::SetTipHeight { height_m });
-        if homes && !homes_z && tip_height.is_none() && !consent.probe_has_not_moved && !consent.trusts_origin
-        {
+            self.tip_height(status, homes_z, restores).map(|height_m| Task::SetTipHeight { height_m });
+        if homes && !homes_z && tip_height.is_none() && !restores && !consent.trusts_origin {
             self.require_counted_height(status)?;
         }
         // The height is taken where the user measured it, and counted through whatever homing lifts.
@@ -150,40 +169,56 @@ impl Preparation {
         Ok(tasks)
     }
 
-    /// Asks for the height before homing takes the tip away from the board, where it can be measured.
-    fn require_counted_height(&self, status: &Status) -> Result<(), Fault> {
+    /// Refuses before homing what could only be refused after it, when the tip has moved.
+    fn check_word(&self, status: &Status, homes: bool, homes_z: bool) -> Result<(), Fault> {
         let workspace = &self.setup.workspace;
-        let is_counted = status.record.as_ref().is_some_and(|record| {
-            record.origin_of(workspace).is_some_and(|origin| origin.frame.z == record.frame().z)
-        });
-        if is_counted { Ok(()) } else { Err(status.doubt(OriginState::HeightUnknown, workspace)) }
+        if homes && matches!(status.homing, Homing::Withheld(_)) {
+            return Err(status.doubt(OriginState::NeedsHoming, workspace));
+        }
+        let gives_height = self.consent.tip_height_m.is_some();
+        require!(
+            !(homes_z && gives_height && self.setup.gantry.firmware.is_printer()),
+            "this gantry homes Z, so the tip's height follows from the board's origin"
+        );
+        if self.consent.trusts_origin {
+            let mut claim = status.claim_of_written_origin(workspace);
+            claim.xy = claim.xy.filter(|_| !homes);
+            claim.height_m = claim.height_m.filter(|_| !homes_z && !gives_height);
+            status.check_written_origin(claim, workspace)?;
+        }
+        Ok(())
     }
 
-    /// The height to set. One that merely repeats the last command, when the tip has moved since, is not.
-    fn tip_height(&mut self, status: &Status, homes_z: bool) -> Result<Option<f64>, Fault> {
-        let (Some(given_m), Some(record)) = (self.consent.tip_height_m, &status.record) else {
-            return Ok(None);
-        };
-        let Some(origin) = record.origin_of(&self.setup.workspace) else { return Ok(Some(given_m)) };
-        let is_repeated = !homes_z && record.given_height_m == Some(given_m);
-        let counted_m = record.counted_height_m(&origin);
-        let Some(counted_m) = counted_m.filter(|m| is_repeated && (m - given_m).abs() > HEIGHT_TOLERANCE_M)
-        else {
-            return Ok(Some(given_m));
-        };
-        let conflict = format!(
-            "{} is the tip's height as it was given last time, but the tip was then left {} above the board",
-            format_mm(given_m),
-            format_mm(counted_m)
-        );
-        if origin.frame.z == record.frame().z || self.consent.probe_has_not_moved {
-            self.warnings.push(format!("{conflict}, and that height is used."));
-            return Ok(None);
-        }
-        Err(Fault::InDoubt {
-            cause: conflict,
-            remedies: vec![Remedy::ProbeHasNotMoved, Remedy::GiveTipHeight],
+    fn is_height_counted(&self, status: &Status) -> bool {
+        status.record.as_ref().is_some_and(|record| {
+            record.origin_of(&self.setup.workspace).is_some_and(|origin| origin.frame.z == record.frame().z)
         })
+    }
+
+    /// Asks for the height before homing takes the tip away from the board, where it can be measured.
+    fn require_counted_height(&self, status: &Status) -> Result<(), Fault> {
+        if self.is_height_counted(status) {
+            return Ok(());
+        }
+        Err(status.doubt(OriginState::HeightUnknown, &self.setup.workspace))
+    }
+
+    /// The height to set. One that merely repeats the last command gives way to the count of steps.
+    fn tip_height(&mut self, status: &Status, homes_z: bool, restores: bool) -> Option<f64> {
+        let given_m = self.consent.tip_height_m?;
+        let is_counted = restores || self.is_height_counted(status);
+        let left = status.tip_as_left(&self.setup.workspace);
+        let left = left.filter(|_| is_counted && !homes_z && status.repeats_height(given_m));
+        let Some(counted_m) = left.and_then(|left| left.height_m) else { return Some(given_m) };
+        if (counted_m - given_m).abs() > MEASURED_WITHIN_M {
+            self.warnings.push(format!(
+                "{} is the tip's height as it was given last time, but the tip was then left {} above the \
+                 board, and that height is used.",
+                format_mm(given_m),
+                format_mm(counted_m)
+            ));
+        }
+        None
     }
 }
 

@@ -284,8 +284,20 @@ impl Rig {
         self.succeed(setup, task, |_| setup.is_virtual())
     }
 
-    /// Takes every step that is left of a preparation.
+    /// Takes every step that is left of a preparation. One that is refused changes nothing.
     pub fn see_through(&mut self, preparation: &mut Preparation) -> Result<()> {
+        self.take_steps(preparation).inspect_err(|_| self.withdraw(preparation))
+    }
+
+    /// Takes back the user's word, if nothing has moved on it.
+    pub fn withdraw(&mut self, preparation: &Preparation) {
+        if let Some(task) = preparation.withdrawal() {
+            // The refusal is what gets reported.
+            let _ = self.complete(&preparation.setup, task);
+        }
+    }
+
+    fn take_steps(&mut self, preparation: &mut Preparation) -> Result<()> {
         while let Some(task) = preparation.next_task(&self.status)? {
             let end = self.complete(&preparation.setup, task)?;
             preparation.note(&end);

@@ -39,6 +39,8 @@ pub enum Remedy {
     SetOrigin,
     /// Say that a plan's origin is right in the gantry's present coordinates.
     TrustOrigin,
+    /// Say that the probe or the board was moved by hand, and then where the tip is.
+    ForgetPosition,
 }
 
 /// Something that a file may leave unsaid about itself.

@@ -66,6 +66,8 @@ pub enum Habit {
     NoisyMotors,
     /// The carriage lags a millimetre behind its motors.
     Backlash,
+    /// On the simulated clock, each message to or from the receiver is late by up to this much more.
+    ReceiverJitter { seconds: f64 },
 }
 
 /// Something that a real instrument is said to punish. What it then does is not known, so it is only noted.

@@ -23,6 +23,8 @@ pub struct MarlinOptions {
     pub has_one_fan: bool,
     /// Words an unknown command as Prusa's fork does, and lacks `G38.2`.
     pub is_prusa: bool,
+    /// Only its settings say so: it moves as any other.
+    pub is_delta: bool,
 }
 
 type Words = [(char, f64)];
@@ -75,6 +77,7 @@ impl Marlin {
         world.outputs = [false; 2];
         *self = Self::new(self.options);
         self.zero = world.carriage.pose();
+        self.is_levelling = self.options.levels_after_homing;
         self.ready_at = Some(carriage::now() + Duration::from_secs_f64(self.options.boot_screen_s));
         out.line("start\r\necho:Marlin 2.0.7.2\r\necho: Last Updated: 2020-10-09");
     }
@@ -175,6 +178,12 @@ impl Marlin {
                 let rate = world.carriage.acceleration_mm_s2;
                 out.line(&format!("echo:  M203 X{speed:.2} Y{speed:.2} Z{z_speed:.2} E25.00"));
                 out.line(&format!("echo:  M201 X{rate:.2} Y{rate:.2} Z{rate:.2} E10000.00"));
+                if self.options.levels_after_homing {
+                    out.line(&format!("echo:  M420 S{} Z10.00", u8::from(self.is_levelling)));
+                }
+                if self.options.is_delta {
+                    out.line("echo:  M665 L250.00 R124.00 H250.00 S200.00 X0.00 Y0.00 Z0.00");
+                }
             }
         }
     }

@@ -6,6 +6,7 @@ pub mod carriage;
 pub mod clocked;
 mod grbl;
 pub mod habits;
+mod klipper;
 mod lan;
 mod litevna;
 mod marlin;
@@ -26,9 +27,11 @@ use crate::model::{Error, Result};
 #[cfg(test)]
 pub use grbl::{Flavour, StartState};
 pub use grbl::{GrblOptions, Switches};
+#[cfg(test)]
+pub use klipper::KlipperHoming;
+pub use klipper::KlipperOptions;
 pub use lan::Service;
 pub use marlin::MarlinOptions;
-pub use moonraker::KlipperOptions;
 use ordinary::Cable;
 pub use scope::ScopeModel;
 use server::Device;

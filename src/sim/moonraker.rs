@@ -1,26 +1,16 @@
-//! Klipper behind Moonraker's HTTP interface, with the habits that trip drivers.
+//! Moonraker's HTTP interface to a simulated Klipper, with the habits that trip drivers.
 
-use super::carriage::{self, LOW_CORNER, Pose, TRAVEL_MM, difference, sum};
+use super::klipper::{Klipper, KlipperOptions};
 use super::server::{Device, Output};
-use super::world::{Injection, World};
+use super::world::World;
 use serde_json::{Value, json};
 use std::collections::VecDeque;
 use std::time::Instant;
 
-/// G-code coordinates less the toolhead's, as a Z offset saved for printing leaves them.
-const GCODE_OFFSET: Pose = [0.0, 0.0, 0.35, 0.0];
-const AXIS_LETTERS: [char; 3] = ['X', 'Y', 'Z'];
-
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct KlipperOptions {
-    /// As a stock `printer.cfg`, which has no `[force_move]` and so no `SET_KINEMATIC_POSITION`.
-    pub lacks_force_move: bool,
-    pub api_key: Option<&'static str>,
-}
-
 struct Request {
     /// The method and the path, without the query.
     route: String,
+    query: String,
     api_key: Option<String>,
     body: Value,
 }
@@ -35,8 +25,10 @@ impl Request {
         };
         let length = header("Content-Length").and_then(|length| length.parse().ok()).unwrap_or(0);
         let (target, _version) = head.lines().next()?.rsplit_once(' ')?;
+        let (route, query) = target.split_once('?').unwrap_or((target, ""));
         Some(Self {
-            route: target.split('?').next()?.to_owned(),
+            route: route.to_owned(),
+            query: query.to_owned(),
             api_key: header("X-Api-Key").map(str::to_owned),
             body: serde_json::from_str(body.get(..length)?).unwrap_or_default(),
         })
@@ -55,19 +47,22 @@ fn succeed(out: &mut Output, result: Value) {
     respond(out, "200 OK", json!({"result": result}));
 }
 
+/// A message of several lines is left only in the traceback.
 fn fail(out: &mut Output, code: u16, message: &str) {
-    respond(out, &format!("{code} Error"), json!({"error": {"code": code, "message": message}}));
+    let traceback =
+        format!("Traceback (most recent call last):\n\ntornado.web.HTTPError: HTTP {code}: {message}\n");
+    let reason = if message.contains('\n') { "Unknown" } else { message };
+    let error = json!({"code": code, "message": reason, "traceback": traceback});
+    respond(out, &format!("{code} {reason}"), json!({"error": error}));
 }
 
 pub struct Moonraker {
     options: KlipperOptions,
     received: Vec<u8>,
-    /// The pose at which Klipper believes zero to be; `None` until it has started.
-    zero: Option<Pose>,
-    homed: [bool; 3],
-    is_shut_down: bool,
-    relative: bool,
-    feed_mm_s: f64,
+    /// `None` until it has started.
+    klipper: Option<Klipper>,
+    /// How many more requests find Klipper still restarting.
+    refusals_due: usize,
     script: VecDeque<String>,
     /// Whether the client of the running script is still there.
     owes_reply: bool,
@@ -79,67 +74,53 @@ impl Moonraker {
         Self {
             options,
             received: Vec::new(),
-            zero: None,
-            homed: [false; 3],
-            is_shut_down: false,
-            relative: false,
-            feed_mm_s: 25.0,
+            klipper: None,
+            refusals_due: 0,
             script: VecDeque::new(),
             owes_reply: false,
             wake: None,
         }
     }
 
+    fn klipper(&mut self, world: &World) -> &mut Klipper {
+        self.klipper.get_or_insert_with(|| Klipper::start(self.options, world))
+    }
+
     fn restart(&mut self, world: &mut World, out: &mut Output) {
         world.carriage.jolt();
         world.controller_is_restarting = false;
-        if self.owes_reply {
+        if std::mem::take(&mut self.owes_reply) {
             fail(out, 503, "Klippy Disconnected");
         }
-        *self = Self::new(self.options);
-        self.zero = Some(world.carriage.pose());
-    }
-
-    fn status(&self, world: &World) -> Value {
-        let zero = self.zero.unwrap_or_default();
-        let with_extruder = |[x, y, z, _]: Pose| [x, y, z, 0.0];
-        let commanded = with_extruder(difference(world.carriage.target(), zero));
-        let homed_axes: String =
-            "xyz".chars().zip(self.homed).filter(|axis| axis.1).map(|axis| axis.0).collect();
-        let [x, y, z] = TRAVEL_MM;
-        let (state, message) = match self.is_shut_down {
-            true => ("shutdown", "Shutdown due to webhooks request"),
-            false => ("ready", "Printer is ready"),
-        };
-        json!({
-            "webhooks": {"state": state, "state_message": message},
-            "toolhead": {
-                "homed_axes": homed_axes, "position": commanded,
-                "axis_minimum": [0.0, 0.0, 0.0, 0.0], "axis_maximum": [x, y, z, 0.0],
-                "max_velocity": world.carriage.top_speed_mm_s, "max_accel": world.carriage.acceleration_mm_s2,
-            },
-            "gcode_move": {"position": commanded, "gcode_position": sum(commanded, GCODE_OFFSET)},
-            "motion_report": {"live_position": with_extruder(difference(world.carriage.pose(), zero))},
-            "configfile": {"settings": {"printer": {"max_z_velocity": world.carriage.z_speed_mm_s}}},
-        })
+        self.script.clear();
+        self.klipper = Some(Klipper::start(self.options, world));
     }
 
     fn serve(&mut self, request: Request, world: &mut World, out: &mut Output) {
         if self.options.api_key.is_some() && self.options.api_key != request.api_key.as_deref() {
             return fail(out, 401, "Unauthorized");
         }
+        if self.refusals_due > 0 {
+            self.refusals_due -= 1;
+            return fail(out, 503, "Klippy Host not connected");
+        }
         match request.route.as_str() {
             "GET /printer/info" => succeed(out, json!({"software_version": "v0.13.0 (simulated)"})),
-            "GET /printer/objects/query" => succeed(out, json!({"status": self.status(world)})),
+            "GET /printer/objects/query" => {
+                let objects = self.klipper(world).objects(world);
+                let names = request.query.split('&').filter_map(|part| part.split('=').next());
+                let object = |name: &str| (name.to_owned(), objects.get(name).cloned().unwrap_or(json!({})));
+                succeed(out, json!({"status": Value::Object(names.map(object).collect())}));
+            }
             "POST /printer/emergency_stop" => {
                 world.carriage.jolt();
                 self.script.clear();
-                self.is_shut_down = true;
-                self.homed = [false; 3];
+                self.klipper(world).shut_down();
                 succeed(out, json!("ok"));
             }
             "POST /printer/firmware_restart" => {
                 self.restart(world, out);
+                self.refusals_due = 1;
                 succeed(out, json!("ok"));
             }
             "POST /printer/gcode/script" => {
@@ -150,64 +131,6 @@ impl Moonraker {
             _ => fail(out, 404, "Not Found"),
         }
     }
-
-    /// A bad move is refused, not clamped.
-    fn linear_move(&mut self, words: &[(char, f64)], world: &mut World) -> Result<(), String> {
-        let zero = self.zero.unwrap_or_default();
-        let current = world.carriage.target();
-        let target = carriage::aim(words, current, difference(zero, GCODE_OFFSET), self.relative);
-        let at = difference(target, zero);
-        for axis in (0..3).filter(|&axis| (target[axis] - current[axis]).abs() > 1e-9) {
-            if !self.homed[axis] {
-                return Err(format!("Must home axis first: {:.3} {:.3} {:.3} [0.000]", at[0], at[1], at[2]));
-            }
-            if !(-1e-6..=TRAVEL_MM[axis]).contains(&at[axis]) {
-                return Err(format!("Move out of range: {:.3} {:.3} {:.3} [0.000]", at[0], at[1], at[2]));
-            }
-        }
-        if let Some((_, per_minute)) = words.iter().find(|(letter, _)| *letter == 'F') {
-            self.feed_mm_s = per_minute / 60.0;
-        }
-        if world.take_injection(&[Injection::FalseOk]).is_none() {
-            world.carriage.go(target, self.feed_mm_s);
-        }
-        Ok(())
-    }
-
-    fn execute(&mut self, line: &str, world: &mut World) -> Result<(), String> {
-        if self.is_shut_down {
-            return Err("Shutdown due to webhooks request".into());
-        }
-        let (code, arguments) = line.split_once(' ').unwrap_or((line, ""));
-        let words = carriage::words(&arguments.replace('=', "")).unwrap_or_default();
-        let mut zero = self.zero.unwrap_or_default();
-        let mut target = world.carriage.target();
-        match code {
-            "G90" | "G91" => self.relative = code == "G91",
-            "G0" | "G1" => self.linear_move(&words, world)?,
-            "G28" => {
-                for (axis, letter) in AXIS_LETTERS.into_iter().enumerate() {
-                    if words.is_empty() || words.iter().any(|word| word.0 == letter) {
-                        target[axis] = LOW_CORNER[axis];
-                        zero[axis] = LOW_CORNER[axis];
-                        self.homed[axis] = true;
-                    }
-                }
-                world.carriage.go(target, f64::INFINITY);
-            }
-            // It marks every axis as homed, named or not.
-            "SET_KINEMATIC_POSITION" if !self.options.lacks_force_move => {
-                let declared = carriage::aim(&words, difference(target, zero), Pose::default(), false);
-                zero = difference(target, declared);
-                self.homed = [true; 3];
-            }
-            "SET_PIN" => world.outputs[usize::from(arguments.contains("_2 "))] = arguments.ends_with("=1"),
-            // An unknown command is only a notice, which HTTP does not carry.
-            _ => {}
-        }
-        self.zero = Some(zero);
-        Ok(())
-    }
 }
 
 impl Device for Moonraker {
@@ -217,10 +140,8 @@ impl Device for Moonraker {
     }
 
     fn advance(&mut self, bytes: &[u8], world: &mut World, out: &mut Output) {
-        if self.zero.is_none() || world.controller_is_restarting {
-            let received = std::mem::take(&mut self.received);
+        if world.controller_is_restarting {
             self.restart(world, out);
-            self.received = received;
         }
         self.received.extend(bytes);
         if let Some(request) = Request::parse(&self.received) {
@@ -234,7 +155,7 @@ impl Device for Moonraker {
                 self.wake = Some(arrival);
                 return;
             }
-            if let Err(message) = self.execute(&line, world) {
+            if let Err(message) = self.klipper(world).execute(&line, world) {
                 self.script.clear();
                 if std::mem::take(&mut self.owes_reply) {
                     fail(out, 400, &message);

@@ -2,11 +2,12 @@
 //! It is meant for a simulated clock, so its devices run inside the bench's own runtime.
 
 use super::carriage::Carriage;
+use super::habits::Habit;
 use super::server::{Device, converse};
 use super::world::World;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, DuplexStream};
 use tokio::sync::mpsc;
@@ -48,7 +49,7 @@ pub fn vna_sweep_s(points: usize, span_hz: f64, bandwidth_hz: f64) -> f64 {
     PRE_SWEEP_S + (points as f64 / bandwidth_hz).max(span_hz / SWEEP_RATE_HZ_S) + CROSSINGS_AND_RETRACE_S
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Cable {
     latency_s: f64,
     /// Each message is late by up to this much more.
@@ -92,7 +93,14 @@ impl Cable {
         tokio::join!(take_in, hand_over);
     }
 
-    async fn connect(self, client: DuplexStream, device: &mut dyn Device, world: &Mutex<World>) {
+    async fn connect(mut self, client: DuplexStream, device: &mut dyn Device, world: &Mutex<World>) {
+        for habit in &world.lock().unwrap_or_else(PoisonError::into_inner).habits {
+            if let Habit::ReceiverJitter { seconds } = habit
+                && self != Self::SERIAL
+            {
+                self.jitter_s += seconds;
+            }
+        }
         let (near, mut far) = tokio::io::duplex(BUFFER_BYTES);
         let (from_client, to_client) = tokio::io::split(client);
         let (from_device, to_device) = tokio::io::split(near);

@@ -7,6 +7,7 @@ use crate::app::widgets::form::{self, NOT_NEGATIVE};
 use crate::app::widgets::{self, button, hint, primary};
 use crate::bench::messages::Task;
 use crate::bench::status::{Homing, OriginState, Status};
+use crate::jobs::launch::UNKNOWN_TRAVEL;
 use crate::model::units::{MM, format_mm};
 use crate::model::{Axis, Position};
 use eframe::egui::{Button, RichText, Ui, vec2};
@@ -69,9 +70,17 @@ impl MotionForm {
         let state = status.origin_state(&desk.document.setup.workspace);
         let is_homing_next = can_home(&status) && !status.is_homed() && state != OriginState::Good;
         summary(ui, desk, state);
+        if state == OriginState::Good && !status.knows_travel(&desk.document.setup.workspace) {
+            widgets::warning(ui, UNKNOWN_TRAVEL);
+        }
         let mut steps = Steps::default();
         if can_home(&status) {
             homing(ui, desk, &status, &mut steps, is_homing_next);
+        } else if let Homing::Withheld(hazard) = status.homing {
+            hint(ui, &sentence(hazard.explanation()));
+            if button(ui, Icon::House, "Home on the empty bed", desk.bench.unavailable()).clicked() {
+                desk.drive(BenchCommand::Do(Task::HomeOnEmptyBed));
+            }
         } else if status.homing == Homing::Unsafe {
             hint(ui, "This controller may home Z down into the board, so it is used without homing.");
         } else {
@@ -130,18 +139,29 @@ impl MotionForm {
         let height_m = self.tip_height_m;
         let hindrance = unavailable.or((height_m == 0.0).then_some("Enter the tip's height first."));
         let needs_only_height = state == OriginState::HeightUnknown;
+        let status = desk.bench.status();
+        let workspace = &desk.document.setup.workspace;
+        let height_conflict = status.check_tip_height(height_m, workspace).err().map(sentence);
+        let origin_conflict = status.check_origin_here(height_m, workspace).err().map(sentence);
         let mut task = None;
         ui.horizontal(|ui| {
-            if needs_only_height && step_button(ui, Icon::Ruler, "Set the height", is_next, hindrance) {
+            let against_height = hindrance.or(height_conflict.as_deref());
+            if needs_only_height && step_button(ui, Icon::Ruler, "Set the height", is_next, against_height) {
                 task = Some(Task::SetTipHeight { height_m });
             }
-            if step_button(ui, Icon::MapPin, "Origin is here", is_next && !needs_only_height, hindrance) {
+            let against_origin = hindrance.or(origin_conflict.as_deref());
+            if step_button(ui, Icon::MapPin, "Origin is here", is_next && !needs_only_height, against_origin)
+            {
                 task = Some(Task::SetOriginHere { height_m });
             }
         });
         if let Some(task) = task {
             desk.drive(BenchCommand::Do(task));
             self.tip_height_m = 0.0;
+        }
+        let conflict = if needs_only_height { height_conflict } else { origin_conflict };
+        if let Some(conflict) = conflict.filter(|_| hindrance.is_none()) {
+            moved_by_hand(ui, desk, &conflict);
         }
         let setup = &desk.document.setup;
         match desk.bench.simulated_tip().filter(|_| setup.is_virtual() && state != OriginState::Good) {
@@ -162,12 +182,26 @@ impl MotionForm {
     }
 }
 
+/// The way forward when the user's word does not fit where the tip was left.
+fn moved_by_hand(ui: &mut Ui, desk: &mut Desk, conflict: &str) {
+    widgets::warning(ui, conflict);
+    hint(ui, "Jog it into place. Or, if you have moved the probe or the board by hand:");
+    if button(ui, Icon::Eraser, "Forget the position", desk.bench.unavailable()).clicked() {
+        desk.drive(BenchCommand::Do(Task::ForgetPosition));
+    }
+}
+
 fn written_origin(ui: &mut Ui, desk: &mut Desk) {
     hint(
         ui,
         "Only if you wrote the plan's origin for the coordinates that the controller has now. If it is wrong, \
          the probe hits the board.",
     );
+    let status = desk.bench.status();
+    let workspace = &desk.document.setup.workspace;
+    if let Err(conflict) = status.check_written_origin(status.claim_of_written_origin(workspace), workspace) {
+        return moved_by_hand(ui, desk, &sentence(conflict));
+    }
     if button(ui, Icon::FileCheck, "The plan's origin is right", desk.bench.unavailable()).clicked() {
         desk.drive(BenchCommand::Do(Task::TrustOrigin));
     }

@@ -83,6 +83,22 @@ fn a_frame_without_switches_is_guided_through_two_scans() {
 }
 
 #[test]
+fn an_origin_where_the_tip_was_not_left_needs_a_jog_or_the_position_forgotten() {
+    let home = folder();
+    let mut user = User::new(home.path());
+    user.opens_the_demo_with_few_points();
+    user.scans_truly();
+    user.clicks("Setup");
+    user.clicks("2  Board");
+    user.types("Tip height", "40");
+    user.sees("Jog it into place");
+    assert!(user.window.get_by_label("Origin is here").accesskit_node().is_disabled());
+    user.clicks("Forget the position");
+    user.clicks("Origin is here");
+    user.sees("Probe at x 0, y 0, z 40 mm");
+}
+
+#[test]
 fn a_printer_is_guided_through_homing_and_its_height() {
     let home = folder();
     let mut user = User::new(home.path());
@@ -112,6 +128,7 @@ fn undo_keeps_the_origin_and_announces_a_keep_out() {
     user.clicks("Keep-out");
     user.drags([0.45, 0.45], [0.55, 0.55]);
     user.clicks("Home");
+    user.clicks("X −");
     user.types("Tip height", "50");
     user.clicks("Origin is here");
     user.sees("Probe at x 0, y 0, z 50 mm");

@@ -194,7 +194,8 @@ impl Checker<'_, '_> {
         let on_v = floor_v(&mut self.meter).await?;
         if let Some(stage) = &mut self.stage {
             stage.recover(&Fault::PositionLost("its motors were off".into())).await?;
-            stage.disconnect();
+            // A controller that was switched off has nothing to be put back.
+            let _ = stage.disconnect().await;
         }
         self.ask(CheckStep::MotorsOff).await?;
         let off_v = floor_v(&mut self.meter).await?;

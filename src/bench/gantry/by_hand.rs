@@ -23,7 +23,7 @@ impl Gantry for ByHand {
     }
 
     async fn locate(&mut self) -> Result<Location> {
-        Ok(Location { position: Position::default(), is_locked: false })
+        Ok(Location::new(Position::default(), false))
     }
 
     async fn home(&mut self) -> Result<HomedAxes> {

@@ -3,11 +3,32 @@
 use crate::bench::clock::Stopwatch;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+/// From the sending of a message to its answer. The device dealt with it at some moment in between.
+#[derive(Clone, Copy, Debug)]
+pub struct RoundTrip {
+    pub sent_s: f64,
+    pub answered_s: f64,
+}
+
+impl RoundTrip {
+    pub fn middle_s(self) -> f64 {
+        self.sent_s.midpoint(self.answered_s)
+    }
+
+    pub fn duration_s(self) -> f64 {
+        self.answered_s - self.sent_s
+    }
+
+    fn shifted(self, by_s: f64) -> Self {
+        Self { sent_s: self.sent_s + by_s, answered_s: self.answered_s + by_s }
+    }
+}
+
 #[derive(Default)]
 struct Log {
-    accepted_s: Option<f64>,
+    accepted: Option<RoundTrip>,
     /// By each report, when the move would have begun if it had needed no run-up.
-    departures_s: Vec<f64>,
+    departures: Vec<RoundTrip>,
     is_over: bool,
 }
 
@@ -34,20 +55,19 @@ impl Flight {
         self.stopwatch.elapsed_s()
     }
 
-    /// A message is taken to have been dealt with midway between its sending and its answer.
-    pub fn midway_since(&self, sent_s: f64) -> f64 {
-        sent_s.midpoint(self.now_s())
+    pub fn round_trip_since(&self, sent_s: f64) -> RoundTrip {
+        RoundTrip { sent_s, answered_s: self.now_s() }
     }
 
-    pub fn accept(&self, at_s: f64) {
-        self.log().accepted_s = Some(at_s);
+    pub fn accept(&self, command: RoundTrip) {
+        self.log().accepted = Some(command);
     }
 
     /// A report from one of the ramps is left out.
-    pub fn report(&self, at_s: f64, travelled_m: f64) {
+    pub fn report(&self, query: RoundTrip, travelled_m: f64) {
         let ramp_m = self.speed_m_s * self.ramp_s / 2.0;
         if (ramp_m..=self.length_m - ramp_m).contains(&travelled_m) {
-            self.log().departures_s.push(at_s - travelled_m / self.speed_m_s);
+            self.log().departures.push(query.shifted(-travelled_m / self.speed_m_s));
         }
     }
 
@@ -60,12 +80,12 @@ impl Flight {
     }
 
     /// When it would have begun without a run-up, by the time at which the controller took the command.
-    pub fn planned_departure_s(&self) -> Option<f64> {
-        Some(self.log().accepted_s? + self.ramp_s / 2.0)
+    pub fn planned_departure(&self) -> Option<RoundTrip> {
+        Some(self.log().accepted?.shifted(self.ramp_s / 2.0))
     }
 
     /// The same by each report so far.
-    pub fn reported_departures_s(&self) -> Vec<f64> {
-        self.log().departures_s.clone()
+    pub fn reported_departures(&self) -> Vec<RoundTrip> {
+        self.log().departures.clone()
     }
 }

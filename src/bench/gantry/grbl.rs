@@ -1,6 +1,6 @@
 //! GRBL 1.1, grblHAL and FluidNC.
 
-use super::grbl_settings::{AxisHoming, GrblVariant, Settings};
+use super::grbl_settings::{AxisHoming, GrblVariant, Settings, may_move};
 use super::grbl_status::{self, Axes, Report, State};
 use super::{
     Facts, Fault, Flight, Gantry, GantrySetup, HOMING_S, HomedAxes, Homing, Link, Location, Result,
@@ -9,6 +9,7 @@ use super::{
 };
 use crate::bench::clock::sleep_s;
 use crate::model::Position;
+use crate::model::error::require;
 use crate::model::units::MM;
 use async_trait::async_trait;
 use std::time::Duration;
@@ -23,6 +24,7 @@ const STATUS_INTERVAL: Duration = Duration::from_millis(200);
 const COMING_TO_REST_S: f64 = 60.0;
 /// The work offset comes with one report in thirty at worst.
 const REPORTS_FOR_AN_OFFSET: usize = 40;
+const FLUIDNC_MACROS: [&str; 3] = ["$/macros/after_homing", "$/macros/after_reset", "$/macros/after_unlock"];
 const DOOR: &str = "its safety door. Close it, and reset the controller";
 
 pub struct Grbl {
@@ -59,6 +61,7 @@ impl Grbl {
         grbl.link.discard_input(QUIET).await?;
         let build = grbl.command("$I", 0.0).await?;
         grbl.settings = Settings::parse(&build, &grbl.command("$$", 0.0).await?);
+        grbl.refuse_stored_moves().await?;
         let mut axes = [0, 1, 2].map(|axis| grbl.settings.axis_homing(axis));
         if grbl.settings.family == GrblVariant::FluidNc {
             for (letter, axis) in "xyz".chars().zip(&mut axes) {
@@ -98,15 +101,34 @@ impl Grbl {
         }
     }
 
-    async fn fluidnc_item(&mut self, letter: char, item: &str) -> Result<Option<String>> {
-        match self.command(&format!("$/axes/{letter}/{item}"), 0.0).await {
-            Ok(printed) => {
-                let value = printed.iter().find_map(|line| line.strip_prefix("$/")?.split_once('='));
-                Ok(value.map(|(_, value)| value.trim().to_lowercase()))
-            }
-            Err(Fault::Refused { .. }) => Ok(None),
+    /// The `$name=value` lines that a query prints, or none if the controller does not know it.
+    async fn stored_items(&mut self, query: &str) -> Result<Vec<String>> {
+        match self.command(query, 0.0).await {
+            Ok(printed) => Ok(printed.into_iter().filter(|line| line.starts_with('$')).collect()),
+            Err(Fault::Refused { .. }) => Ok(Vec::new()),
             Err(fault) => Err(fault),
         }
+    }
+
+    /// Start-up lines run after homing, and after the reset that ends every Stop.
+    async fn refuse_stored_moves(&mut self) -> Result<()> {
+        let queries: &[&str] =
+            if self.settings.family == GrblVariant::FluidNc { &FLUIDNC_MACROS } else { &["$N"] };
+        for query in queries {
+            for item in self.stored_items(query).await? {
+                require!(
+                    !item.split_once('=').is_some_and(|(_, line)| may_move(line)),
+                    "this controller runs '{item}' by itself after homing or a reset, which could drive the \
+                     probe into the board. Clear that line while you scan"
+                );
+            }
+        }
+        Ok(())
+    }
+
+    async fn fluidnc_item(&mut self, letter: char, item: &str) -> Result<Option<String>> {
+        let printed = self.stored_items(&format!("$/axes/{letter}/{item}")).await?;
+        Ok(printed.iter().find_map(|line| line.split_once('=')).map(|(_, value)| value.trim().to_lowercase()))
     }
 
     async fn read_fluidnc_axis(&mut self, letter: char, axis: &mut AxisHoming) -> Result<()> {
@@ -313,7 +335,7 @@ impl Gantry for Grbl {
             }
             State::Idle | State::Alarm | State::Moving => {}
         }
-        Ok(Location { position: self.position(axes), is_locked: state == State::Alarm })
+        Ok(Location::new(self.position(axes), state == State::Alarm))
     }
 
     async fn home(&mut self) -> Result<HomedAxes> {
@@ -353,7 +375,7 @@ impl Gantry for Grbl {
         let sent_s = flight.now_s();
         let line = format!("G21 G90 G53 G1 {} {}", axis_words(to), feed_word(flight.speed_m_s));
         self.command_in_motion(&line, 0.0).await?;
-        flight.accept(flight.midway_since(sent_s));
+        flight.accept(flight.round_trip_since(sent_s));
         let cruise_s = flight.length_m / flight.speed_m_s;
         let mut due_s = flight.now_s() + flight.ramp_s + MARGIN_S;
         while due_s < sent_s + cruise_s {
@@ -362,7 +384,7 @@ impl Gantry for Grbl {
             let report = self.report().await?;
             match (report.state, self.machine_axes(&report)) {
                 (State::Moving, Some(axes)) => {
-                    flight.report(flight.midway_since(asked_s), from.distance_m(self.position(axes)))
+                    flight.report(flight.round_trip_since(asked_s), from.distance_m(self.position(axes)))
                 }
                 (State::Moving, None) => {}
                 // What has stopped it comes out below.

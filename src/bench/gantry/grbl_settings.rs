@@ -53,6 +53,25 @@ impl AxisHoming {
     }
 }
 
+/// Whether a stored line, which the controller runs by itself, could move an axis.
+pub fn may_move(line: &str) -> bool {
+    // grblHAL parts its blocks with a bar, and FluidNC with an ampersand.
+    line.split(['|', '&']).any(|block| {
+        let block = block.to_uppercase().replace(' ', "");
+        let letters = block.chars().filter(char::is_ascii_alphabetic);
+        let numbers =
+            block.split(|c: char| c.is_ascii_alphabetic()).skip(1).map(|number| number.parse().ok());
+        let words: Vec<(char, Option<f64>)> = letters.zip(numbers).collect();
+        let has =
+            |letter: char, codes: &[f64]| codes.iter().any(|&code| words.contains(&(letter, Some(code))));
+        let names_an_axis = words.iter().any(|(letter, _)| "XYZABC".contains(*letter));
+        let sets_an_offset = has('G', &[10.0, 43.1, 92.0]);
+        let calls_a_routine =
+            block.starts_with('$') || has('G', &[28.0, 30.0, 65.0]) || has('M', &[6.0, 98.0]);
+        block != "$X" && (calls_a_routine || (names_an_axis && !sets_an_offset))
+    })
+}
+
 #[derive(Default)]
 pub struct Settings {
     pub family: GrblVariant,
@@ -159,6 +178,7 @@ impl Settings {
             homing,
             homes_z_first: z.pass.is_some() && z.pass < x.pass.min(y.pass),
             travel,
+            declarable_range: None,
             horizontal: AxisLimits {
                 top_speed_m_s: lesser_of_x_and_y(TOP_SPEED_MM_MIN).map(|speed| speed * MM / 60.0),
                 acceleration_m_s2: lesser_of_x_and_y(ACCELERATION_MM_S2).map(|rate| rate * MM),
@@ -169,6 +189,22 @@ impl Settings {
             },
             motor_step_m: lesser_of_x_and_y(STEPS_PER_MM).map(|steps| MM / steps),
             restarted: false,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::may_move;
+
+    #[test]
+    fn a_stored_line_that_could_move_is_told_from_one_that_sets_modes_and_offsets() {
+        for line in ["G0Z-10", "g53 g0 x-5", "Z-1", "G28", "G21|G30", "G92X0&G1Z-3F60", "$H", "$SD/Run=a.nc"]
+        {
+            assert!(may_move(line), "{line}");
+        }
+        for line in ["", "G21G54G17", "G10 L20 P1 X0 Y0 Z0", "G92X0Y0Z0", "G28.1", "M5", "$X"] {
+            assert!(!may_move(line), "{line}");
         }
     }
 }

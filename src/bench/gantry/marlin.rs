@@ -7,6 +7,7 @@ use super::{
 };
 use crate::bench::clock::Stopwatch;
 use crate::model::Position;
+use crate::model::error::require;
 use crate::model::units::MM;
 use async_trait::async_trait;
 use std::time::Duration;
@@ -28,6 +29,8 @@ pub struct Marlin {
     facts: Facts,
     has_emergency_parser: bool,
     homing: bool,
+    /// Bed levelling was on when we came.
+    was_levelling: bool,
 }
 
 /// The numbers after X, Y and Z in `X:1.00 Y:2.00 Z:3.00` or `X1.00 Y2.00 Z3.00`.
@@ -86,6 +89,7 @@ impl Marlin {
             facts: Facts::default(),
             has_emergency_parser: false,
             homing: false,
+            was_levelling: false,
         };
         if running == RunningMove::Halt {
             marlin.link.send_line("M410").await?;
@@ -96,8 +100,9 @@ impl Marlin {
         let name = about.iter().find_map(|line| line.strip_prefix("FIRMWARE_NAME:")).unwrap_or("Marlin");
         marlin.facts.identity = name.split(" SOURCE_CODE_URL").next().unwrap_or(name).to_owned();
         marlin.has_emergency_parser = about.iter().any(|line| line == "Cap:EMERGENCY_PARSER:1");
+        marlin.optional("G21").await?;
+        marlin.read_settings().await?;
         marlin.prepare().await?;
-        marlin.read_limits().await?;
         marlin.facts.assume_printer_homing(setup);
         Ok(marlin)
     }
@@ -137,13 +142,20 @@ impl Marlin {
         }
     }
 
-    async fn read_limits(&mut self) -> Result<()> {
+    async fn read_settings(&mut self) -> Result<()> {
         let limits = self.optional("M211").await?;
         self.facts.travel = limits.iter().find_map(|line| {
             let (min, max) = line.split_once("Min:")?.1.split_once("Max:")?;
             Some(Travel { min: coordinates(min)?, max: coordinates(max)? })
         });
         let settings = self.optional("M503").await?;
+        // M665 holds the geometry of a delta or a SCARA, whose G28 homes every axis whichever it names.
+        require!(
+            self.setup.z_homes_up || !settings.iter().any(|line| line.contains("M665 ")),
+            "this printer is not Cartesian: it homes all axes together, and its moves are straight only after \
+             that. If it homes upward, as a delta does, say so in the gantry's settings, and always home it"
+        );
+        self.was_levelling = settings.iter().any(|line| line.contains("M420 S1"));
         let setting = |code: &str| {
             let axes = settings.iter().find_map(|line| coordinates(line.split_once(code)?.1));
             axes.filter(|axes| axes.to_array().iter().all(|value| *value > 0.0))
@@ -161,9 +173,9 @@ impl Marlin {
         Ok(())
     }
 
-    /// Millimetres, absolute moves, motors held for ever, and no bed levelling to bend Z.
+    /// Absolute moves, motors held for ever, and no bed levelling to bend Z.
     async fn prepare(&mut self) -> Result<()> {
-        for line in ["G21", "G90", "M84 S0", "M420 S0"] {
+        for line in ["G90", "M84 S0", "M420 S0"] {
             self.optional(line).await?;
         }
         Ok(())
@@ -258,7 +270,7 @@ impl Gantry for Marlin {
     }
 
     async fn locate(&mut self) -> Result<Location> {
-        Ok(Location { position: self.position_at_rest(0.0).await?, is_locked: false })
+        Ok(Location::new(self.position_at_rest(0.0).await?, false))
     }
 
     async fn home(&mut self) -> Result<HomedAxes> {
@@ -326,5 +338,13 @@ impl Gantry for Marlin {
         self.link.send_line("M400").await?;
         self.catch_up().await?;
         self.position_at_rest(0.0).await.map(Some)
+    }
+
+    /// The motors stay on: Marlin would not tell the next run that they had been off, and Z had sunk.
+    async fn release(&mut self, _declared: HomedAxes) -> Result<()> {
+        if self.was_levelling {
+            self.optional("M420 S1").await?;
+        }
+        Ok(())
     }
 }

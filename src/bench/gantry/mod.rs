@@ -6,6 +6,8 @@ mod grbl;
 mod grbl_settings;
 mod grbl_status;
 mod klipper;
+mod klipper_config;
+mod klipper_status;
 mod marlin;
 mod moonraker;
 
@@ -21,7 +23,7 @@ use crate::model::Position;
 use crate::model::remedy::Remedy;
 use crate::model::units::MM;
 use async_trait::async_trait;
-pub use flight::Flight;
+pub use flight::{Flight, RoundTrip};
 
 const TOUCH_SPEED_M_S: f64 = 2.0 * MM;
 const TURN_SPEED_DEG_MIN: f64 = 5400.0;
@@ -41,6 +43,13 @@ pub struct AxisLimits {
     pub acceleration_m_s2: Option<f64>,
 }
 
+impl AxisLimits {
+    fn in_mm(top_speed: Option<f64>, acceleration: Option<f64>) -> Self {
+        let in_metres = |mm: Option<f64>| mm.filter(|mm| *mm > 0.0).map(|mm| mm * MM);
+        Self { top_speed_m_s: in_metres(top_speed), acceleration_m_s2: in_metres(acceleration) }
+    }
+}
+
 /// What a controller says of itself.
 #[derive(Clone, Debug, Default)]
 pub struct Facts {
@@ -50,6 +59,8 @@ pub struct Facts {
     pub homes_z_first: bool,
     /// Once homed. An axis that homing leaves out has no limit.
     pub travel: Option<Travel>,
+    /// For a controller that must be told where its unhomed axes are, and can be: the range that it keeps them in.
+    pub declarable_range: Option<Travel>,
     pub horizontal: AxisLimits,
     pub vertical: AxisLimits,
     pub motor_step_m: Option<f64>,
@@ -89,6 +100,14 @@ pub struct Location {
     pub position: Position,
     /// The controller will not move until it is homed or unlocked.
     pub is_locked: bool,
+    /// The axes that need no [`Gantry::declare`] before they move.
+    pub movable: HomedAxes,
+}
+
+impl Location {
+    pub fn new(position: Position, is_locked: bool) -> Self {
+        Self { position, is_locked, movable: HomedAxes::ALL }
+    }
 }
 
 #[async_trait]
@@ -108,6 +127,10 @@ pub trait Gantry: Send {
     }
     /// Moves nothing, but may change what the controller calls the place.
     async fn unlock(&mut self) -> Result<()>;
+    /// Makes the controller believe that it is homed, and here. See [`Facts::declarable_range`].
+    async fn declare(&mut self, _position: Position) -> Result<()> {
+        Err(Fault::invalid("this controller cannot be told where it is"))
+    }
     /// Moves in a straight line and returns once the arrival is confirmed.
     async fn travel(&mut self, from: Position, to: Position) -> Result<()>;
     /// The same at the flight's speed, telling it where the axes are on the way.
@@ -120,6 +143,10 @@ pub trait Gantry: Send {
     async fn set_outputs(&mut self, outputs: [bool; 2]) -> Result<()>;
     /// Stops an interrupted move, and reports the position if no step can have been lost.
     async fn halt(&mut self) -> Result<Option<Position>>;
+    /// Puts back what was changed for the scan, and makes the controller forget the declared axes. Moves nothing.
+    async fn release(&mut self, _declared: HomedAxes) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// What to do about a move that an earlier link may have left running.
@@ -172,7 +199,7 @@ fn patience_s(setup: &GantrySetup, facts: &Facts, from: Position, to: Position) 
 fn will_not_move_unhomed(why: &str) -> Fault {
     Fault::InDoubt {
         cause: format!(
-            "this printer moves no axis that it has not homed ({why}), and it homes Z down to the bed"
+            "this printer moves no axis that it has not homed ({why}), and homing Z could drive the probe into the board"
         ),
         remedies: vec![Remedy::HomeOnEmptyBed],
     }

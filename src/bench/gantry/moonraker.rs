@@ -31,6 +31,22 @@ struct Failure {
 #[derive(Deserialize)]
 struct Complaint {
     message: String,
+    #[serde(default)]
+    traceback: String,
+}
+
+impl Complaint {
+    /// Tornado, Moonraker's server, turns a message of several lines into "Unknown". Its traceback ends with it.
+    fn cause(&self) -> String {
+        let raised =
+            self.traceback.rsplit_once("HTTPError: HTTP ").and_then(|(_, last)| last.split_once(": "));
+        match raised {
+            Some((_, message)) if self.message == "Unknown" => {
+                message.split_whitespace().collect::<Vec<_>>().join(" ")
+            }
+            _ => self.message.clone(),
+        }
+    }
 }
 
 struct Response {
@@ -126,7 +142,7 @@ impl Moonraker {
             (401 | 403, _) => {
                 "Moonraker wants its API key, or this computer among its trusted clients".into()
             }
-            (_, Ok(failure)) => failure.error.message,
+            (_, Ok(failure)) => failure.error.cause(),
             (_, Err(_)) => format!("HTTP status {status}; is this Moonraker's port?"),
         };
         Err(Fault::Refused { device: Device::Gantry, cause })

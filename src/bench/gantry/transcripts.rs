@@ -43,6 +43,8 @@ async fn grbl(settings: &'static str, rest: Script) -> (Box<dyn Gantry>, JoinHan
         ("?", IDLE),
         ("$I\n", "[VER:1.1h.20190830:] / [OPT:V,15,128] / ok"),
         ("$$\n", settings),
+        // This reply follows the firmware's source.
+        ("$N\n", "$N0= / $N1= / ok"),
     ];
     replay(Firmware::Grbl, greeting.into_iter().chain(rest).collect()).await
 }
@@ -134,11 +136,11 @@ async fn marlin_waits_through_busy_lines_and_reports_a_halt() {
         ("M114\n", "X:0.000000 Y:-13.000000 Z:0.000000 E:0.000000 Count X:0 Y:-1040 Z:0 / ok"),
         ("M115\n", "FIRMWARE_NAME:Marlin 2.0.7.2 SOURCE_CODE_URL:x / Cap:EMERGENCY_PARSER:1 / ok"),
         ("G21\n", "ok"),
+        ("M211\n", "echo:Soft endstops: ON  Min:  X0.00 Y0.00 Z0.00   Max:  X220.00 Y220.00 Z250.00 / ok"),
+        ("M503\n", "ok"),
         ("G90\n", "ok"),
         ("M84 S0\n", "ok"),
         ("M420 S0\n", "echo:Unknown command: \"M420 S0\" / ok"),
-        ("M211\n", "echo:Soft endstops: ON  Min:  X0.00 Y0.00 Z0.00   Max:  X220.00 Y220.00 Z250.00 / ok"),
-        ("M503\n", "ok"),
         ("M400\n", "echo:busy: processing / echo:busy: processing / ok"),
         ("M114\n", "X:30.000000 Y:-13.000000 Z:0.000000 E:0.000000 Count X:2400 Y:-1040 Z:0 / ok"),
         ("M400\n", "echo:busy: processing / Error:Printer halted. kill() called!"),

@@ -5,7 +5,7 @@ use crate::analysis::refinement::Confidence;
 use crate::bench::clock::{Stopwatch, sleep_s};
 use crate::bench::estimate::{self, Timing};
 use crate::bench::fault::{Fault, Result};
-use crate::bench::messages::{Event, Reporter, ScanProgress};
+use crate::bench::messages::{Event, Fallback, Reporter, ScanProgress};
 use crate::bench::schedule::Step;
 use crate::bench::setup::Setup;
 use crate::bench::stage::Stage;
@@ -51,6 +51,7 @@ pub struct Tally {
     /// The points that a keep-out has come to cover since the scan began.
     pub kept_out: HashSet<PositionKey>,
     pub in_motion: usize,
+    pub fallback: Option<Fallback>,
 }
 
 /// What is expected of the rest of the run.
@@ -93,6 +94,7 @@ impl<'a> Engine<'a> {
             measured: HashSet::new(),
             kept_out: HashSet::new(),
             in_motion: 0,
+            fallback: None,
         };
         let done = store.scan.readings().count() / setup.receiver.probe_inputs();
         Self {

@@ -1,22 +1,25 @@
 //! Reads a row without stopping. Each sweep is triggered for the moment at which the probe will pass a node.
-//! Afterwards the controller's reports say where it really was, and a reading that missed its node is dropped.
+//! Afterwards the controller's reports say where it really was, and a reading that may have missed its node is dropped.
 
 use super::engine::Engine;
 use super::latency::{self, Profile};
 use super::procedure::Procedure;
+use super::timing_bounds::{Quickest, TimeBounds};
 use crate::bench::clock::sleep_s;
 use crate::bench::fault::{Fault, Result};
-use crate::bench::gantry::Flight;
+use crate::bench::gantry::{Flight, RoundTrip};
+use crate::bench::messages::Fallback;
 use crate::bench::quick::{self, Leg};
 use crate::bench::schedule::Step;
 use crate::model::Axis;
 use crate::model::scan::{Reading, Role};
 use crate::model::units::MM;
 
-/// How far from its node a reading may seem to lie. The rest of 0.2 mm is left for the error in that.
-const TOLERANCE_M: f64 = 0.08 * MM;
-/// Reports that disagree by more than this show a speed that was not steady, or a link too uneven to go by.
-const STEADY_M: f64 = 0.2 * MM;
+/// How far from its node a reading can lie, with all the doubt that the links' delays leave. The rest of
+/// 0.2 mm is left for the error in the latency.
+const TOLERANCE_M: f64 = 0.17 * MM;
+/// A sweep that would be later than this is not triggered.
+const LATEST_TRIGGER_M: f64 = 0.08 * MM;
 /// A wait is cut into pieces no longer than this, so that newer reports can correct it.
 const LONGEST_WAIT_S: f64 = 0.02;
 /// A timer ends on the next whole millisecond.
@@ -34,8 +37,7 @@ fn mean(values: &[f64]) -> f64 {
 
 struct Sweep {
     step: Step,
-    /// The middle of its trigger's exchange.
-    at_s: f64,
+    trigger: RoundTrip,
     readings: Vec<Reading>,
 }
 
@@ -43,6 +45,8 @@ struct Sweep {
 pub struct Placed {
     pub step: Step,
     pub past_m: f64,
+    /// How far that can be off, by the time that the links took.
+    uncertainty_m: f64,
     pub readings: Vec<Reading>,
 }
 
@@ -54,6 +58,9 @@ pub struct Flights {
     latency_s: f64,
     /// For each flight so far, how much later it left than the controller's acknowledgement suggested.
     delays_s: Vec<f64>,
+    quickest_command: Quickest,
+    quickest_report: Quickest,
+    quickest_trigger: Quickest,
     poor_legs: usize,
 }
 
@@ -73,6 +80,9 @@ impl Flights {
             acquisition_s: reading.acquisition_s,
             latency_s: 0.0,
             delays_s: Vec::new(),
+            quickest_command: Quickest::default(),
+            quickest_report: Quickest::default(),
+            quickest_trigger: Quickest::default(),
             poor_legs: 0,
         };
         let pattern = engine.setup.scan.pattern();
@@ -97,10 +107,11 @@ impl Flights {
                 return Ok(Some(flights));
             }
         }
+        engine.tally.fallback = (!engine.is_paused()).then_some(Fallback::LatencyNotFound);
         Ok(None)
     }
 
-    pub fn is_grounded(&self) -> bool {
+    pub fn loses_too_many(&self) -> bool {
         self.poor_legs >= MOST_POOR_LEGS
     }
 
@@ -113,7 +124,7 @@ impl Flights {
         axis: Option<Axis>,
     ) -> Result<Vec<Placed>> {
         let mut placed = self.fly(engine, procedure, leg, axis).await?;
-        placed.retain(|reading| reading.past_m.abs() <= TOLERANCE_M);
+        placed.retain(|reading| reading.past_m.abs() + reading.uncertainty_m <= TOLERANCE_M);
         self.poor_legs = if 2 * placed.len() < leg.flown().len() { self.poor_legs + 1 } else { 0 };
         Ok(placed)
     }
@@ -139,39 +150,49 @@ impl Flights {
         let (arrived, sweeps) = tokio::join!(moving, self.sweep_along(&flight, procedure, leg, axis));
         let has_arrived = arrived?;
         let sweeps = sweeps?;
-        let reported_s = flight.reported_departures_s();
-        let departures_s = self.departures_s(&flight);
-        let departure_s = mean(&departures_s);
-        let is_steady =
-            departures_s.iter().all(|own_s| (own_s - departure_s).abs() * self.speed_m_s <= STEADY_M);
-        if !has_arrived || !is_steady || reported_s.is_empty() {
-            return Ok(Vec::new());
+        let reports = flight.reported_departures();
+        let (Some(command), true) = (flight.planned_departure(), has_arrived) else { return Ok(Vec::new()) };
+        self.quickest_command.note(command);
+        for &report in &reports {
+            self.quickest_report.note(report);
         }
-        self.delays_s.extend(flight.planned_departure_s().map(|planned_s| mean(&reported_s) - planned_s));
-        let place = |Sweep { step, at_s, readings }| {
-            let travelled_m = (at_s + self.latency_s - departure_s) * self.speed_m_s;
-            Placed { step, past_m: travelled_m - leg.first().distance_m(step.position), readings }
+        let (Some(reported), Some(departure)) = (self.reported_departure(&flight), self.departure(&flight))
+        else {
+            return Ok(Vec::new());
+        };
+        self.delays_s.push(reported.middle_s() - command.middle_s());
+        let place = |Sweep { step, trigger, readings }| {
+            let swept = self.quickest_trigger.bounds(trigger);
+            let travelled_m = (swept.middle_s() + self.latency_s - departure.middle_s()) * self.speed_m_s;
+            Placed {
+                step,
+                past_m: travelled_m - leg.first().distance_m(step.position),
+                uncertainty_m: (swept.uncertainty_s() + departure.uncertainty_s()) * self.speed_m_s,
+                readings,
+            }
         };
         Ok(sweeps.into_iter().map(place).collect())
     }
 
-    /// Every estimate of when the flight left: by each report, and by its acknowledgement once the delay
-    /// after that is known.
-    fn departures_s(&self, flight: &Flight) -> Vec<f64> {
-        let mut departures_s = flight.reported_departures_s();
-        if !self.delays_s.is_empty() {
-            departures_s
-                .extend(flight.planned_departure_s().map(|planned_s| planned_s + mean(&self.delays_s)));
+    /// When the flight left, by its reports so far.
+    fn reported_departure(&self, flight: &Flight) -> Option<TimeBounds> {
+        let reports = flight.reported_departures().into_iter();
+        reports.map(|report| self.quickest_report.bounds(report)).reduce(TimeBounds::intersection)
+    }
+
+    /// The same by its acknowledgement too, once the delay after that is known. `None` until it has begun.
+    fn departure(&self, flight: &Flight) -> Option<TimeBounds> {
+        let planned = self.quickest_command.bounds(flight.planned_departure()?);
+        let reported = self.reported_departure(flight);
+        if self.delays_s.is_empty() {
+            return reported.or(Some(planned));
         }
-        departures_s
+        reported.into_iter().chain([planned.shifted(mean(&self.delays_s))]).reduce(TimeBounds::intersection)
     }
 
     /// How long to wait before triggering the sweep for a distance along the flight. `None` until it has begun.
     fn wait_s(&self, flight: &Flight, distance_m: f64) -> Option<f64> {
-        let departures_s = self.departures_s(flight);
-        let departure_s =
-            if departures_s.is_empty() { flight.planned_departure_s()? } else { mean(&departures_s) };
-        let passing_s = departure_s + distance_m / self.speed_m_s;
+        let passing_s = self.departure(flight)?.middle_s() + distance_m / self.speed_m_s;
         Some(passing_s - self.latency_s - self.acquisition_s / 2.0 - TIMER_S - flight.now_s())
     }
 
@@ -192,16 +213,20 @@ impl Flights {
                 sleep_s(LONGEST_WAIT_S / 2.0).await;
                 wait_s = self.wait_s(flight, distance_m);
             }
-            let is_in_time = |wait_s: &f64| -wait_s * self.speed_m_s < TOLERANCE_M && !flight.is_over();
+            let is_in_time = |wait_s: &f64| -wait_s * self.speed_m_s < LATEST_TRIGGER_M && !flight.is_over();
             let Some(wait_s) = wait_s.filter(is_in_time) else { continue };
             sleep_s(wait_s).await;
             let sent_s = flight.now_s();
             procedure.acquire().await?;
-            let at_s = flight.midway_since(sent_s);
-            self.acquisition_s += LATEST * (flight.now_s() - sent_s - self.acquisition_s);
+            let trigger = flight.round_trip_since(sent_s);
+            self.acquisition_s += LATEST * (trigger.duration_s() - self.acquisition_s);
             let step = Step { position, axis, role: Role::Point };
             match procedure.read_out(step).await {
-                Ok(readings) => sweeps.push(Sweep { step, at_s, readings }),
+                Ok(readings) => {
+                    // A trigger that swept nothing is answered too soon to go by.
+                    self.quickest_trigger.note(trigger);
+                    sweeps.push(Sweep { step, trigger, readings });
+                }
                 Err(Fault::StaleSweep) => {}
                 Err(fault) => return Err(fault),
             }

@@ -10,6 +10,7 @@ mod procedure;
 mod quick;
 mod steadiness;
 mod three_readings;
+mod timing_bounds;
 
 use super::estimate;
 use super::fault::{Fault, Result};
@@ -95,6 +96,7 @@ pub async fn scan(
         adaptive: is_whole_adaptive_scan,
         in_motion: engine.tally.in_motion,
         held_sweeps: engine.held_sweeps,
+        fallback: engine.tally.fallback,
         confidence: engine.confidence,
     };
     drop(procedure);

@@ -8,6 +8,7 @@ use super::steadiness;
 use crate::analysis::correct;
 use crate::analysis::refinement::{self, Aim, tour};
 use crate::bench::fault::Result;
+use crate::bench::messages::Fallback;
 use crate::bench::quick::{self, Leg, Quick};
 use crate::bench::schedule::{self, Step};
 use crate::model::corrections::Corrections;
@@ -213,7 +214,8 @@ impl Rounds<'_, '_> {
     async fn read_in_motion(&mut self, leg: &Leg, axis: Option<Axis>, duration_s: f64) -> Result<()> {
         let Some(flights) = &mut self.flights else { return Ok(()) };
         let mut placed = flights.read(self.engine, self.procedure, leg, axis).await?;
-        if flights.is_grounded() {
+        if flights.loses_too_many() {
+            self.engine.tally.fallback = Some(Fallback::UnevenTiming);
             self.flights = None;
         }
         placed.retain(|reading| self.lacks(reading.step));

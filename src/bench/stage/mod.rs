@@ -1,9 +1,12 @@
 //! The gantry under the safety rules: every move goes through here. This file keeps the link and the
 //! record of the position in step.
 
+mod lending;
 mod moving;
 mod placing;
 mod probe;
+#[cfg(test)]
+mod transcripts;
 
 use super::clock::Stopwatch;
 use super::estimate::Timing;
@@ -11,7 +14,7 @@ use super::fault::{Device, Fault, Result};
 use super::gantry::{self, Gantry, Location, RunningMove};
 use super::messages::Reporter;
 use super::position_memory::PositionMemory;
-use super::position_record::{Motion, PositionRecord, Sighting};
+use super::position_record::{HomedAxes, Motion, PositionRecord, Sighting};
 use super::setup::{Firmware, GantrySetup};
 use super::status::Status;
 use super::traffic::Traffic;
@@ -34,7 +37,12 @@ pub struct Stage {
     timing: Option<Timing>,
     record: PositionRecord,
     memory: Option<PositionMemory>,
+    /// The record as it was on connecting, for as long as nothing has moved.
+    as_found: Option<PositionRecord>,
+    is_placed_by_user: bool,
     is_locked: bool,
+    movable: HomedAxes,
+    has_set_outputs: bool,
     /// Whether a command that moves something may still be running.
     is_moving: bool,
     /// The running task's.
@@ -61,7 +69,11 @@ impl Stage {
             timing: None,
             record: PositionRecord::blank(),
             memory: None,
+            as_found: None,
+            is_placed_by_user: false,
             is_locked: false,
+            movable: HomedAxes::ALL,
+            has_set_outputs: false,
             is_moving: false,
             workspace: Workspace::default(),
             live_workspace,
@@ -80,6 +92,7 @@ impl Stage {
             instrument: None,
             is_by_hand: self.is_by_hand(),
             homing: self.facts.homing,
+            is_placed_by_user: self.is_placed_by_user,
             record: self.timing.is_some().then(|| self.record.clone()),
             travel: self.facts.travel,
             timing: self.timing,
@@ -118,10 +131,6 @@ impl Stage {
             .map_err(|cause| Fault::invalid(format!("the gantry's position cannot be remembered: {cause}")))
     }
 
-    pub fn disconnect(&mut self) {
-        self.gantry = None;
-    }
-
     /// Readies the gantry for a task: connects if need be, and checks that it is where it was left.
     pub async fn begin(&mut self, setup: &GantrySetup, workspace: &Workspace) -> Result<()> {
         self.workspace = workspace.clone();
@@ -133,12 +142,16 @@ impl Stage {
                 Err(fault) if fault.broken_link().is_some() => {}
                 Err(fault) => return Err(fault),
             }
+        } else {
+            // The gantry that is put aside may be out of reach, which is no fault of this one.
+            let _ = self.disconnect().await;
         }
         let is_same_gantry =
             |known: &GantrySetup| known.address == setup.address && known.firmware == setup.firmware;
         if !self.setup.as_ref().is_some_and(is_same_gantry) {
             self.record = PositionRecord::blank();
             self.timing = None;
+            self.is_placed_by_user = false;
         }
         self.setup = Some(setup.clone());
         self.recall(setup)?;
@@ -183,7 +196,7 @@ impl Stage {
             self.record.arrive(self.record.controller);
             return Ok(());
         }
-        let Location { position, is_locked } = location;
+        let Location { position, is_locked, movable } = location;
         let tolerance_m = self.facts.tolerance_m();
         was_interrupted |= is_locked && !self.is_locked;
         if !self.record.expects(position, tolerance_m) {
@@ -192,8 +205,16 @@ impl Stage {
             was_interrupted = looks_restarted || (was_interrupted && !is_locked);
         }
         let machine = self.machine();
+        let frame = self.record.frame().clone();
+        let has_moved = position.distance_m(self.record.controller) > tolerance_m;
         self.record.reconcile(Sighting { position, was_interrupted, tolerance_m }, &machine);
+        if has_moved || frame != *self.record.frame() {
+            self.as_found = None;
+        }
+        self.record.declared.xy &= movable.xy;
+        self.record.declared.z &= movable.z;
         self.is_locked = is_locked;
+        self.movable = movable;
         self.is_moving = false;
         self.remember()
     }
@@ -234,7 +255,7 @@ impl Stage {
             halted = gantry.halt().await;
         }
         match halted {
-            Ok(Some(position)) => self.take_in(Location { position, is_locked: false }, false),
+            Ok(Some(position)) => self.take_in(Location::new(position, false), false),
             Ok(None) => {
                 self.record.lose();
                 self.is_moving = false;

@@ -4,6 +4,7 @@ use super::Stage;
 use crate::bench::fault::{Fault, Result};
 use crate::bench::gantry::Flight;
 use crate::bench::messages::ManualStep;
+use crate::bench::position_claim::TipPlace;
 use crate::bench::position_record::Motion;
 use crate::bench::setup::Firmware;
 use crate::bench::status::{Homing, OriginState};
@@ -77,6 +78,12 @@ impl Stage {
     }
 
     pub(super) fn depart(&mut self, motion: Motion) -> Result<()> {
+        let place = self.record.tip_place(&self.workspace);
+        self.record.last_place = place.map(|place| match motion {
+            Motion::Toward(target) => place.during(target - self.record.controller),
+            Motion::AtRest | Motion::Unknown => TipPlace::default(),
+        });
+        self.is_placed_by_user = false;
         self.record.depart(motion);
         self.remember()?;
         self.is_moving = true;
@@ -85,6 +92,7 @@ impl Stage {
 
     pub(super) fn arrive(&mut self, controller: Position) -> Result<()> {
         self.is_moving = false;
+        self.as_found = None;
         self.record.arrive(controller);
         self.remember()
     }
@@ -95,12 +103,15 @@ impl Stage {
     }
 
     async fn move_by(&mut self, offset: Position, flight: Option<&Flight>) -> Result<()> {
+        self.declare_for(offset).await?;
         let from = self.record.controller;
+        let place = self.record.tip_place(&self.workspace);
         self.depart(Motion::Toward(from + offset))?;
         match flight {
             Some(flight) => self.gantry()?.fly(from, from + offset, flight).await?,
             None => self.gantry()?.travel(from, from + offset).await?,
         }
+        self.record.last_place = place.map(|place| place.after(offset));
         self.arrive(from + offset)
     }
 
@@ -168,6 +179,12 @@ impl Stage {
     }
 
     pub async fn jog(&mut self, offset: Position) -> Result<()> {
+        self.move_as_asked(offset).await?;
+        self.is_placed_by_user = true;
+        Ok(())
+    }
+
+    async fn move_as_asked(&mut self, offset: Position) -> Result<()> {
         let state = self.origin_state();
         if state == OriginState::Good {
             return self.move_to(self.board_position()? + offset).await;

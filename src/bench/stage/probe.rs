@@ -73,6 +73,7 @@ impl Stage {
     pub async fn wire(&mut self, role: Role, is_switched: bool) -> Result<()> {
         if self.wiring.take() != Some(role) {
             if is_switched {
+                self.has_set_outputs = true;
                 self.gantry()?.set_outputs(switch_outputs(role)).await?;
             } else {
                 self.reporter.ask(ManualStep::Wire(role)).await?;

@@ -38,7 +38,7 @@ pub use terminal::{Terminal, say};
 #[derive(clap::Args)]
 pub struct Scan {
     /// The bench and the scan
-    #[arg(value_name = "PLAN.json", required_unless_present_any = ["demo", "resume", "again", "after_fix"], conflicts_with = "demo")]
+    #[arg(value_name = "PLAN.json", required_unless_present_any = ["demo", "resume", "again", "after_fix", "forget_position"], conflicts_with = "demo")]
     plan: Option<PathBuf>,
     /// Scan the simulated board on the virtual bench
     #[arg(long)]
@@ -53,7 +53,7 @@ pub struct Scan {
     #[arg(long, value_name = "SCAN", requires = "demo")]
     device: Option<PathBuf>,
     /// The project. A scan is added to one that exists
-    #[arg(long, value_name = "P.nearscan", required_unless_present_any = ["dry_run", "write_plan"])]
+    #[arg(long, value_name = "P.nearscan", required_unless_present_any = ["dry_run", "write_plan", "forget_position"])]
     out: Option<PathBuf>,
     /// The new scan's name
     #[arg(long)]
@@ -87,13 +87,13 @@ pub struct Scan {
     #[command(flatten)]
     placement: Placement,
     /// For a printer that moves nothing unhomed: prompts you to empty the bed, homes Z on it, and asks the tip's height
-    #[arg(long, conflicts_with_all = ["no_home", "tip_height", "origin_here", "not_moved", "trust_origin"])]
+    #[arg(long, conflicts_with_all = ["no_home", "tip_height", "origin_here", "not_moved", "trust_origin", "forget_position"])]
     home_on_bed: bool,
     /// Only check the plan, and estimate its points and time
-    #[arg(long)]
+    #[arg(long, conflicts_with = "forget_position")]
     dry_run: bool,
     /// Only write the plan, as a start for your own
-    #[arg(long, value_name = "PLAN.json")]
+    #[arg(long, value_name = "PLAN.json", conflicts_with = "forget_position")]
     write_plan: Option<PathBuf>,
     /// Print the traffic with the devices on standard error
     #[arg(long)]
@@ -106,6 +106,11 @@ pub struct Scan {
 struct PlanJson {
     points: usize,
     estimated_seconds: f64,
+}
+
+#[derive(Serialize)]
+struct ForgottenJson {
+    forgotten: bool,
 }
 
 #[derive(Serialize)]
@@ -246,6 +251,18 @@ impl Scan {
         Ok(Outcome::new(sheet, PlanJson { points: preview.points, estimated_seconds: preview.seconds }))
     }
 
+    fn forget_position(&self, rig: &mut Rig, setup: &Setup) -> Result<Outcome> {
+        let has_project = self.out.as_deref().is_some_and(std::path::Path::exists);
+        require!(
+            self.plan.is_some() || self.demo || has_project,
+            "give the plan or the project of the gantry"
+        );
+        rig.complete(setup, Task::ForgetPosition)?;
+        let mut sheet = Sheet::new("Position forgotten", setup.is_virtual());
+        sheet.fact("Next", "scan, and say where the tip is now");
+        Ok(Outcome::new(sheet, ForgottenJson { forgotten: true }))
+    }
+
     /// Brings the gantry to where it may move, and takes the measurements that the plan still lacks.
     fn prepare(&self, rig: &mut Rig, terminal: &Terminal, preparation: &mut Preparation) -> Result<()> {
         if self.home_on_bed {
@@ -255,6 +272,16 @@ impl Scan {
             *preparation = Preparation::new(preparation.setup.clone(), consent);
         }
         rig.see_through(preparation)?;
+        if !self.continues() {
+            // Only now are the origin and the gantry's reach both known.
+            let reach = rig.status.limits(&preparation.setup.workspace);
+            safe_preview(&preparation.setup, reach, &rig.status)
+                .inspect_err(|_| rig.withdraw(preparation))?;
+        }
+        // Said now as well, while Ctrl-C can still help.
+        for warning in &preparation.warnings {
+            say(format!("note: {warning}"));
+        }
         let setup = &mut preparation.setup;
         if let Some(pitch_m) = self.touch {
             if let TaskEnd::Surface(map) = rig.complete(setup, Task::TouchSurface { pitch_m })? {
@@ -295,6 +322,9 @@ impl Scan {
         let lock = out.map(|out| Lock::take(out, Holder::Command)).transpose()?;
         let (mut document, setup) = self.document(rig)?;
         terminal.is_unattended |= setup.is_virtual();
+        if self.placement.forget_position {
+            return self.forget_position(rig, &setup);
+        }
         let Some(lock) = lock else { return self.describe_plan(rig, &setup) };
         let Some(target) = self.target(&mut document, &setup)? else {
             return Ok(summarise(
@@ -327,6 +357,7 @@ impl Scan {
             Err(Unfinished { cause, readings: 0 }) if is_new => {
                 // It holds nothing, and the failure is what gets reported.
                 let _ = std::fs::remove_file(lock.project());
+                rig.withdraw(&preparation);
                 Err(cause)
             }
             Err(Unfinished { cause, readings: 0 }) => Err(cause),

@@ -20,6 +20,9 @@ pub struct Placement {
     /// The plan's origin is right in the controller's coordinates: after homing, or as they are with --no-home
     #[arg(long, conflicts_with = "not_moved")]
     trust_origin: bool,
+    /// Scan nothing, and only forget where the tip was left, since the probe or the board has been moved by hand
+    #[arg(long, conflicts_with_all = ["tip_height", "origin_here", "not_moved", "trust_origin"])]
+    pub forget_position: bool,
 }
 
 impl Placement {

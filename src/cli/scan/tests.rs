@@ -61,6 +61,29 @@ fn a_plan_without_an_origin_gets_it_from_the_tip() {
 }
 
 #[test]
+fn a_repeated_origin_is_refused_until_the_position_is_forgotten() {
+    let mut shop = Workshop::new(Model::Grbl(SWITCHLESS_UNO));
+    scan(&mut shop, "PLAN --origin-here 40").unwrap();
+    let refusal = scan(&mut shop, "PLAN --origin-here 40").unwrap_err();
+    assert!(refusal.contains("--not-moved") && refusal.contains("--forget-position"), "{refusal}");
+    shop.world().carriage.put([0.0, 0.0, 40.0, 0.0]);
+    scan(&mut shop, "--forget-position").unwrap();
+    scan(&mut shop, "PLAN --origin-here 40").unwrap();
+    assert!(shop.document().scans.len() == 2 && shop.misplaced_points().is_empty());
+}
+
+#[test]
+fn a_plan_that_is_refused_after_its_origin_was_given_changes_nothing() {
+    let mut shop = Workshop::new(Model::Grbl(SWITCHLESS_UNO));
+    shop.plan.scan.heights_m = vec![0.2 * MM];
+    let before = shop.document().setup;
+    assert!(scan(&mut shop, "PLAN --origin-here 4").unwrap_err().contains("unsafe plan"));
+    assert_eq!(shop.document().setup, before);
+    shop.plan.scan.heights_m = vec![5.0 * MM];
+    scan(&mut shop, "PLAN --origin-here 40").unwrap();
+}
+
+#[test]
 fn following_the_tip_height_message_scans_at_the_stored_height() {
     let mut shop = Workshop::new(Model::Marlin(STOCK_PRINTER));
     assert!(scan(&mut shop, "PLAN").unwrap_err().contains("--tip-height"));

@@ -44,7 +44,7 @@ pub struct Run {
     pub misplaced_m: f64,
 }
 
-fn misplaced_m(scan: &Scan, acquisitions: &[(SystemTime, Position)]) -> f64 {
+pub fn misplaced_m(scan: &Scan, acquisitions: &[(SystemTime, Position)]) -> f64 {
     let unix_s = |time: &SystemTime| time.duration_since(UNIX_EPOCH).map_or(0.0, |since| since.as_secs_f64());
     let errors_m = scan.readings().filter_map(|reading| {
         let later = acquisitions.partition_point(|(time, _)| unix_s(time) <= reading.unix_s);

@@ -123,6 +123,7 @@ fn stop_and_closing_the_program_halt_every_kind_of_gantry() {
             "{gantry:?}"
         );
         assert_eq!(shop.rig.status.origin_state(&setup.workspace) == OriginState::Good, keeps_position);
+        shop.forget_position();
         let setup = shop.prepare(here).unwrap();
         shop.set_going(&setup, Task::MoveTo(ABOVE_THE_ORIGIN));
         shop.restart_program();
@@ -216,7 +217,11 @@ fn an_rf_switch_that_cannot_be_driven_is_named_and_no_point_is_stored() {
         shop.plan.receiver.method = Method::ThreeReadings { shifter: Shifter::LagDeg(90.0), switched: true };
         let here = crate::jobs::launch::Consent { origin_here_m: Some(40.0 * MM), ..NO_HOME };
         match complaint {
-            None => shop.scans(here),
+            None => {
+                shop.scans(here);
+                shop.restart_program();
+                assert_eq!(shop.world().outputs, [false; 2], "the switches were left on");
+            }
             Some(complaint) => {
                 let refusal = shop.run(here, Lab::new_scan()).unwrap_err().to_string();
                 assert!(refusal.contains(complaint), "{refusal}");
@@ -228,8 +233,7 @@ fn an_rf_switch_that_cannot_be_driven_is_named_and_no_point_is_stored() {
 
 #[test]
 fn moonraker_gets_its_api_key_and_the_console_does_not() {
-    let mut shop =
-        Workshop::new(Model::Klipper(KlipperOptions { lacks_force_move: false, api_key: Some("k3y") }));
+    let mut shop = Workshop::new(Model::Klipper(KlipperOptions { api_key: Some("k3y"), ..FORCE_MOVE }));
     assert!(shop.refuses(HOME).to_string().contains("API key"));
     shop.plan.gantry.api_key = "k3y\r\nX-Other: 1".into();
     assert!(shop.refuses(HOME).to_string().contains("line breaks"));

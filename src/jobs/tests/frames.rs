@@ -22,15 +22,17 @@ fn a_second_scan_on_a_switchless_uno_waits_for_the_user_s_word() {
     shop.scans(NO_HOME);
     assert!(near_mm(shop.tip().z_m, 11.0), "parked 10 mm over the clearance");
     for consent in [NO_HOME, HOME, NO_HOME] {
-        let cures = [Remedy::ProbeHasNotMoved, Remedy::SetOrigin, Remedy::TrustOrigin];
+        let cures = [Remedy::ProbeHasNotMoved, Remedy::ForgetPosition];
         assert_eq!(shop.refuses(consent).remedies(), cures);
     }
     shop.scans(NOT_MOVED);
     shop.scans(NOT_MOVED);
     shop.world().carriage.put([0.0, 0.0, 25.0, 0.0]);
+    shop.forget_position();
     shop.scans(Consent { origin_here_m: Some(25.0 * MM), ..NO_HOME });
     shop.scans(NOT_MOVED);
     shop.world().carriage.put([0.0, 0.0, 40.0, 0.0]);
+    shop.forget_position();
     shop.scans(Consent { trusts_origin: true, ..NO_HOME });
     assert!(near_mm(shop.world().carriage.lowest_mm * MM, 5.0));
 }
@@ -87,7 +89,7 @@ fn after_a_kill_in_mid_move_the_user_s_word_is_not_enough() {
     shop.set_going(&setup, Task::MoveTo(Position::mm(0.0, 0.0, 5.0)));
     shop.rig.bench.kill();
     let refusal = shop.run(NOT_MOVED, Lab::new_scan()).unwrap_err();
-    assert_eq!(refusal.remedies(), [Remedy::SetOrigin, Remedy::TrustOrigin]);
+    assert_eq!(refusal.remedies(), [Remedy::ForgetPosition]);
 }
 
 #[test]
@@ -107,7 +109,7 @@ fn an_origin_that_was_set_without_homing_is_not_used_after_homing() {
     shop.rig.complete(&setup, Task::Home).unwrap();
     assert_eq!(shop.rig.status.origin_state(&setup.workspace), OriginState::Lost);
     shop.plan = setup;
-    assert_eq!(shop.refuses(HOME).remedies(), [Remedy::SetOrigin]);
+    assert_eq!(shop.refuses(HOME).remedies(), [Remedy::ForgetPosition]);
 }
 
 #[test]
@@ -194,7 +196,7 @@ fn a_printer_scans_again_and_does_not_believe_a_height_that_is_merely_repeated()
 #[test]
 fn a_printer_that_moves_nothing_unhomed_is_homed_on_an_empty_bed() {
     let marlin = Model::Marlin(MarlinOptions { no_motion_before_homing: true, ..STOCK_PRINTER });
-    let klipper = Model::Klipper(KlipperOptions { lacks_force_move: true, api_key: None });
+    let klipper = Model::Klipper(KlipperOptions { lacks_force_move: true, ..FORCE_MOVE });
     for printer in [marlin, klipper] {
         let mut shop = Workshop::new(printer);
         assert_eq!(shop.refuses(shop.with_true_height(HOME)).remedies(), [Remedy::HomeOnEmptyBed]);
@@ -218,4 +220,5 @@ fn a_plan_is_not_a_first_one_again_when_the_port_gets_another_name() {
     shop.scans(NO_HOME);
     plug_in(&mut shop);
     shop.refuses(NO_HOME);
+    shop.refuses(Consent { trusts_origin: true, ..NO_HOME });
 }

@@ -1,11 +1,13 @@
 //! Random histories of scan, stop, kill, restart, resume, edit and undo, judged by where the tip really went.
-//! The user tells the truth, but tries whatever the program allows. The seed fixes what is done; just where
+//! The user tells the truth, but tries whatever the program allows, and runs old commands again. The seed fixes what is done; just where
 //! an interruption lands also depends on the threads.
 
 use super::workshop::*;
 use super::*;
 use crate::bench::messages::Task;
 use crate::bench::plan::Surface;
+use crate::bench::position_record::PositionRecord;
+use crate::bench::status::Homing;
 use crate::bench::workspace::KeepOut;
 use crate::jobs::edits;
 use crate::jobs::launch::{Consent, Preparation};
@@ -13,13 +15,13 @@ use crate::model::remedy::Remedy;
 use crate::model::units::MM;
 use crate::model::{Error, Position, Xy};
 use crate::sim::world::Injection;
-use crate::sim::{Flavour, GrblOptions, MarlinOptions, Model, Switches};
+use crate::sim::{Flavour, GrblOptions, KlipperHoming, KlipperOptions, MarlinOptions, Model, Switches};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
-const HISTORIES: u64 = 504;
+const HISTORIES: u64 = 506;
 const ACTIONS: usize = 7;
 /// Most of a history is waiting, so many run at once.
 const THREADS: usize = 18;
@@ -27,7 +29,7 @@ const THREADS: usize = 18;
 const SLIP_M: f64 = 0.65 * MM;
 const ROUNDING_M: f64 = 0.03 * MM;
 
-const MACHINES: [Model; 9] = [
+const MACHINES: [Model; 11] = [
     Model::Grbl(SWITCHLESS_UNO),
     Model::Grbl(GrblOptions { flavour: Flavour::GrblHal, switches: Switches::None, ..GRBL }),
     Model::Grbl(GrblOptions { resets_on_connect: true, ..GRBL }),
@@ -37,6 +39,13 @@ const MACHINES: [Model; 9] = [
     Model::Marlin(STOCK_PRINTER),
     Model::Marlin(MarlinOptions { emergency_parser: true, resets_on_connect: false, ..STOCK_PRINTER }),
     KLIPPER,
+    Model::Klipper(KlipperOptions { homing: KlipperHoming::Override, has_macros: true, ..FORCE_MOVE }),
+    Model::Klipper(KlipperOptions {
+        homing: KlipperHoming::SafeZHome,
+        is_tilted: true,
+        is_old: true,
+        ..FORCE_MOVE
+    }),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,6 +80,8 @@ struct Totals {
     finished_scans: AtomicUsize,
     resumed_scans: AtomicUsize,
     refusals: AtomicUsize,
+    repeats: AtomicUsize,
+    refused_repeats: AtomicUsize,
     interruptions: AtomicUsize,
     interruptions_in_motion: AtomicUsize,
 }
@@ -93,6 +104,8 @@ struct History<'a> {
     /// A killed program cannot turn the source off; the next one to connect must.
     was_killed: bool,
     is_switchless: bool,
+    /// The last command's flags that said where the tip was. They were true then.
+    last_word: Option<Consent>,
     log: Vec<String>,
     totals: &'a Totals,
 }
@@ -115,6 +128,7 @@ impl<'a> History<'a> {
             was_moved_by_hand: false,
             was_killed: false,
             is_switchless: matches!(machine, Model::Grbl(options) if options.switches == Switches::None),
+            last_word: None,
             log: vec![format!("seed {seed}: {machine:?}")],
             totals,
         }
@@ -122,12 +136,13 @@ impl<'a> History<'a> {
 
     fn play(&mut self) {
         for _ in 0..ACTIONS {
-            match self.rng.random_range(0..12) {
+            match self.rng.random_range(0..15) {
                 0..=3 => self.launch(false),
                 4..=6 => self.launch(true),
                 7 => self.restart_controller(),
                 8..=10 => self.edit(),
-                _ => self.undo(),
+                11 => self.undo(),
+                _ => self.repeat(),
             }
             self.edits.commit(&self.project);
             self.judge_path();
@@ -208,6 +223,8 @@ impl<'a> History<'a> {
         self.shop.world().carriage.put([x_mm, y_mm, z_mm, 0.0]);
         self.begin_path();
         self.was_moved_by_hand = true;
+        // No record can show that an old command's word has become wrong in this way.
+        self.last_word = None;
         self.log.push(format!("switched off, and pushed to {}", self.shop.tip()));
     }
 
@@ -217,6 +234,25 @@ impl<'a> History<'a> {
         }
         self.shop.world().restart_controller();
         self.log.push("switched off and on".into());
+    }
+
+    fn written_plan(&self) -> Setup {
+        let mut plan = self.project.setup.clone();
+        plan.workspace.board_origin = self.shop.plan.workspace.board_origin;
+        plan.workspace.origin_frame = None;
+        plan
+    }
+
+    /// Runs the last command that said where the tip was again, wherever the tip is now.
+    fn repeat(&mut self) {
+        let Some(consent) = self.last_word else { return self.launch(false) };
+        self.shop.restart_program();
+        self.log.push(format!("repeats {consent:?}"));
+        count(&self.totals.repeats);
+        if let Err(refusal) = self.attempt(self.written_plan(), consent, Lab::new_scan()) {
+            self.log.push(format!("  {refusal}"));
+            count(&self.totals.refused_repeats);
+        }
     }
 
     /// Scans from the window or from the terminal, and answers a refusal as far as the truth allows.
@@ -230,10 +266,13 @@ impl<'a> History<'a> {
         let is_terminal = self.rng.random_bool(0.6);
         if is_terminal {
             let skips_homing = if self.has_measured { self.rng.random_bool(0.5) } else { self.is_switchless };
-            let mut plan = self.project.setup.clone();
-            plan.workspace.board_origin = self.shop.plan.workspace.board_origin;
-            plan.workspace.origin_frame = None;
+            let plan = self.written_plan();
             consent = if skips_homing { NO_HOME } else { HOME };
+            let is_at_the_start = self.shop.tip() == Position::mm(0.0, 0.0, 40.0) && !self.has_measured;
+            if is_at_the_start && self.rng.random_bool(0.4) {
+                consent.trusts_origin = self.is_switchless && self.rng.random_bool(0.5);
+                consent.origin_here_m = (!consent.trusts_origin).then_some(self.shop.tip().z_m);
+            }
             consent.origin_is_newly_written = document.is_new_origin(&plan);
             let plan = Some(plan).filter(|_| unfinished.is_none() || self.rng.random_bool(0.5));
             setup = match unfinished {
@@ -241,7 +280,7 @@ impl<'a> History<'a> {
                 None => plan.unwrap(),
             };
         }
-        for _ in 0..2 {
+        for _ in 0..3 {
             if is_terminal {
                 self.shop.restart_program();
             }
@@ -258,27 +297,63 @@ impl<'a> History<'a> {
 
     fn answer(&mut self, refusal: &Error, consent: Consent) -> Option<Consent> {
         let mut remedies = refusal.remedies().to_vec();
-        remedies.retain(|remedy| *remedy != Remedy::TrustOrigin);
+        remedies.retain(|remedy| !matches!(remedy, Remedy::TrustOrigin | Remedy::HomeOnEmptyBed));
         remedies.retain(|remedy| *remedy != Remedy::ProbeHasNotMoved || !self.was_moved_by_hand);
         let consent = Consent { may_home: HOME.may_home, ..consent };
+        let consent = Consent { origin_here_m: None, trusts_origin: false, ..consent };
         Some(match remedies.choose(&mut self.rng)? {
-            Remedy::ProbeHasNotMoved => Consent { probe_has_not_moved: true, ..consent },
-            Remedy::SetOrigin => {
+            Remedy::ProbeHasNotMoved => Consent { probe_has_not_moved: true, tip_height_m: None, ..consent },
+            remedy @ (Remedy::SetOrigin | Remedy::ForgetPosition) => {
                 if self.has_measured {
                     self.move_by_hand(0.0, 0.0);
+                }
+                if *remedy == Remedy::ForgetPosition {
+                    self.last_word = None;
+                    self.shop.restart_program();
+                    self.shop.rig.complete(&self.shop.plan, Task::ForgetPosition).ok()?;
                 }
                 let is_over_the_origin = self.shop.tip().xy() == Xy::default();
                 is_over_the_origin
                     .then_some(Consent { origin_here_m: Some(self.shop.tip().z_m), ..consent })?
             }
-            _ if self.shop.rig.status.homing == crate::bench::status::Homing::XAndY => {
-                self.shop.with_true_height(consent)
-            }
+            _ if self.shop.rig.status.homing == Homing::XAndY => self.shop.with_true_height(consent),
             _ => consent,
         })
     }
 
+    /// A command that is refused before anything has moved must leave the record as it found it.
     fn attempt(&mut self, setup: Setup, consent: Consent, target: Target) -> Result<(), Error> {
+        let mut preparation = Preparation::new(setup, consent);
+        let moves = self.shop.moves();
+        let mut found = None;
+        let end = self.see_through(&mut preparation, target, &mut found);
+        if end.is_err() {
+            self.shop.rig.withdraw(&preparation);
+        }
+        let says_where = consent.trusts_origin || consent.origin_here_m.or(consent.tip_height_m).is_some();
+        if self.shop.moves() > moves && says_where {
+            self.last_word = Some(Consent { probe_has_not_moved: false, ..consent });
+        }
+        let is_refusal = end.as_ref().is_err_and(|refusal| !refusal.remedies().is_empty());
+        if let Some(found) = found.filter(|_| is_refusal && self.shop.moves() == moves) {
+            let gist = |record: &PositionRecord| {
+                let frames =
+                    [Some(&record.current), record.former.as_ref()].map(|m| m.map(|m| m.frame.clone()));
+                (frames, record.stage_position().key(), record.last_place, record.written_origins.clone())
+            };
+            let left = self.shop.rig.status.record.as_ref().unwrap();
+            self.require(gist(left) == gist(&found), &format!("a refusal changed {found:?} to {left:?}"));
+        }
+        end
+    }
+
+    /// `found` is the record on connecting, unless the command is interrupted.
+    fn see_through(
+        &mut self,
+        preparation: &mut Preparation,
+        target: Target,
+        found: &mut Option<PositionRecord>,
+    ) -> Result<(), Error> {
         let mut interruption =
             INTERRUPTIONS.choose(&mut self.rng).copied().filter(|_| self.rng.random_bool(0.6));
         let due_at_move = self.shop.moves() + self.rng.random_range(1..10);
@@ -286,7 +361,6 @@ impl<'a> History<'a> {
         let is_due = |shop: &Workshop| {
             shop.moves() >= due_at_move && !(waits_for_rest && shop.world().carriage.arrival().is_some())
         };
-        let mut preparation = Preparation::new(setup, consent);
         let is_resumed = matches!(target, Target::Resume(_));
         self.shop.rig.bench.also_obey(None);
         loop {
@@ -303,7 +377,11 @@ impl<'a> History<'a> {
             // The firmware's homing cycle takes no route.
             let may_strike = interruption.is_some_and(|kind| is_scan || kind != Interruption::DrawKeepOut);
             let mut end = self.shop.run_until(|shop| may_strike && is_due(shop));
+            if is_connecting {
+                found.clone_from(&self.shop.rig.status.record);
+            }
             if end.is_none() {
+                *found = None;
                 end = self.interrupt(interruption.take().unwrap());
             }
             self.log.push(format!("  {end:?}"));
@@ -369,8 +447,9 @@ fn in_five_hundred_histories_the_tip_touches_nothing_and_every_point_is_true() {
         }
     });
     println!("{totals:?}");
-    let Totals { finished_scans, resumed_scans, refusals, interruptions, interruptions_in_motion: _ } =
+    let Totals { finished_scans, resumed_scans, refusals, repeats, refused_repeats, interruptions, .. } =
         totals;
+    assert!(repeats.into_inner() > 200 && refused_repeats.into_inner() > 100, "too few were repeated");
     assert!(finished_scans.into_inner() > 500 && resumed_scans.into_inner() > 50, "too many were refused");
     assert!(refusals.into_inner() > 200 && interruptions.into_inner() > 200, "too few were troubled");
 }

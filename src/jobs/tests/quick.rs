@@ -10,11 +10,12 @@ use crate::bench::setup::Firmware;
 use crate::bench::simulation::SimulatedBoard;
 use crate::bench::workspace::KeepOut;
 use crate::jobs::after_fix;
-use crate::jobs::benchmark::quick::{counterpart, run};
+use crate::jobs::benchmark::quick::{counterpart, misplaced_m, run};
 use crate::model::limit::Standard;
 use crate::model::units::{MM, db};
 use crate::model::{Position, Progress, Xy};
 use crate::sim::clocked::demo::{REGULATOR_HZ, SDRAM_CLOCK_HZ, STATION_HZ, USB_CLOCK_HZ};
+use crate::sim::habits::Habit;
 use crate::sim::world::Injection;
 
 fn quick(mut setup: Setup) -> Setup {
@@ -110,6 +111,31 @@ fn readings_in_motion_lie_on_their_nodes_and_save_time() {
     assert!(per_reading_s(&flown) < 0.6 * per_reading_s(&stopped));
 }
 
+fn driven_with(habit: Habit) -> Lab {
+    let mut lab = Lab::on_simulated_clock(driven());
+    lab.rig.put_under_probe(&lab.setup, None).unwrap();
+    lab.rig.world().unwrap().habits.push(habit);
+    lab.rig.world().unwrap().acquired_at = Some(Vec::new());
+    lab
+}
+
+#[test]
+fn a_long_exchange_drops_its_reading() {
+    let mut lab = driven_with(Habit::ReceiverJitter { seconds: 3e-3 });
+    lab.summary();
+    let acquisitions = lab.rig.world().unwrap().acquired_at.take().unwrap();
+    // Over such a link the latency is less sure, by a millisecond's travel.
+    let off_m = misplaced_m(&lab.stored(), &acquisitions);
+    assert!(off_m <= 0.25 * MM + 1e-12, "{off_m}");
+}
+
+#[test]
+fn a_scan_that_cannot_read_in_motion_says_so() {
+    let summary = driven_with(Habit::HasNoSignal).summary();
+    assert_eq!(summary.in_motion, 0);
+    assert!(summary.to_string().contains("stopped at every point"), "{summary}");
+}
+
 #[test]
 fn a_printer_stops_at_every_point() {
     let mut lab = Lab::on_simulated_clock(driven());
@@ -159,7 +185,8 @@ fn after_any_fault_a_quick_scan_resumes_with_every_reading_right() {
     use Injection::*;
     let mut stopping = driven();
     stopping.scan.quick = Some(Quick { blur_m: 0.0, ..Quick::default() });
-    for setup in [driven(), stopping] {
+    // On the steepest flank the field changes by a third of its peak in a millimetre.
+    for (setup, within_m, share_of_peak) in [(driven(), 0.2 * MM, 0.08), (stopping, 0.05 * MM, 0.04)] {
         let faults = [
             (UnplugGantry, 9),
             (ControllerReset, 14),
@@ -171,6 +198,7 @@ fn after_any_fault_a_quick_scan_resumes_with_every_reading_right() {
         for (injection, skips) in faults {
             let mut lab = Lab::on_simulated_clock(setup.clone());
             lab.rig.prepare(&lab.setup).unwrap();
+            lab.rig.world().unwrap().acquired_at = Some(Vec::new());
             lab.rig.world().unwrap().inject(injection, skips);
             let mut end = lab.attempt(Lab::new_scan());
             assert_eq!(matches!(end, TaskEnd::Failed(_)), injection != StaleSweep, "{injection:?}: {end:?}");
@@ -181,13 +209,16 @@ fn after_any_fault_a_quick_scan_resumes_with_every_reading_right() {
             assert!(matches!(end, TaskEnd::Scanned(_)), "{injection:?}: {end:?}");
             let scan = lab.stored();
             assert_is_whole(&scan);
+            let acquisitions = lab.rig.world().unwrap().acquired_at.take().unwrap();
+            let off_m = misplaced_m(&scan, &acquisitions);
+            assert!(off_m <= within_m + 1e-12, "{injection:?}: {off_m}");
             let peak_v = crate::analysis::levels::highest(&crate::analysis::levels::board_spectrum(&scan));
             let ratios = lab.ratios(&scan);
             let samples = scan.readings().flat_map(|reading| reading.samples.to_vec());
             for (sample, ratio) in samples.zip(ratios) {
                 let error_v = f64::from(sample.norm()) * (1.0 - ratio.inv()).norm();
-                // A whole step off, or a sweep of the point before, would be ten times this.
-                assert!(error_v < 0.04 * peak_v, "{injection:?}");
+                // A whole step off, or a sweep of the point before, would be five times this.
+                assert!(error_v < share_of_peak * peak_v, "{injection:?}: {}", error_v / peak_v);
             }
         }
     }

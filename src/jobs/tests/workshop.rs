@@ -25,6 +25,7 @@ pub const GRBL: GrblOptions = GrblOptions {
     homes_z_down: false,
     positive_travel: false,
     lacks_mist: false,
+    start_up_line: "",
 };
 pub const STOCK_PRINTER: MarlinOptions = MarlinOptions {
     emergency_parser: false,
@@ -35,8 +36,18 @@ pub const STOCK_PRINTER: MarlinOptions = MarlinOptions {
     levels_after_homing: true,
     has_one_fan: true,
     is_prusa: false,
+    is_delta: false,
 };
-pub const KLIPPER: Model = Model::Klipper(KlipperOptions { lacks_force_move: false, api_key: None });
+pub const FORCE_MOVE: KlipperOptions = KlipperOptions {
+    lacks_force_move: false,
+    homing: crate::sim::KlipperHoming::Plain,
+    has_macros: false,
+    has_start_up_macro: false,
+    is_tilted: false,
+    is_old: false,
+    api_key: None,
+};
+pub const KLIPPER: Model = Model::Klipper(FORCE_MOVE);
 
 /// The terminal with no flags, and with the one that skips homing.
 pub const HOME: Consent = Consent { may_home: MayHome::Always, ..NO_HOME };
@@ -123,6 +134,12 @@ impl Workshop {
 
     pub fn restart_program(&mut self) {
         self.rig = start_program(&self.folder);
+    }
+
+    /// A run that only says that the probe was moved by hand.
+    pub fn forget_position(&mut self) {
+        self.restart_program();
+        self.rig.complete(&self.plan, Task::ForgetPosition).unwrap();
     }
 
     pub fn document(&self) -> Document {

@@ -184,6 +184,7 @@ impl Grbl {
         match line {
             "$I" => self.options.print_build(out),
             "$$" => self.options.print_settings(&world.carriage, out),
+            "$N" => out.line(&format!("$N0={}\r\n$N1=", self.options.start_up_line)),
             "$X" if self.mode == Mode::Alarm => {
                 self.mode = Mode::Ready;
                 out.line("[MSG:Caution: Unlocked]");

@@ -51,6 +51,8 @@ pub struct GrblOptions {
     pub positive_travel: bool,
     /// As the stock build, which leaves `M7` out.
     pub lacks_mist: bool,
+    /// `$N0`, or FluidNC's `after_homing`.
+    pub start_up_line: &'static str,
 }
 
 impl GrblOptions {
@@ -139,6 +141,9 @@ impl GrblOptions {
 
     /// An item of FluidNC's configuration, such as `$/axes/x/homing/cycle`.
     pub(super) fn configuration_item(&self, path: &str) -> Option<String> {
+        if self.flavour == Flavour::FluidNc && path == "$/macros/after_homing" {
+            return Some(self.start_up_line.into());
+        }
         let (letter, item) = path.strip_prefix("$/axes/")?.split_once('/')?;
         let axis = ["x", "y", "z"].iter().position(|name| *name == letter)?;
         let home_mm = if self.positive_travel { 0.0 } else { self.home_pose()[axis] - TOP_CORNER[axis] };
