@@ -18,6 +18,10 @@ pub fn public(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/public").join(name)
 }
 
+pub fn from_hex(text: &str) -> Vec<u8> {
+    (0..text.len()).step_by(2).map(|at| u8::from_str_radix(&text[at..at + 2], 16).unwrap()).collect()
+}
+
 pub fn open(path: &Path) -> Scan {
     formats::import(path, &TableHints::default()).unwrap().scan
 }

@@ -82,6 +82,7 @@ impl Actor {
             let Some(request) = request else {
                 // Nobody is left to tell of a failure. The record keeps what is owed, for the next run.
                 let _ = self.stage.disconnect().await;
+                self.receiver.close().await;
                 return;
             };
             self.pause.store(false, Ordering::Relaxed);
@@ -114,7 +115,7 @@ impl Actor {
             _ = stops.changed() => None,
             result = self.perform(&request.setup, request.task) => match result {
                 Ok(end) => {
-                    self.receiver.may_be_sending &= !end.has_silenced_the_source();
+                    self.receiver.is_in_use &= !end.has_silenced_the_source();
                     return end;
                 }
                 Err(fault) => Some(fault),
@@ -137,7 +138,7 @@ impl Actor {
         // After a Stop the link is kept: the driver gets rid of the exchange that was interrupted.
         let is_link_spoilt =
             fault.as_ref().is_some_and(|fault| fault.broken_link() == Some(Device::Receiver));
-        let (held, silenced) = tokio::join!(hold, self.receiver.silence(is_link_spoilt));
+        let (held, silenced) = tokio::join!(hold, self.receiver.make_safe(is_link_spoilt));
         let mut hazards = Vec::new();
         if let Err(cause) = held {
             hazards.push(format!("The gantry may still be moving: {cause}"));
@@ -211,7 +212,7 @@ impl Actor {
                 );
             }
         }
-        if let Err(cause) = self.receiver.silence(is_link_spoilt).await {
+        if let Err(cause) = self.receiver.make_safe(is_link_spoilt).await {
             findings.blame(Check::Identity, &Fault::invalid(format!("its source may still be on: {cause}")));
         }
         Ok(TaskEnd::Checked(Box::new(check::Report {
@@ -231,7 +232,7 @@ impl Actor {
         if let Task::Connect = task {
             self.stage.note_as_found();
             // A run that was killed could not turn the source off.
-            self.receiver.may_be_sending = true;
+            self.receiver.is_in_use = true;
             self.receiver.silence(false).await?;
         }
         self.reporter.send(Event::Status(Box::new(self.status())));

@@ -29,6 +29,11 @@ pub enum Fault {
     Disconnected { device: Device, cause: String },
     #[error("the {device} did not answer '{command}' in time. Check it, or raise its timeout")]
     Timeout { device: Device, command: String },
+    #[error(
+        "nothing answers on the {device}'s port. Check that it is the right port, and turn the instrument off \
+         and on: its USB can hang while its screen goes on"
+    )]
+    Silent { device: Device },
     #[error("the {device} answered '{command}' with {problem}")]
     Malformed { device: Device, command: String, problem: String },
     #[error("the {device} refused: {cause}")]
@@ -69,6 +74,7 @@ impl Fault {
             Self::Unreachable { device, .. }
             | Self::Disconnected { device, .. }
             | Self::Timeout { device, .. }
+            | Self::Silent { device }
             | Self::Malformed { device, .. } => Some(*device),
             _ => None,
         }

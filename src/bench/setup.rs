@@ -12,6 +12,7 @@ use crate::model::{Axis, Field, Result};
 use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
 use std::fmt;
+use std::ops::RangeInclusive;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -267,6 +268,9 @@ pub struct ReceiverSetup {
     /// An analyser's own.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub preamplifier: bool,
+    /// An RTL-SDR's crystal runs this much fast. Without it, the server's own correction is kept.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub crystal_ppm: Option<i32>,
     pub detector: Detector,
     pub volts_per_division: f64,
     pub sweeps: usize,
@@ -287,6 +291,7 @@ impl Default for ReceiverSetup {
             power_dbm: -10.0,
             attenuation_db: 10.0,
             preamplifier: false,
+            crystal_ppm: None,
             detector: Detector::Peak,
             volts_per_division: 0.01,
             sweeps: 1,
@@ -297,6 +302,9 @@ impl Default for ReceiverSetup {
 }
 
 impl ReceiverSetup {
+    /// Far beyond any crystal, and within what the RTL2832's register for it holds.
+    pub const CRYSTAL_PPM: RangeInclusive<i32> = -400..=400;
+
     pub fn probe_inputs(&self) -> usize {
         if self.three_axis { 3 } else { 1 }
     }
@@ -334,6 +342,10 @@ impl ReceiverSetup {
     pub fn validate_settings(&self) -> Result<()> {
         require!((0.1..=1e9).contains(&self.bandwidth_hz), "the bandwidth must lie between 0.1 Hz and 1 GHz");
         require!((1..=10_000).contains(&self.sweeps), "take between 1 and 10,000 sweeps a point");
+        require!(
+            self.crystal_ppm.is_none_or(|ppm| Self::CRYSTAL_PPM.contains(&ppm)),
+            "the crystal's error must lie between -400 and 400 ppm"
+        );
         require!(
             !self.three_axis || self.method.instrument() != InstrumentKind::SpectrumAnalyser,
             "a spectrum analyser has one input, so it cannot read a three-axis probe in one pass"

@@ -1,7 +1,7 @@
 //! `bench-check`: tries the user's own instrument and gantry.
 
 use super::output::check_name;
-use super::scan::{Placement, Terminal, say};
+use super::scan::{Placement, ReceiverArguments, Terminal, say};
 use crate::bench::check::{Check, CheckVerdict, KnownLevel, Options, Report};
 use crate::bench::messages::{Event, Task, TaskEnd};
 use crate::bench::setup::Setup;
@@ -43,6 +43,8 @@ pub struct BenchCheck {
     no_moves: bool,
     #[command(flatten)]
     placement: Placement,
+    #[command(flatten)]
+    receiver: ReceiverArguments,
     /// Write all the traffic, without serial numbers and addresses
     #[arg(long, value_name = "FILE.json")]
     transcript: Option<PathBuf>,
@@ -149,6 +151,7 @@ impl BenchCheck {
             check_name(path, "json")?;
         }
         let mut setup: Setup = self.plan.as_deref().map_or(Ok(demo::setup()), json::read)?;
+        self.receiver.apply(&mut setup.receiver)?;
         setup.validate()?;
         let mut rig = Rig::start(Home::of_user().bench_folders(), Arc::new(|| {}))?;
         let mut terminal = Terminal::new();

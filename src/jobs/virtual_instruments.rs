@@ -2,7 +2,7 @@
 
 use crate::bench::receiver::catalogue::{LITEVNA, NANOVNA, RTL_SDR, TINYSA, TINYSA_ULTRA};
 use crate::bench::setup::{InstrumentKind, Protocol, ReceiverSetup};
-use crate::sim::{Model, ScopeModel, ShellModel, SweptModel};
+use crate::sim::{Model, ScopeModel, ShellModel, SweptModel, V2Board};
 
 const ULTRA: Model = Model::Shell(ShellModel::TinySaUltra { is_in_ultra_mode: true });
 
@@ -10,7 +10,7 @@ pub const ALL: [(&str, Model); 27] = [
     (TINYSA, Model::Shell(ShellModel::TinySa)),
     (TINYSA_ULTRA, ULTRA),
     (NANOVNA, Model::Shell(ShellModel::NanoVna)),
-    (LITEVNA, Model::LiteVna),
+    (LITEVNA, Model::LiteVna(V2Board::LiteVna)),
     (RTL_SDR, Model::RtlTcp),
     ("Rigol DSA800", Model::Swept(SweptModel::RigolDsa)),
     ("Rigol RSA3000", Model::Swept(SweptModel::RigolRsa)),

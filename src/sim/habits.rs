@@ -43,6 +43,7 @@ pub enum Knob {
     Position,
     TransferInterval,
     TransferPoints,
+    Normalising,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,6 +55,24 @@ pub enum Habit {
     Lacks(Knob),
     /// It says that a sweep is complete when half of it is.
     FinishesEarly,
+    /// Its firmware never answers this query, spelt as in its manual.
+    NeverAnswers(&'static str),
+    /// Its `*OPC?` answers as soon as the sweep has begun.
+    AnswersAtOnce,
+    /// An SSA3000X answers `:TRAC:SWE:STAT?`, as its manual says and firmware 1.3.9.10 does not.
+    HasSweepState,
+    /// It states this share of the time that a sweep takes.
+    UnderstatesSweepTime(f64),
+    /// Its server refuses a device clear, and ignores or refuses remote and local control.
+    RefusesCourtesies,
+    /// Its serial port takes everything and says nothing.
+    Hangs,
+    /// `rtl_tcp` was started without the correction that its dongle's crystal needs.
+    HasNoCrystalCorrection,
+    /// The server is another program, which ignores `rtl_tcp`'s test mode.
+    HasNoTestMode,
+    /// Each of the dongle's USB transfers takes 10 ms, as over USB/IP.
+    HasSlowUsb,
     /// It ignores every second trigger.
     RepeatsSweeps,
     /// Its own input saturates at the board's levels.
@@ -83,6 +102,8 @@ pub enum Misuse {
     ReadTwelveBitsAsEight,
     OutOfRange,
     CommandTookTooLong,
+    WroteTheEeprom,
+    OverranTheAdapter,
 }
 
 #[derive(Debug, Default)]
@@ -92,6 +113,8 @@ pub struct InstrumentLog {
     /// It sweeps by itself, as its user expects.
     pub is_running: bool,
     pub device_clears: usize,
+    /// VXI-11 links that were made and not destroyed. A closed socket frees none.
+    pub open_links: usize,
     pub misuses: Vec<Misuse>,
 }
 

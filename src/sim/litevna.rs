@@ -1,4 +1,4 @@
-//! The simulated LiteVNA: it sweeps all the time, into a queue that keeps what nobody has read.
+//! The simulated LiteVNA and NanoVNA V2: each sweeps all the time, into a queue that keeps what nobody has read.
 
 use super::habits::{Habit, Knob, Misuse};
 use super::server::{Device, Output};
@@ -14,7 +14,30 @@ const RECORDS_AHEAD: usize = 5;
 /// The size of the reference wave in a record.
 const REFERENCE_COUNTS: f64 = 2e8;
 
+/// A V2 works S21 out itself, and sends it over this reference (`cmdReadFIFO`).
+const V2_REFERENCE_COUNTS: f64 = (1 << 30) as f64;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(not(test), allow(dead_code, reason = "the catalogue's name stands for the LiteVNA"))]
+pub enum V2Board {
+    LiteVna,
+    V2,
+    V2Plus4,
+}
+
+impl V2Board {
+    /// Its variant, protocol, board revision and firmware.
+    fn versions(self) -> [u8; 5] {
+        match self {
+            Self::LiteVna => [2, 1, 2, 2, 2],
+            Self::V2 => [2, 1, 2, 1, 3],
+            Self::V2Plus4 => [2, 1, 4, 1, 3],
+        }
+    }
+}
+
 pub struct LiteVna {
+    board: V2Board,
     registers: [u8; 256],
     unparsed: Vec<u8>,
     queue: VecDeque<[u8; 32]>,
@@ -24,14 +47,14 @@ pub struct LiteVna {
 }
 
 impl LiteVna {
-    pub fn new() -> Self {
+    pub fn new(board: V2Board) -> Self {
         let mut registers = [0; 256];
         registers[..8].copy_from_slice(&1_000_000u64.to_le_bytes());
         registers[0x20] = 101;
         // The last program averaged over four values at each frequency.
         registers[0x22] = 4;
-        registers[0xF0..0xF5].copy_from_slice(&[2, 1, 2, 2, 2]);
-        Self { registers, unparsed: Vec::new(), queue: VecDeque::new(), in_progress: None, next: 0 }
+        registers[0xF0..0xF5].copy_from_slice(&board.versions());
+        Self { board, registers, unparsed: Vec::new(), queue: VecDeque::new(), in_progress: None, next: 0 }
     }
 
     fn register(&self, address: usize, bytes: usize) -> u64 {
@@ -52,8 +75,11 @@ impl LiteVna {
         let volts = world.probe_v(0, freq_hz, DRIVE_DBM);
         let s21 =
             (volts * world.input_gain(volts.norm()) + world.noise()) / LevelUnit::Dbm.magnitude_si(DRIVE_DBM);
-        // Each point has a phase of its own, which only the ratio takes out.
-        let reference = Phasor::from_polar(REFERENCE_COUNTS, world.gaussian());
+        let reference = match self.board {
+            // Each point has a phase of its own, which only the ratio takes out.
+            V2Board::LiteVna => Phasor::from_polar(REFERENCE_COUNTS, world.gaussian()),
+            V2Board::V2 | V2Board::V2Plus4 => Phasor::from(V2_REFERENCE_COUNTS),
+        };
         let mut record = [0; 32];
         for (slot, wave) in
             record.as_chunks_mut::<8>().0.iter_mut().zip([reference, reference * 0.1, reference * s21])
@@ -112,6 +138,9 @@ impl Device for LiteVna {
     fn connected(&mut self, _world: &mut World, _out: &mut Output) {}
 
     fn advance(&mut self, bytes: &[u8], world: &mut World, out: &mut Output) {
+        if world.has(Habit::Hangs) {
+            return;
+        }
         let mut unparsed = std::mem::take(&mut self.unparsed);
         unparsed.extend(bytes);
         while let Some(length) = self.execute(&unparsed, world, out) {

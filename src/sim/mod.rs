@@ -31,6 +31,7 @@ pub use grbl::{GrblOptions, Switches};
 pub use klipper::KlipperHoming;
 pub use klipper::KlipperOptions;
 pub use lan::Service;
+pub use litevna::V2Board;
 pub use marlin::MarlinOptions;
 use ordinary::Cable;
 pub use scope::ScopeModel;
@@ -50,7 +51,7 @@ pub enum Model {
     Swept(SweptModel),
     Scope(ScopeModel),
     Shell(ShellModel),
-    LiteVna,
+    LiteVna(V2Board),
     RtlTcp,
 }
 
@@ -82,7 +83,7 @@ impl Model {
             Self::Swept(model) => Box::new(scpi::Scpi::new(swept::Swept::new(model))),
             Self::Scope(model) => Box::new(scpi::Scpi::new(scope::Scope::new(model))),
             Self::Shell(model) => Box::new(shell::Shell::new(model)),
-            Self::LiteVna => Box::new(litevna::LiteVna::new()),
+            Self::LiteVna(board) => Box::new(litevna::LiteVna::new(board)),
             Self::RtlTcp => Box::new(rtl_tcp::RtlTcp::new()),
         }
     }

@@ -1,6 +1,6 @@
 //! What all simulated SCPI instruments share: the parser, the error queue, and faulty replies.
 
-use super::habits::Misuse;
+use super::habits::{Habit, Misuse};
 use super::server::{Device, Lines, Output};
 use super::world::{Injection, World};
 use std::collections::VecDeque;
@@ -121,8 +121,11 @@ impl<P: Personality> Scpi<P> {
     fn execute(&mut self, line: &str, world: &mut World) -> Reply {
         let command = Command::parse(line);
         let manner = self.personality.manner();
+        let is_unknown = |habit: &Habit| matches!(habit, Habit::NeverAnswers(query) if command.is(query));
         if line.is_empty() {
             Reply::Nothing
+        } else if world.habits.iter().any(is_unknown) {
+            UNDEFINED
         } else if command.is("*IDN?") {
             Reply::Text(manner.identity.into())
         } else if command.is("*ESR?") {

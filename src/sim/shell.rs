@@ -13,6 +13,9 @@ pub const DRIVE_DBM: f64 = -10.0;
 const LONGEST_COMMAND_S: f64 = 20.0;
 const BASIC_BANDWIDTHS_KHZ: [f64; 6] = [3.1, 10.6, 32.2, 112.1, 335.5, 620.7];
 const ULTRA_BANDWIDTHS_KHZ: [f64; 9] = [0.2, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 600.0, 850.0];
+/// What `reset_settings` puts right. It was left normalised, and sweeping as for a noise source.
+const RESET_BY_A_CHANGE_OF_MODE: [Knob; 5] =
+    [Knob::Unit, Knob::TraceMode, Knob::Trigger, Knob::SweepType, Knob::Normalising];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ShellModel {
@@ -50,7 +53,7 @@ impl Shell {
     pub fn new(model: ShellModel) -> Self {
         let leftovers = match model {
             ShellModel::NanoVna => vec![Knob::LevelOffset],
-            _ => vec![Knob::Mode, Knob::Unit, Knob::ExternalGain, Knob::TraceMode, Knob::Trigger],
+            _ => [&RESET_BY_A_CHANGE_OF_MODE[..], &[Knob::ExternalGain]].concat(),
         };
         Self {
             model,
@@ -80,12 +83,29 @@ impl Shell {
         }
     }
 
+    /// Naming the mode that it is in does nothing.
+    fn set_mode(&mut self, is_low_input: bool, world: &World) {
+        let was_low_input = !self.leftovers.contains(&Knob::Mode);
+        if is_low_input == was_low_input {
+            return;
+        }
+        for knob in RESET_BY_A_CHANGE_OF_MODE {
+            self.put_right(knob, world);
+        }
+        if is_low_input {
+            self.put_right(Knob::Mode, world);
+        } else {
+            self.leftovers.push(Knob::Mode);
+        }
+    }
+
     fn error_db(&self) -> f64 {
         let error_db = |knob: &Knob| match knob {
             Knob::Unit => 107.0,
             Knob::ExternalGain => -20.0,
             Knob::LevelOffset => 10.0,
             Knob::Mode => -60.0,
+            Knob::Normalising => 40.0,
             _ => 0.0,
         };
         self.leftovers.iter().map(error_db).sum()
@@ -98,7 +118,8 @@ impl Shell {
             let s21 = volts * amplitude(self.error_db()) / LevelUnit::Dbm.magnitude_si(DRIVE_DBM);
             return format!("{:.9} {:.9}", s21.re, s21.im);
         }
-        let volts = world.analyser_v(freq_hz, self.rbw_khz * 1e3, spacing_hz / 2.0, clock);
+        let reach_hz = if self.leftovers.contains(&Knob::SweepType) { 0.0 } else { spacing_hz / 2.0 };
+        let volts = world.analyser_v(freq_hz, self.rbw_khz * 1e3, reach_hz, clock);
         let dbm = LevelUnit::Dbm.level(volts * world.input_gain(volts * amplitude(-self.attenuation_db)));
         format!("{} 0.000000", exponent_form((dbm * 32.0).round() / 32.0 + self.error_db()))
     }
@@ -163,7 +184,8 @@ impl Shell {
                 out.line(if is_basic { "tinySA (simulated)" } else { "tinySA ULTRA (simulated)" })
             }
             (["version"], _) => out.line(if is_basic { "tinySA_v1.4-175" } else { "tinySA4_v1.4-199" }),
-            (["mode", "low", "input"], _) => self.put_right(Knob::Mode, world),
+            (["mode", "high", _], _) if !is_basic => out.line("usage: mode [low] input|output"),
+            (["mode", ..], _) => self.set_mode(words[1..] == ["low", "input"], world),
             (["trace", "dBm"], _) => self.put_right(Knob::Unit, world),
             (["trace"], _) => {
                 let unit = if self.leftovers.contains(&Knob::Unit) { "dBuV" } else { "dBm" };
@@ -174,7 +196,8 @@ impl Shell {
             }
             (["calc", "off"], _) => self.put_right(Knob::TraceMode, world),
             (["trigger", "auto"], _) => self.put_right(Knob::Trigger, world),
-            (["sweeptime" | "repeat", _] | ["trace", _, "freeze" | "subtract", _], _) => {}
+            (["sweeptime" | "repeat", _] | ["trace", _, "freeze", _], _) => {}
+            (["trace", ..], _) => out.line("trace {dBm|dBmV|dBuV|RAW|V|Vpp|W|dBV}"),
             (["lna", "on" | "off"], _) if !is_basic => {}
             (["rbw", _], &[khz]) if (0.2..=if is_basic { 600.0 } else { 850.0 }).contains(&khz) => {
                 let steps: &[f64] = if is_basic { &BASIC_BANDWIDTHS_KHZ } else { &ULTRA_BANDWIDTHS_KHZ };
@@ -223,12 +246,17 @@ impl Shell {
 }
 
 impl Device for Shell {
-    fn connected(&mut self, _world: &mut World, out: &mut Output) {
+    fn connected(&mut self, world: &mut World, out: &mut Output) {
         self.lines = Lines::default();
-        out.bytes.extend(b"\r\nNanoVNA Shell\r\nch> ");
+        if !world.has(Habit::Hangs) {
+            out.bytes.extend(b"\r\nNanoVNA Shell\r\nch> ");
+        }
     }
 
     fn advance(&mut self, bytes: &[u8], world: &mut World, out: &mut Output) {
+        if world.has(Habit::Hangs) {
+            return;
+        }
         // Only CR ends a line, and other control characters are ignored.
         for &byte in bytes.iter().filter(|&&byte| byte == b'\r' || byte >= b' ') {
             self.lines.push(byte, byte == b'\r');

@@ -42,3 +42,21 @@ fn a_served_bench_is_checked_and_scanned_by_its_resource_strings() {
     assert!(server.wait().unwrap().success());
     shell.fails("virtual-bench --instrument DSA", "Rigol DSA800");
 }
+
+#[test]
+fn an_rtl_sdr_s_crystal_is_corrected_from_the_command_line() {
+    let shell = Shell::new();
+    let plan = serde_json::json!({
+        "version": 1,
+        "gantry": {"address": "virtual"},
+        "receiver": {"protocol": "rtl_tcp", "address": "virtual", "crystal_ppm": 12},
+        "workspace": {"board_origin": {"x_mm": -300, "y_mm": -300, "z_mm": -100}},
+        "scan": {"frequencies": {"list_hz": [200e6]}}
+    });
+    shell.write("plan.json", &plan.to_string());
+    shell.json("scan plan.json --crystal-ppm -35 --write-plan corrected.json");
+    let corrected: Value = serde_json::from_str(&shell.text("corrected.json")).unwrap();
+    assert_eq!(corrected["receiver"]["crystal_ppm"], -35);
+    shell.fails("bench-check plan.json --crystal-ppm 5000", "between -400 and 400 ppm");
+    shell.fails("scan --demo --dry-run --crystal-ppm 60", "only an RTL-SDR");
+}

@@ -85,6 +85,9 @@ pub fn show(ui: &mut Ui, receiver: &mut ReceiverSetup, shelf: &mut Shelf, hindra
     let tip = "IF or resolution bandwidth. An oscilloscope records for four times its inverse.";
     form::frequency(ui, "Bandwidth", tip, &mut receiver.bandwidth_hz);
     instrument_settings(ui, receiver);
+    if receiver.protocol == Protocol::RtlTcp {
+        crystal_error(ui, &mut receiver.crystal_ppm);
+    }
     widgets::expert(ui, |ui| {
         if known.is_none() {
             let protocols = [
@@ -192,6 +195,17 @@ fn instrument_settings(ui: &mut Ui, receiver: &mut ReceiverSetup) {
             );
         }
     }
+}
+
+fn crystal_error(ui: &mut Ui, crystal_ppm: &mut Option<i32>) {
+    let tip =
+        "How fast the dongle's crystal runs, as rtl_test -p measures it. The server keeps what is set here.";
+    form::optional(ui, "Crystal's error", tip, "as rtl_tcp has it", crystal_ppm, 0, |ui, ppm| {
+        let (lowest, highest) = ReceiverSetup::CRYSTAL_PPM.into_inner();
+        let mut shown = f64::from(*ppm);
+        form::scaled(ui, &mut shown, 1.0, "ppm", lowest.into()..=highest.into());
+        *ppm = shown.round() as i32;
+    });
 }
 
 fn receiver_details(ui: &mut Ui, receiver: &mut ReceiverSetup) {

@@ -66,3 +66,15 @@ fn the_live_spectrum_holds_its_peak_while_the_probe_moves_and_the_bench_is_check
     assert!(user.app().desk.bench.live.is_none());
     assert!(user.app().desk.bench.rig().unwrap().world().unwrap().instrument.is_running);
 }
+
+#[test]
+fn an_rtl_sdr_s_crystal_can_be_corrected() {
+    let home = tempfile::tempdir().unwrap();
+    let mut user = User::new(home.path());
+    user.app().desk.project(crate::app::project::ProjectCommand::New);
+    user.picks("Instrument", "RTL-SDR");
+    user.sees("as rtl_tcp has it");
+    user.clicks("Crystal's error");
+    user.types("Crystal's error", "-35");
+    assert_eq!(user.app().desk.document.setup.receiver.crystal_ppm, Some(-35));
+}

@@ -1,8 +1,11 @@
 //! HiSLIP (IVI-6.1): one connection for data, and a second that a waiting query does not hold up.
 
-use super::transport::{Clear, MAX_REPLY_BYTES, Reply, Stream, Transport, Wire, big_endian, garbled};
+use super::transport::{
+    COURTESY, Clear, MAX_REPLY_BYTES, Reply, Stream, Transport, Wire, big_endian, garbled, is_refusal,
+};
 use async_trait::async_trait;
 use std::io;
+use tokio::time::timeout;
 
 pub const PORT: u16 = 4880;
 const HEADER_BYTES: usize = 16;
@@ -13,6 +16,8 @@ const ANY_MESSAGE_ID: u32 = u32::MAX;
 const CLIENT: u32 = u32::from_be_bytes([1, 0, b'n', b's']);
 const OVERLAPPED: u8 = 1;
 const GO_TO_LOCAL: u8 = 6;
+/// For a server that does not state its largest message. Any takes this.
+const SMALL_MESSAGE_BYTES: u64 = 256;
 
 const INITIALIZE: u8 = 0;
 const INITIALIZE_RESPONSE: u8 = 1;
@@ -81,6 +86,15 @@ impl Channel {
             }
         }
     }
+
+    /// The same, for the answer to a request that a server may refuse or ignore.
+    async fn hope_for(&mut self, kind: u8) -> io::Result<Option<Message>> {
+        match timeout(COURTESY, self.expect(kind)).await {
+            Ok(Ok(message)) => Ok(Some(message)),
+            Ok(Err(cause)) if !is_refusal(&cause) => Err(cause),
+            _ => Ok(None),
+        }
+    }
 }
 
 pub struct Hislip {
@@ -108,7 +122,8 @@ impl Hislip {
         control.send(ASYNC_INITIALIZE, 0, session.parameter & 0xFFFF, &[]).await?;
         control.expect(ASYNC_INITIALIZE_RESPONSE).await?;
         control.send(ASYNC_MAXIMUM_SIZE, 0, 0, &(MAX_REPLY_BYTES as u64).to_be_bytes()).await?;
-        let largest = big_endian(&control.expect(ASYNC_MAXIMUM_SIZE_RESPONSE).await?.payload);
+        let stated = control.hope_for(ASYNC_MAXIMUM_SIZE_RESPONSE).await?;
+        let largest = stated.map_or(SMALL_MESSAGE_BYTES, |message| big_endian(&message.payload));
         Ok(Self {
             data,
             control,
@@ -153,8 +168,10 @@ impl Transport for Hislip {
 
     async fn clear(&mut self) -> io::Result<Clear> {
         self.control.send(ASYNC_DEVICE_CLEAR, 0, 0, &[]).await?;
-        let preferred = self.control.expect(ASYNC_DEVICE_CLEAR_ACKNOWLEDGE).await?.control;
-        self.data.send(DEVICE_CLEAR_COMPLETE, preferred & OVERLAPPED, 0, &[]).await?;
+        let Some(acknowledged) = self.control.hope_for(ASYNC_DEVICE_CLEAR_ACKNOWLEDGE).await? else {
+            return Ok(Clear::Unavailable);
+        };
+        self.data.send(DEVICE_CLEAR_COMPLETE, acknowledged.control & OVERLAPPED, 0, &[]).await?;
         self.is_overlapped = self.data.expect(DEVICE_CLEAR_ACKNOWLEDGE).await?.control & OVERLAPPED != 0;
         self.next_id = FIRST_MESSAGE_ID;
         self.has_delivered = false;

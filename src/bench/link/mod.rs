@@ -1,6 +1,7 @@
 //! The link to one device: replies as lines and blocks, with deadlines, over any transport. It knows no commands.
 
 mod attached;
+mod closing;
 mod hislip;
 mod prologix;
 mod resource;
@@ -15,10 +16,13 @@ use super::fault::{Device, Fault, Result};
 use super::setup::Address;
 use super::traffic::{Direction, Traffic};
 pub use attached::{Attached, attached_devices};
+pub use closing::Closing;
+use closing::Panel;
 pub use resource::Resource;
 use std::io;
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
+use tokio::sync::oneshot;
 use tokio::time::{Instant, timeout, timeout_at};
 pub use transport::{Clear, Stream};
 use transport::{MAX_REPLY_BYTES, Reply, Transport};
@@ -37,6 +41,9 @@ pub struct Link {
     traffic: Traffic,
     /// How long an answer may take when the device has nothing to wait for.
     pub timeout: Duration,
+    panel: Panel,
+    /// Takes the transport when the link is dropped.
+    closer: Option<oneshot::Sender<closing::Remains>>,
 }
 
 impl Link {
@@ -64,8 +71,17 @@ impl Link {
     }
 
     fn with(transport: Box<dyn Transport>, device: Device, timeout: Duration, traffic: Traffic) -> Self {
-        let last_command = String::new();
-        Self { transport, received: Vec::new(), has_ended: false, device, last_command, traffic, timeout }
+        Self {
+            transport,
+            received: Vec::new(),
+            has_ended: false,
+            device,
+            last_command: String::new(),
+            traffic,
+            timeout,
+            panel: Panel::Local,
+            closer: None,
+        }
     }
 
     /// Whether each command must be sent by itself.
@@ -95,18 +111,24 @@ impl Link {
     }
 
     fn broken(&self, cause: io::Error) -> Fault {
-        if cause.kind() == io::ErrorKind::InvalidData {
+        if transport::is_refusal(&cause) {
             return self.malformed(cause);
         }
         Fault::Disconnected { device: self.device, cause: cause.to_string() }
     }
 
     pub async fn send(&mut self, bytes: &[u8]) -> Result<()> {
+        let last_line = bytes.trim_ascii().rsplit(|byte| *byte == b'\n').next().unwrap_or_default();
+        self.send_named(&last_line.escape_ascii().to_string(), bytes).await
+    }
+
+    /// For commands in binary, which a fault then calls by `name`.
+    pub async fn send_named(&mut self, name: &str, bytes: &[u8]) -> Result<()> {
         self.traffic.record(self.device, Direction::Sent, bytes);
         self.traffic.transcribe(self.device, Direction::Sent, bytes);
-        let last_line = bytes.trim_ascii().rsplit(|byte| *byte == b'\n').next().unwrap_or_default();
-        self.last_command = last_line.escape_ascii().to_string();
+        name.clone_into(&mut self.last_command);
         self.has_ended = false;
+        self.panel.lock();
         let written = timeout(self.timeout, self.transport.write(bytes)).await;
         written.map_err(|_| self.timed_out())?.map_err(|cause| self.broken(cause))
     }
@@ -118,7 +140,8 @@ impl Link {
     /// Makes the device drop its query and its reply, where the transport can.
     pub async fn clear(&mut self) -> Result<Clear> {
         let cleared = timeout_at(self.deadline(CLEAR_S), self.transport.clear()).await;
-        let cleared = cleared.map_err(|_| self.timed_out())?.map_err(|cause| self.broken(cause))?;
+        let unanswered = |_| Fault::Timeout { device: self.device, command: "device clear".into() };
+        let cleared = cleared.map_err(unanswered)?.map_err(|cause| self.broken(cause))?;
         if cleared == Clear::Done {
             self.traffic.record(self.device, Direction::Sent, b"(device clear)");
             self.received.clear();
@@ -126,9 +149,12 @@ impl Link {
         Ok(cleared)
     }
 
-    pub async fn go_to_local(&mut self) -> Result<()> {
-        let done = timeout(self.timeout, self.transport.go_to_local()).await;
-        done.map_err(|_| self.timed_out())?.map_err(|cause| self.broken(cause))
+    /// The last program may have left a query waiting.
+    pub async fn clear_leftovers(&mut self) -> Result<()> {
+        if self.transport.is_cleared_on_opening() {
+            self.clear().await?;
+        }
+        Ok(())
     }
 
     async fn receive(&mut self) -> Result<()> {
@@ -210,14 +236,12 @@ impl Link {
         Ok(&self.received)
     }
 
-    /// Drops the next bytes of a device that streams, and returns how many they were.
-    pub async fn skip(&mut self) -> Result<usize> {
+    /// The next bytes of a device that streams. They are too many for the console or a transcript.
+    pub async fn read_stream(&mut self) -> Result<Vec<u8>> {
         if self.received.is_empty() {
             self.receive_unrecorded().await?;
         }
-        let count = self.received.len();
-        self.received.clear();
-        Ok(count)
+        Ok(std::mem::take(&mut self.received))
     }
 
     async fn digits_at(&mut self, start: usize, count: usize, deadline: Instant) -> Result<usize> {
@@ -285,5 +309,7 @@ impl Link {
     }
 }
 
+#[cfg(test)]
+mod recorded;
 #[cfg(test)]
 mod tests;

@@ -161,7 +161,7 @@ impl Resource {
     }
 
     pub async fn open(&self) -> io::Result<Box<dyn Transport>> {
-        let mut transport: Box<dyn Transport> = match self {
+        Ok(match self {
             Self::Raw(port) => Box::new(Wire::new(port.open().await?)),
             Self::Vicp(port) => Box::new(vicp::Vicp::new(port.open().await?)),
             Self::Vxi11 { host, port, device } => {
@@ -175,19 +175,16 @@ impl Resource {
                 Box::new(hislip::Hislip::open(port.open().await?, port.open(), device).await?)
             }
             Self::Usb(name) => {
+                let firmware = usbtmc::Firmware::of(name.vendor, name.product);
                 let name = name.clone();
                 let endpoints =
                     tokio::task::spawn_blocking(move || usb::UsbEndpoints::claim(&name)).await??;
-                // Some USB firmware hangs on a device clear, so it gets one only when there is need.
-                return Ok(Box::new(usbtmc::Usbtmc::new(endpoints)));
+                Box::new(usbtmc::Usbtmc::new(endpoints, firmware))
             }
             Self::Gpib { adapter, address } => {
                 Box::new(prologix::Prologix::open(adapter.open().await?, *address).await?)
             }
-        };
-        // The last program may have left a query waiting.
-        transport.clear().await?;
-        Ok(transport)
+        })
     }
 }
 

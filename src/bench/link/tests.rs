@@ -113,13 +113,38 @@ async fn hislip_drops_an_old_reply_ends_a_line_at_the_message_s_end_and_says_tha
 #[tokio::test]
 async fn a_gpib_adapter_gets_its_special_characters_escaped() {
     let (ours, mut adapter) = tokio::io::duplex(512);
-    adapter.write_all(b"-3.1e+01\nAR488 GPIB controller, ver. 0.51\r\n").await.unwrap();
-    let mut gpib = prologix::Prologix::open(Box::new(ours), 18).await.unwrap();
-    gpib.write(b"++X 1e+9\n").await.unwrap();
-    drop(gpib);
-    let mut sent = Vec::new();
-    adapter.read_to_end(&mut sent).await.unwrap();
-    assert!(sent.ends_with(b"++addr 18\n\x1b+\x1b+X 1e\x1b+9\x1b\n\n"), "{}", sent.escape_ascii());
+    let version = b"AR488 GPIB controller, ver. 0.51\r\n";
+    adapter.write_all(&[b"-3.1e+01\n", &version[..], version, b"1\r\n"].concat()).await.unwrap();
+    let host = async {
+        let mut gpib = prologix::Prologix::open(Box::new(ours), 18).await.unwrap();
+        gpib.write(b"++X 1e+9\n").await.unwrap();
+    };
+    let device = async {
+        expect(&mut adapter, b"++ver\n++ver real\n++mode\n").await;
+        expect(&mut adapter, b"++mode 1\n++auto 0\n++eoi 1\n++eos 3\n++eot_enable 0\n++ver\n").await;
+        adapter.write_all(version).await.unwrap();
+        expect(&mut adapter, b"++read_tmo_ms 3000\n++addr 18\n\x1b+\x1b+X 1e\x1b+9\x1b\n\n").await;
+    };
+    tokio::join!(host, device);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_hislip_server_may_refuse_or_ignore_all_but_the_data() {
+    for refusal in [hislip_message(3, 1, 0, b"unrecognised message type"), Vec::new()] {
+        let (data, mut device) = tokio::io::duplex(256);
+        let (control, mut device_control) = tokio::io::duplex(256);
+        let replies = [hislip_message(1, 0, 0x0100_0009, b""), hislip_message(7, 0, 0xFFFF_FF00, b"yes\n")];
+        device.write_all(&replies.concat()).await.unwrap();
+        device_control.write_all(&[hislip_message(18, 0, 0, b""), refusal.repeat(3)].concat()).await.unwrap();
+        let second = async { Ok(Box::new(control) as Box<dyn transport::Stream>) };
+        let hislip = hislip::Hislip::open(Box::new(data), second, "hislip0").await.unwrap();
+        let mut link =
+            Link::with(Box::new(hislip), Device::Receiver, Duration::from_secs(5), Traffic::default());
+        assert_eq!(link.clear().await.unwrap(), Clear::Unavailable);
+        link.send_line("A?").await.unwrap();
+        link.go_to_local().await;
+        assert_eq!(link.read_line(link.deadline(0.0)).await.unwrap(), "yes");
+    }
 }
 
 proptest! {

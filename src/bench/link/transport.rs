@@ -2,11 +2,14 @@
 
 use async_trait::async_trait;
 use std::io;
+use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
 /// Deeper than any record that a driver asks for.
 pub const MAX_REPLY_BYTES: usize = 256 << 20;
 const READ_BYTES: usize = 64 << 10;
+/// How long a request that a device may ignore is waited for.
+pub const COURTESY: Duration = Duration::from_secs(2);
 
 /// Whether the device marked the end of its reply.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,12 +38,23 @@ pub trait Transport: Send {
     /// Waits for more of a reply, and appends it.
     async fn read(&mut self, received: &mut Vec<u8>) -> io::Result<Reply>;
 
+    /// A clear that the device refuses is [`Clear::Unavailable`], and no error.
     async fn clear(&mut self) -> io::Result<Clear> {
         Ok(Clear::Unavailable)
     }
 
+    /// Whether a device clear is safe when nothing is known to be waiting.
+    fn is_cleared_on_opening(&self) -> bool {
+        true
+    }
+
     /// Unlocks the front panel.
     async fn go_to_local(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Gives back what the device holds for this link, and would not free when the connection ends.
+    async fn close(&mut self) -> io::Result<()> {
         Ok(())
     }
 }
@@ -51,6 +65,11 @@ impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
 /// The device broke its link's protocol. The text completes "answered with".
 pub fn garbled(what: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, what.into())
+}
+
+/// Whether the device answered, though not as it should have. Otherwise the connection has failed.
+pub fn is_refusal(cause: &io::Error) -> bool {
+    cause.kind() == io::ErrorKind::InvalidData
 }
 
 /// A stream that keeps half a frame, in either direction, when a wait is abandoned.

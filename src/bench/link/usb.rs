@@ -11,7 +11,6 @@ use std::time::Duration;
 
 const APPLICATION_CLASS: u8 = 0xFE;
 const TEST_AND_MEASUREMENT: u8 = 3;
-/// A whole number of packets at every USB speed.
 const TRANSFER_BYTES: usize = 64 << 10;
 const CONTROL_TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -109,9 +108,10 @@ impl Endpoints for UsbEndpoints {
         Ok(())
     }
 
-    async fn bulk_in(&mut self) -> io::Result<Vec<u8>> {
+    async fn bulk_in(&mut self, enough: usize) -> io::Result<Vec<u8>> {
         if self.bulk_in.pending() == 0 {
-            self.bulk_in.submit(Buffer::new(TRANSFER_BYTES));
+            let packet_bytes = self.bulk_in.max_packet_size().max(1);
+            self.bulk_in.submit(Buffer::new(enough.clamp(1, TRANSFER_BYTES).next_multiple_of(packet_bytes)));
         }
         let completion = self.bulk_in.next_complete().await;
         completion.status?;

@@ -1,6 +1,6 @@
 //! VXI-11: remote procedure calls (RFC 5531) over TCP.
 
-use super::transport::{Clear, Reply, Stream, Transport, Wire, big_endian, garbled};
+use super::transport::{Clear, Reply, Stream, Transport, Wire, big_endian, garbled, is_refusal};
 use async_trait::async_trait;
 use std::io;
 
@@ -22,10 +22,10 @@ const DEVICE_WRITE: u32 = 11;
 const DEVICE_READ: u32 = 12;
 const DEVICE_CLEAR: u32 = 15;
 const DEVICE_LOCAL: u32 = 17;
+const DESTROY_LINK: u32 = 23;
 
 const END_FLAG: u32 = 8;
 const END_REASON: u32 = 4;
-const NOT_SUPPORTED: u32 = 8;
 const IO_TIMEOUT: u32 = 15;
 
 const LAST_FRAGMENT: u32 = 1 << 31;
@@ -196,14 +196,19 @@ impl Transport for Vxi11 {
     }
 
     async fn clear(&mut self) -> io::Result<Clear> {
-        match self.generic_call(DEVICE_CLEAR).await? {
-            NOT_SUPPORTED => Ok(Clear::Unavailable),
-            error => check(error).map(|()| Clear::Done),
+        match self.generic_call(DEVICE_CLEAR).await {
+            Ok(0) => Ok(Clear::Done),
+            Err(cause) if !is_refusal(&cause) => Err(cause),
+            _ => Ok(Clear::Unavailable),
         }
     }
 
     async fn go_to_local(&mut self) -> io::Result<()> {
-        // Many instruments lack it, and then have a key for it.
         self.generic_call(DEVICE_LOCAL).await.map(drop)
+    }
+
+    /// A Tektronix keeps a link whose socket has closed, and needs a restart after sixteen.
+    async fn close(&mut self) -> io::Result<()> {
+        self.rpc.call(DESTROY_LINK, &[self.link], None).await.map(drop)
     }
 }

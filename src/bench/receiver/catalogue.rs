@@ -56,7 +56,8 @@ pub fn all(dialects: &[Dialect]) -> Vec<Instrument> {
     let nanovna = "Calibrate it over the scan's frequencies, with a through. Its noise rises above 300 MHz.";
     let litevna = "Its screen's calibration does not reach USB. Calibrate the probe through it.";
     let rtl_sdr = [
-        "Start rtl_tcp first, on this computer or over a cable: on a slow link its samples lag behind the probe.",
+        "Start rtl_tcp first, on this computer or over a cable: it sends 4 MB a second.",
+        "Under 50 kHz of bandwidth, correct its crystal's error, here or with rtl_tcp's -P. Otherwise lines read low.",
         "It takes a list of lines, at about a quarter of a second each, and no sweep.",
         "Its levels are relative. Calibrate the probe through it, and keep the attenuation that you used then.",
         "A strong line anywhere in its range can overload it, or show as a false one.",

@@ -5,12 +5,16 @@ use crate::formats::json::{self, Versioned};
 use crate::model::error::require;
 use crate::model::{Error, Result};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::path::Path;
 
 macro_rules! built_in {
     ($($name:literal),+) => { &[$(include_str!(concat!("../../../assets/dialects/", $name, ".json"))),+] };
 }
+
+const OPERATION_COMPLETE: &str = "*OPC?";
 
 const BUILT_IN: &[&str] = built_in!(
     "rigol-dsa",
@@ -152,14 +156,35 @@ pub struct Condition {
     pub answer: Answer,
 }
 
+impl Condition {
+    /// Every instrument knows this query of IEEE 488.2, and most hold the answer back until they have finished.
+    pub fn is_operation_complete(&self) -> bool {
+        self.query.contains(OPERATION_COMPLETE)
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ErrorReport {
-    /// `SYST:ERR?`
     #[default]
     Queue,
-    /// `*ESR?`
     EventRegister,
+}
+
+impl ErrorReport {
+    pub fn query(self) -> &'static str {
+        match self {
+            Self::Queue => "SYST:ERR?",
+            Self::EventRegister => "*ESR?",
+        }
+    }
+
+    pub fn other(self) -> Self {
+        match self {
+            Self::Queue => Self::EventRegister,
+            Self::EventRegister => Self::Queue,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -244,7 +269,8 @@ pub struct Dialect {
     /// Sent while waiting, to force a trigger.
     #[serde(default)]
     pub nudge: Vec<String>,
-    pub finished: Condition,
+    /// The ways to ask whether an acquisition has ended, the best first. Firmwares differ in which work.
+    pub finished: Vec<Condition>,
     #[serde(default)]
     pub overloaded: Option<Condition>,
     /// Commands that choose an input's data; `read` then asks for it.
@@ -265,12 +291,21 @@ pub struct Dialect {
 
 impl Versioned for Dialect {
     const KIND: &'static str = "dialect";
-    const VERSION: u64 = 2;
+    const VERSION: u64 = 3;
+
+    fn migrate(from_version: u64, json: &mut Value) {
+        if from_version == 2
+            && let Some(finished) = json.get_mut("finished").filter(|finished| finished.is_object())
+        {
+            *finished = Value::Array(vec![finished.take()]);
+        }
+    }
 
     fn validate(&self) -> Result<()> {
         let Pauses { between_commands_s, arming_s, before_nudge_s, after_timebase_s, .. } = self.pauses;
         let pauses_s = [between_commands_s, arming_s.unwrap_or(0.0), before_nudge_s, after_timebase_s];
         require!(pauses_s.iter().all(|pause_s| (0.0..=60.0).contains(pause_s)), "a pause lasts 0 to 60 s");
+        require!(!self.finished.is_empty(), "'finished' needs at least one query");
         require!(matches!(self.record.sample_bytes, 1 | 2), "a sample has 1 or 2 bytes");
         require!((1.0..=100.0).contains(&self.record.divisions), "a screen has 1 to 100 divisions");
         require!(
@@ -295,13 +330,19 @@ impl Dialect {
         own.chain(BUILT_IN.iter().map(|text| json::parse(text).map_err(Error::invalid))).collect()
     }
 
-    /// Version 1 could not say that a Siglent analyser answers before its sweep has ended.
+    /// Older versions could not say how Siglent's analysers differ in telling that a sweep has ended.
     fn with_known_timing(mut self) -> Self {
         let is_siglent = self.makers.iter().any(|maker| maker.eq_ignore_ascii_case("siglent"));
-        let is_timed = self.settings.contains_key(&Setting::SweepTime);
-        if is_siglent && self.kind == InstrumentKind::SpectrumAnalyser && !is_timed {
-            self.settings.insert(Setting::SweepTime, ":SWE:TIME".into());
+        if !is_siglent || self.kind != InstrumentKind::SpectrumAnalyser {
+            return self;
+        }
+        if let Entry::Vacant(sweep_time) = self.settings.entry(Setting::SweepTime) {
+            sweep_time.insert(":SWE:TIME".into());
             self.pauses.finishes_early = true;
+        }
+        if !self.finished.iter().any(Condition::is_operation_complete) {
+            let answer = Answer::OneOf(vec!["1".into()]);
+            self.finished.push(Condition { query: OPERATION_COMPLETE.into(), answer });
         }
         self
     }

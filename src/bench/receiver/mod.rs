@@ -14,15 +14,15 @@ mod scope;
 mod scpi;
 mod shell;
 mod states;
+mod sweep_end;
 mod swept;
 mod tinysa;
 mod waveform;
 
-use super::fault::{Device, Result};
+use super::fault::Result;
 use super::link::Link;
 use super::plan::Span;
 use super::setup::{InstrumentKind, Protocol, ReceiverSetup};
-use super::traffic::Traffic;
 use crate::model::Phasor;
 use async_trait::async_trait;
 use dialect::Dialect;
@@ -95,11 +95,6 @@ impl Receiver {
             Self::Scope(scope) => scope.release().await,
         }
     }
-}
-
-pub async fn connect(setup: &ReceiverSetup, dialects: &[Dialect], traffic: Traffic) -> Result<Receiver> {
-    let link = Link::open(&setup.address, Device::Receiver, setup.timeout_s, traffic).await?;
-    over(link, setup.protocol, dialects).await
 }
 
 pub async fn over(link: Link, protocol: Protocol, dialects: &[Dialect]) -> Result<Receiver> {

@@ -121,6 +121,6 @@ impl Swept for NanoVna {
 
     /// No command turns its source off: paused, it would send its last frequency.
     async fn silence(&mut self) -> Result<()> {
-        self.shell.set("resume").await
+        self.shell.resume().await
     }
 }

@@ -84,7 +84,8 @@ impl Scope {
 
     /// Takes one acquisition and waits for its end. The probe may then move.
     pub async fn trigger(&mut self) -> Result<()> {
-        self.scpi.acquire(PATIENCE * self.record_s).await?;
+        let finished = self.scpi.dialect.finished[0].clone();
+        self.scpi.acquire(&finished, PATIENCE * self.record_s).await?;
         self.scpi.check_overload().await
     }
 

@@ -49,6 +49,14 @@ enum Awaited {
     EndOfSweep,
 }
 
+/// What is known of how this firmware reports its errors.
+#[derive(Clone, Copy)]
+enum Errors {
+    Untried,
+    By(ErrorReport),
+    Unreported,
+}
+
 pub struct Scpi {
     pub link: Link,
     pub identity: Identity,
@@ -58,6 +66,7 @@ pub struct Scpi {
     awaited: Option<Awaited>,
     next_command_at: Instant,
     unknown_queries: HashSet<String>,
+    errors: Errors,
 }
 
 impl Scpi {
@@ -88,6 +97,7 @@ impl Scpi {
             awaited: None,
             next_command_at: Instant::now() + Duration::from_secs_f64(dialect.pauses.between_commands_s),
             unknown_queries: HashSet::new(),
+            errors: Errors::Untried,
         })
     }
 
@@ -151,11 +161,15 @@ impl Scpi {
 
     /// For a query that this model may not know.
     pub async fn try_query(&mut self, query: &str) -> Result<Option<String>> {
+        self.try_query_for(query, UNKNOWN_QUERY.min(self.link.timeout)).await
+    }
+
+    async fn try_query_for(&mut self, query: &str, patience: Duration) -> Result<Option<String>> {
         if self.unknown_queries.contains(query) {
             return Ok(None);
         }
         self.ask(query, Awaited::Line).await?;
-        match self.reply(Instant::now() + UNKNOWN_QUERY.min(self.link.timeout)).await {
+        match self.reply(Instant::now() + patience).await {
             Err(Fault::Timeout { .. }) => {}
             answered => return answered.map(Some),
         }
@@ -199,7 +213,7 @@ impl Scpi {
     }
 
     async fn holds(&mut self, condition: &Condition, deadline: Instant) -> Result<bool> {
-        let awaited = if condition.query.contains("*OPC?") { Awaited::EndOfSweep } else { Awaited::Line };
+        let awaited = if condition.is_operation_complete() { Awaited::EndOfSweep } else { Awaited::Line };
         self.ask(&condition.query, awaited).await?;
         let reply = self.reply(deadline.max(self.link.deadline(0.0))).await?;
         let word = reply.split_whitespace().last().unwrap_or_default().trim_start_matches('+');
@@ -214,12 +228,28 @@ impl Scpi {
         })
     }
 
-    /// Starts one acquisition, and waits until the instrument says that it is complete. That may take `work_s`.
-    pub async fn acquire(&mut self, work_s: f64) -> Result<()> {
+    /// Whether every query has had its reply, so that a fault has left the link fit for use.
+    pub fn is_in_step(&self) -> bool {
+        self.awaited.is_none()
+    }
+
+    /// Keeps those of the dialect's ways to ask for the end of an acquisition that this firmware answers.
+    pub async fn drop_unanswered_ways(&mut self) -> Result<()> {
+        for way in self.dialect.finished.clone() {
+            let is_doubtful = self.dialect.finished.len() > 1 && !way.is_operation_complete();
+            if is_doubtful && self.try_query(&way.query).await?.is_none() {
+                let place = self.dialect.finished.iter().position(|kept| kept.query == way.query);
+                self.dialect.finished.remove(place.unwrap_or(0));
+            }
+        }
+        Ok(())
+    }
+
+    /// Starts one acquisition, and waits until it is `finished`. That may take `work_s`.
+    pub async fn acquire(&mut self, finished: &Condition, work_s: f64) -> Result<()> {
         self.write_all(|dialect| &dialect.trigger, &Input::default());
         let is_scope = self.identity.kind == InstrumentKind::Oscilloscope;
         let arming_s = self.dialect.pauses.arming_s.unwrap_or(if is_scope { USUAL_ARMING_S } else { 0.0 });
-        let finished = self.dialect.finished.clone();
         let deadline = self.link.deadline(work_s + arming_s);
         // Only the pauses count as waiting, so that the same replies always lead to the same commands.
         let mut waited_s = 0.0;
@@ -227,7 +257,7 @@ impl Scpi {
         let mut nudge_at_s = self.dialect.pauses.before_nudge_s;
         let mut was_busy = false;
         loop {
-            if self.holds(&finished, deadline).await? {
+            if self.holds(finished, deadline).await? {
                 if was_busy || waited_s >= arming_s {
                     return Ok(());
                 }
@@ -256,16 +286,39 @@ impl Scpi {
         Ok(())
     }
 
+    /// Some firmware answers only the error query that its dialect does not name, or neither.
+    async fn find_error_report(&mut self, work_s: f64) -> Result<Option<(ErrorReport, String)>> {
+        let named = self.dialect.errors;
+        let patience = self.link.timeout + Duration::from_secs_f64(work_s);
+        let found = match self.try_query_for(named.query(), patience).await? {
+            Some(reply) => Some((named, reply)),
+            None => self.try_query(named.other().query()).await?.map(|reply| (named.other(), reply)),
+        };
+        self.errors = found.as_ref().map_or(Errors::Unreported, |(report, _)| Errors::By(*report));
+        Ok(found)
+    }
+
+    /// Once this returns, the instrument has taken every command so far.
+    async fn ask_for_errors(&mut self, work_s: f64) -> Result<Option<(ErrorReport, String)>> {
+        let report = match self.errors {
+            Errors::Untried => return self.find_error_report(work_s).await,
+            Errors::By(report) => Some(report),
+            Errors::Unreported => None,
+        };
+        self.ask(report.map_or("*IDN?", ErrorReport::query), Awaited::Line).await?;
+        let reply = self.reply(self.link.deadline(work_s)).await?;
+        Ok(report.map(|report| (report, reply)))
+    }
+
+    pub fn reports_errors(&self) -> bool {
+        !matches!(self.errors, Errors::Unreported)
+    }
+
     /// The first error that the instrument has logged since the last look. It may first work for `work_s`.
     pub async fn complaint(&mut self, work_s: f64) -> Result<Option<String>> {
-        let query = match self.dialect.errors {
-            ErrorReport::Queue => "SYST:ERR?",
-            ErrorReport::EventRegister => "*ESR?",
-        };
-        self.ask(query, Awaited::Line).await?;
-        let reply = self.reply(self.link.deadline(work_s)).await?;
+        let Some((report, reply)) = self.ask_for_errors(work_s).await? else { return Ok(None) };
         let code = reply.split(',').next().and_then(numbers::last_in);
-        let complaint = match (self.dialect.errors, code) {
+        let complaint = match (report, code) {
             (ErrorReport::Queue, Some(0.0)) => return Ok(None),
             (ErrorReport::Queue, _) => reply,
             (ErrorReport::EventRegister, Some(register)) if register as u32 & ERROR_BITS == 0 => {
@@ -307,7 +360,8 @@ impl Scpi {
         // Some instruments log an abort as an error.
         self.write("*CLS");
         self.complaint(0.0).await?;
-        self.link.go_to_local().await
+        self.link.go_to_local().await;
+        Ok(())
     }
 }
 

@@ -19,9 +19,12 @@ pub async fn connect(mut link: Link) -> Result<Box<dyn Swept>> {
     // A return gets a prompt from a shell, and a digit from the binary protocol.
     link.send(b"\r").await?;
     if let Err(Fault::Timeout { .. }) = link.peek(Instant::now() + GREETING).await {
-        link.send(&nanovna_v2::RESYNCHRONISE).await?;
+        link.send_named("identify", &nanovna_v2::RESYNCHRONISE).await?;
     }
-    let first = link.peek(link.deadline(0.0)).await?;
+    let first = match link.peek(link.deadline(0.0)).await {
+        Err(Fault::Timeout { device, .. }) => return Err(Fault::Silent { device }),
+        other => other?,
+    };
     // Records that an earlier connection asked for may come before the digit.
     let is_binary = first.iter().all(|&byte| byte == nanovna_v2::INDICATION) || first.contains(&0);
     if is_binary {
@@ -85,6 +88,11 @@ impl Shell {
             Some(complaint) => Err(self.link.refused(format!("'{line}' gave '{complaint}'"))),
             None => Ok(()),
         }
+    }
+
+    /// Leaves it sweeping for its user. That is a courtesy, so it may be refused.
+    pub async fn resume(&mut self) -> Result<()> {
+        self.attempt("resume").await.map(drop)
     }
 
     /// For a setting that cannot be read.

@@ -83,7 +83,10 @@ impl Scpi {
         {
             read_back.doubt("overload flag");
         }
-        Ok(())
+        if !self.reports_errors() {
+            read_back.note("The instrument reports no errors, so only what it read back is known to be set.");
+        }
+        self.drop_unanswered_ways().await
     }
 
     /// An overload does not count yet, since the attenuation may be about to cure it.

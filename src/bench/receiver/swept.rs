@@ -3,6 +3,7 @@
 use super::dialect::{Data, Setting, State};
 use super::numbers::{INVALID_FROM, factor_between, steps_around};
 use super::scpi::{Input, Scpi};
+use super::sweep_end::{SweepEnd, SweepTime};
 use super::{Identity, InstrumentKind, ReadBack, ReceiverSetup, Result, Span, Swept, Traces, UNTUNED};
 use crate::bench::Fault;
 use crate::bench::estimate::sweep_s;
@@ -10,8 +11,6 @@ use crate::bench::setup::Method;
 use crate::model::Phasor;
 use crate::model::units::LevelUnit;
 use async_trait::async_trait;
-use std::time::Duration;
-use tokio::time::{Instant, sleep};
 
 /// The gain of a built-in preamplifier, by which it overloads sooner.
 const PREAMPLIFIER_DB: f64 = 20.0;
@@ -22,8 +21,6 @@ const POWER_TOLERANCE_DB: f64 = 0.1;
 const BANDWIDTH_FACTOR: f64 = 3.4;
 /// A video filter this much wider than the resolution filter leaves a pulse its height.
 const VIDEO_RATIO: f64 = 3.0;
-/// How many times its expected length a sweep may take.
-const PATIENCE: f64 = 4.0;
 
 /// What an instrument made of a number of points.
 #[derive(Clone, Copy)]
@@ -44,11 +41,13 @@ pub struct SweptScpi {
     span: Span,
     /// The sweep time that an analyser stated for its last verified span.
     stated_sweep_s: f64,
+    sweep_end: SweepEnd,
 }
 
 impl SweptScpi {
     pub fn new(scpi: Scpi) -> Self {
         Self {
+            sweep_end: SweepEnd::new(&scpi),
             scpi,
             inputs: Vec::new(),
             volts_per_unit: 1.0,
@@ -200,10 +199,23 @@ impl SweptScpi {
         [leading, leading + if self.is_vna() { 2 } else { 1 }]
     }
 
-    async fn ask_sweep_time(&mut self) -> Result<()> {
+    fn sweep_time(&self) -> SweepTime {
+        let Span { start_hz, stop_hz, points } = self.span;
+        let each_s = sweep_s(self.scpi.identity.kind, self.bandwidth_hz, stop_hz - start_hz, points);
+        let expected_s = each_s * self.inputs.len() as f64;
+        if self.is_vna() {
+            // What a VNA states is only a guide.
+            return SweepTime { stated_s: 0.0, expected_s: expected_s.max(self.stated_sweep_s) };
+        }
+        SweepTime { stated_s: self.stated_sweep_s, expected_s }
+    }
+
+    /// Asks how long the sweep takes, and finds how to wait for it.
+    async fn learn_timing(&mut self) -> Result<()> {
         self.stated_sweep_s =
             self.scpi.try_get(Setting::SweepTime).await?.unwrap_or(0.0).clamp(0.0, 86_400.0);
-        Ok(())
+        let time = self.sweep_time();
+        self.sweep_end.prove(&mut self.scpi, &self.inputs[0], time).await
     }
 
     /// Asks for a number of points, or else counts those of a short sweep.
@@ -222,7 +234,7 @@ impl SweptScpi {
         self.points = Points::Fixed(span.points);
         let stop_hz = span.stop_hz.min(span.start_hz + 10.0 * self.bandwidth_hz);
         self.tune(Span { stop_hz, ..span }).await?;
-        self.ask_sweep_time().await?;
+        self.learn_timing().await?;
         self.trigger().await?;
         let count = self.read_numbers(&self.inputs[0].clone()).await?.len() / self.layout()[1];
         if count < 2 {
@@ -231,8 +243,12 @@ impl SweptScpi {
         Ok(Points::Fixed(count))
     }
 
-    /// LibreVNA prints each frequency, to six digits.
+    /// LibreVNA prints each frequency, to six digits or more. In zero span it prints the time since the first point.
     fn check_axis(&self, numbers: &[f64], width: usize) -> Result<()> {
+        let is_zero_span = self.span.start_hz == self.span.stop_hz;
+        if is_zero_span && numbers[0] == 0.0 && numbers.iter().step_by(width).is_sorted() {
+            return Ok(());
+        }
         let printed = numbers.iter().step_by(width);
         if printed
             .zip(self.span.freqs_hz())
@@ -323,21 +339,13 @@ impl Swept for SweptScpi {
             self.scpi.verify(Setting::Points, &input, self.span.points as f64, 0.0).await?;
         }
         self.scpi.check_errors().await?;
-        self.ask_sweep_time().await?;
+        self.learn_timing().await?;
         Ok(self.span.freqs_hz())
     }
 
     async fn trigger(&mut self) -> Result<()> {
-        let Span { start_hz, stop_hz, points } = self.span;
-        let expected_s = sweep_s(self.scpi.identity.kind, self.bandwidth_hz, stop_hz - start_hz, points);
-        let began = Instant::now();
-        self.scpi.acquire(PATIENCE * self.stated_sweep_s.max(expected_s * self.inputs.len() as f64)).await?;
-        // Some analysers say "complete" as soon as they have understood the command.
-        let swept_s =
-            if self.scpi.dialect.pauses.finishes_early { 0.0 } else { began.elapsed().as_secs_f64() };
-        if !self.is_vna() && swept_s < self.stated_sweep_s {
-            sleep(Duration::from_secs_f64(self.stated_sweep_s - swept_s)).await;
-        }
+        let time = self.sweep_time();
+        self.sweep_end.sweep(&mut self.scpi, time).await?;
         self.scpi.check_overload().await
     }
 

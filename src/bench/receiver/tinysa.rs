@@ -59,6 +59,18 @@ impl TinySa {
         Ok(self.shell.command(command, 0.0).await?.last().and_then(|line| with_unit(line)))
     }
 
+    /// No command undoes normalising, and a noise-source sweep skips what lies between its points. A change of
+    /// mode resets both and much else (`set_mode` in `sa_core.c`), but naming the present mode does nothing.
+    async fn reset(&mut self, read_back: &mut ReadBack) -> Result<()> {
+        // An Ultra has no high input. Its generator starts muted.
+        let has_left =
+            self.shell.attempt("mode high input").await? || self.shell.attempt("mode low output").await?;
+        if !has_left {
+            read_back.doubt("sweep mode and normalising");
+        }
+        self.shell.set("mode low input").await
+    }
+
     /// `scan` prints in the screen's unit.
     async fn set_unit(&mut self, read_back: &mut ReadBack) -> Result<()> {
         self.shell.set("trace dBm").await?;
@@ -160,8 +172,7 @@ impl Swept for TinySa {
 
     async fn prepare(&mut self, setup: &ReceiverSetup) -> Result<ReadBack> {
         let mut read_back = ReadBack::of(setup);
-        // It may have been left as a generator, or on its high input.
-        self.shell.set("mode low input").await?;
+        self.reset(&mut read_back).await?;
         self.set_unit(&mut read_back).await?;
         let leftovers = [
             ("external gain", "ext_gain 0"),
@@ -173,7 +184,7 @@ impl Swept for TinySa {
             self.shell.set_or_doubt(what, line, &mut read_back).await?;
         }
         // Firmware that lacks these commands lacks what they undo. `repeat` is its video filter.
-        for line in ["repeat 1", "trace 1 freeze off", "trace 1 subtract off"] {
+        for line in ["repeat 1", "trace 1 freeze off"] {
             self.shell.attempt(line).await?;
         }
         self.set_bandwidth(&mut read_back).await?;
@@ -222,6 +233,6 @@ impl Swept for TinySa {
     }
 
     async fn silence(&mut self) -> Result<()> {
-        self.shell.set("resume").await
+        self.shell.resume().await
     }
 }

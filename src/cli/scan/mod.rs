@@ -2,6 +2,7 @@
 
 mod filing;
 mod placement;
+mod receiver;
 mod terminal;
 
 use super::input::CalibrationArguments;
@@ -30,6 +31,7 @@ use crate::model::{Area, Error, Remedy, Result};
 use crate::report::sheet::Sheet;
 use filing::Filing;
 pub use placement::Placement;
+pub use receiver::ReceiverArguments;
 use serde::Serialize;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -98,6 +100,8 @@ pub struct Scan {
     /// Print the traffic with the devices on standard error
     #[arg(long)]
     console: bool,
+    #[command(flatten)]
+    receiver: ReceiverArguments,
     #[command(flatten)]
     calibration: CalibrationArguments,
 }
@@ -192,6 +196,7 @@ impl Scan {
         if !self.continues() {
             self.filing.describe(&mut document, &mut setup)?;
         }
+        self.receiver.apply(&mut setup.receiver)?;
         let mut noticed = self.calibration.apply(&mut document.board.calibration)?;
         if let Some(path) = &self.height_map {
             let heights = formats::read_heights(path)?;

@@ -20,7 +20,7 @@ use crate::testing::data;
 const PREAMPLIFIER_DB: f64 = 20.0;
 pub const DSA: &str = "Rigol DSA800";
 pub const X_SERIES: &str = "Keysight X-series";
-const AROUND_THE_LINE: Frequencies =
+pub const AROUND_THE_LINE: Frequencies =
     Frequencies::Sweep(Span { start_hz: 1.5e8, stop_hz: 2.5e8, points: 101 });
 
 impl Lab {
@@ -107,19 +107,19 @@ impl Lab {
         assert!(error_db < 0.2 && error_deg < 2.0, "{name}: {error_db} dB, {error_deg}°");
     }
 
-    fn read(&mut self) -> crate::model::Result<Vec<Phasor>> {
+    pub fn read(&mut self) -> crate::model::Result<Vec<Phasor>> {
         let task = Task::Read { frequencies: self.setup.scan.frequencies.clone(), axis: None };
         let TaskEnd::Spectra(mut spectra) = self.rig.complete(&self.setup, task)? else { panic!() };
         Ok(spectra.inputs.remove(0))
     }
 
     #[track_caller]
-    fn refuses(&mut self, reason: &str) {
+    pub fn refuses(&mut self, reason: &str) {
         let refusal = self.read().unwrap_err().to_string();
         assert!(refusal.contains(reason), "{}: {refusal}", self.setup.receiver.instrument);
     }
 
-    fn feed(&mut self, level_dbm: f64) {
+    pub fn feed(&mut self, level_dbm: f64) {
         // A request puts the probe back on the virtual bench, so this one is reached as a real one.
         let model = virtual_instruments::named(&self.setup.receiver.instrument).unwrap();
         if !model.speaks_vicp() {
@@ -134,11 +134,11 @@ impl Lab {
         self.rig.world().unwrap().instrument.misuses.clone()
     }
 
-    fn warnings(&self) -> String {
+    pub fn warnings(&self) -> String {
         self.stored().provenance.warnings.iter().map(|warning| format!("{warning}\n")).collect()
     }
 
-    fn sent(&self) -> Vec<String> {
+    pub fn sent(&self) -> Vec<String> {
         self.rig.bench.traffic.lines().into_iter().map(|line| line.text).collect()
     }
 }
@@ -209,10 +209,14 @@ fn every_driver_notices_an_overload() {
     });
 }
 
-/// A lab whose user has copies of the dialects of version 1, which come before the built-in ones.
 fn with_old_dialects(name: &str) -> Lab {
+    with_dialects_in("v1/dialects", name)
+}
+
+/// A lab whose user has these dialects, which come before the built-in ones.
+pub fn with_dialects_in(folder: &str, name: &str) -> Lab {
     let mut lab = Lab::new();
-    let folders = Folders { dialects: Some(data("v1/dialects")), ..Folders::default() };
+    let folders = Folders { dialects: Some(data(folder)), ..Folders::default() };
     lab.rig = Rig::start(folders, Arc::new(|| {})).unwrap();
     lab.set_for(name)
 }

@@ -6,9 +6,10 @@ use crate::bench::messages::{Event, Task};
 use crate::bench::plan::Span;
 use crate::jobs::virtual_instruments;
 use crate::sim::Service;
+use crate::sim::habits::Habit;
 use crate::sim::world::Injection;
 
-const SERVICES: [Service; 3] = [Service::Vxi11, Service::Hislip, Service::Gpib];
+const SERVICES: [Service; 4] = [Service::Vxi11, Service::Hislip, Service::Gpib, Service::Ar488];
 
 pub fn over(name: &str, service: Service) -> Lab {
     let mut lab = Lab::with(name);
@@ -123,4 +124,42 @@ fn the_wrong_device_name_or_protocol_is_an_error_that_says_so() {
         let refusal = lab.rig.complete(&lab.setup, Task::Identify).unwrap_err().to_string();
         assert!(refusal.contains(reason), "{refusal}");
     }
+}
+
+#[test]
+fn a_server_that_refuses_every_courtesy_still_scans() {
+    for service in [Service::Vxi11, Service::Hislip] {
+        let mut lab = over(X_SERIES, service);
+        lab.rig.world().unwrap().habits.push(Habit::RefusesCourtesies);
+        lab.reads_the_board();
+    }
+}
+
+#[test]
+fn a_vxi11_link_is_given_back_however_it_ends() {
+    let mut lab = over(X_SERIES, Service::Vxi11);
+    let open_links = |lab: &mut Lab| lab.rig.world().unwrap().instrument.open_links;
+    // More often than the instrument has links.
+    for _ in 0..20 {
+        lab.rig.complete(&lab.setup, Task::Identify).unwrap();
+        assert_eq!(open_links(&mut lab), 1);
+        lab.rig.complete(&lab.setup, Task::Disconnect).unwrap();
+        assert_eq!(open_links(&mut lab), 0);
+    }
+    lab.rig.world().unwrap().inject(Injection::TruncatedReply, 0);
+    lab.setup.receiver.timeout_s = 2.0;
+    lab.read().unwrap_err();
+    assert_eq!(open_links(&mut lab), 1, "the one over which it was handed back");
+    lab.rig.complete(&lab.setup, Task::Disconnect).unwrap();
+    lab.rig.world().unwrap().habits.push(Habit::NeverAnswers("*IDN?"));
+    lab.rig.complete(&lab.setup, Task::Identify).unwrap_err();
+    lab.rig.complete(&lab.setup, Task::Disconnect).unwrap();
+    assert_eq!(open_links(&mut lab), 0);
+    lab.rig.world().unwrap().habits.clear();
+    // The program ends in the middle of a live spectrum.
+    let mut program = Rig::start(Default::default(), Arc::new(|| {})).unwrap();
+    program.complete(&lab.setup, Task::Live(Some(lab.setup.scan.frequencies.clone()))).unwrap();
+    assert_eq!(open_links(&mut lab), 1);
+    drop(program);
+    assert_eq!(open_links(&mut lab), 0);
 }

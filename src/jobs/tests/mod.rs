@@ -4,6 +4,7 @@ mod bench_check;
 mod drivers;
 mod exits;
 mod faults;
+mod firmwares;
 mod frames;
 mod histories;
 mod instruments;

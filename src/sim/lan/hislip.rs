@@ -46,10 +46,11 @@ impl Connection {
                 instrument.clear();
                 message(9, 0, 0, &[])
             }
+            10 if instrument.refuses_courtesies() => Vec::new(),
             10 => message(11, 0, 0, &[]),
             15 => message(16, 0, 0, &LARGEST_MESSAGE.to_be_bytes()),
             17 => message(18, 0, u32::from_be_bytes(*b"\0\0ns"), &[]),
-            19 => message(23, 0, 0, &[]),
+            19 if !instrument.refuses_courtesies() => message(23, 0, 0, &[]),
             21 => message(22, 0, 0, &[]),
             _ => message(3, 1, 0, b"unrecognised message type"),
         }

@@ -4,6 +4,7 @@ mod hislip;
 mod prologix;
 mod vxi11;
 
+use super::habits::Habit;
 use super::server::{Device, Output, wake};
 use super::world::World;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -16,6 +17,9 @@ pub enum Service {
     Hislip,
     /// A Prologix adapter, with the instrument at [`prologix::ADDRESS`].
     Gpib,
+    /// An AR488 in its place, which has been given a Prologix's name.
+    #[cfg_attr(not(test), allow(dead_code, reason = "other programs get the Prologix"))]
+    Ar488,
 }
 
 impl Service {
@@ -23,7 +27,9 @@ impl Service {
         match self {
             Self::Vxi11 => format!("TCPIP0::127.0.0.1,{port}::inst0::INSTR"),
             Self::Hislip => format!("TCPIP0::127.0.0.1::hislip0,{port}::INSTR"),
-            Self::Gpib => format!("PRLGX-TCPIP0::127.0.0.1::{port}::{}::INSTR", prologix::ADDRESS),
+            Self::Gpib | Self::Ar488 => {
+                format!("PRLGX-TCPIP0::127.0.0.1::{port}::{}::INSTR", prologix::ADDRESS)
+            }
         }
     }
 }
@@ -85,6 +91,14 @@ impl Instrument {
         }
     }
 
+    fn world(&self) -> MutexGuard<'_, World> {
+        self.world.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn refuses_courtesies(&self) -> bool {
+        self.world().has(Habit::RefusesCourtesies)
+    }
+
     fn clear(&self) {
         let (mut buffered, mut world) = self.lock();
         buffered.device.clear();
@@ -110,7 +124,7 @@ pub async fn listen(
             match service {
                 Service::Vxi11 => vxi11::serve(stream, &instrument, port).await,
                 Service::Hislip => hislip::serve(stream, &instrument).await,
-                Service::Gpib => prologix::serve(stream, &instrument).await,
+                Service::Gpib | Service::Ar488 => prologix::serve(stream, &instrument, service).await,
             }
         });
     }

@@ -12,10 +12,13 @@ const LARGEST_CALL: usize = 1 << 16;
 const LARGEST_WRITE: u32 = 1024;
 const LARGEST_READ: usize = 4096;
 const LINK: u32 = 7;
+/// As a Tektronix has.
+const MOST_LINKS: usize = 16;
 
 const INVALID_LINK: u32 = 4;
 const NOT_ACCESSIBLE: u32 = 3;
 const NOT_SUPPORTED: u32 = 8;
+const OUT_OF_RESOURCES: u32 = 9;
 const TIMED_OUT: u32 = 15;
 
 struct Call(Vec<u8>);
@@ -72,10 +75,19 @@ async fn device_read(instrument: &Instrument, arguments: &Call) -> io::Result<Ve
     Ok(results)
 }
 
+fn create_link(instrument: &Instrument) -> Vec<u8> {
+    let log = &mut instrument.world().instrument;
+    if log.open_links == MOST_LINKS {
+        return words(&[OUT_OF_RESOURCES, 0, 0, 0]);
+    }
+    log.open_links += 1;
+    words(&[0, LINK, 0, LARGEST_WRITE])
+}
+
 async fn core(instrument: &Instrument, procedure: u32, arguments: &Call) -> io::Result<Vec<u8>> {
     Ok(match procedure {
         0 => Vec::new(),
-        10 if arguments.opaque(3).eq_ignore_ascii_case(b"inst0") => words(&[0, LINK, 0, LARGEST_WRITE]),
+        10 if arguments.opaque(3).eq_ignore_ascii_case(b"inst0") => create_link(instrument),
         10 => words(&[NOT_ACCESSIBLE, 0, 0, 0]),
         _ if arguments.word(0) != LINK => words(&[INVALID_LINK, 0, 0]),
         11 => {
@@ -85,11 +97,17 @@ async fn core(instrument: &Instrument, procedure: u32, arguments: &Call) -> io::
         }
         12 => device_read(instrument, arguments).await?,
         13 => words(&[0, 0]),
+        15..=17 if instrument.refuses_courtesies() => words(&[NOT_SUPPORTED]),
         15 => {
             instrument.clear();
             words(&[0])
         }
-        16 | 17 | 23 => words(&[0]),
+        16 | 17 => words(&[0]),
+        23 => {
+            let log = &mut instrument.world().instrument;
+            log.open_links = log.open_links.saturating_sub(1);
+            words(&[0])
+        }
         _ => words(&[NOT_SUPPORTED]),
     })
 }

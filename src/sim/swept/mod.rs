@@ -43,6 +43,8 @@ fn text(reply: &str) -> Reply {
 impl Swept {
     pub fn new(model: SweptModel) -> Self {
         let parameter = if model == LibreVna { "S21" } else { "S11" };
+        // An analyser's screen is never empty.
+        let shown_points = if model.is_vna() { 0 } else { model.fixed_points().unwrap_or(101) };
         Self {
             model,
             panel: Panel::new(model.controls()),
@@ -50,7 +52,7 @@ impl Swept {
                 name: USERS_TRACE.into(),
                 parameter: parameter.into(),
                 is_shown: true,
-                numbers: vec![],
+                numbers: vec![-100.0; shown_points],
             }],
             selected: 0,
             running: None,
@@ -88,7 +90,7 @@ impl Swept {
             }
         }
         self.running = Some((began + Duration::from_secs_f64(self.sweep_s(world)), fresh));
-        if is_injected && !matches!(self.model, LibreVna | XSeries | Fsv) {
+        if is_injected && !matches!(self.model, LibreVna | XSeries | Fsv | FieldFox) {
             return Reply::Error("+201,\"Receiver overload\"");
         }
         Reply::Nothing
@@ -117,7 +119,8 @@ impl Swept {
             (_, RigolRsa) => format!("{}\n", listed(", ")).into(),
             (_, SiglentSsa | SiglentSsaPlus) => format!("{},\n", listed(",")).into(),
             (_, LibreVna) => {
-                let point = |p: &[f64]| format!("[{:.5e},{:.5e},{:.5e}]", p[0], p[1], p[2]);
+                let decimals = if self.span_hz() == 0.0 { 4 } else { 0 };
+                let point = |p: &[f64]| format!("[{:.decimals$},{:.5e},{:.5e}]", p[0], p[1], p[2]);
                 format!("{}\n", numbers.chunks(3).map(point).collect::<Vec<_>>().join(",")).into()
             }
             _ => format!("{}\n", listed(",")).into(),
@@ -142,18 +145,24 @@ impl Swept {
         let busy = |yes: &str, no: &str| text(if end.is_some() { yes } else { no });
         let overloaded = |yes: &str, no: &str| text(if self.overloaded { yes } else { no });
         Some(match self.model {
+            _ if command.is("*OPC?") && world.has(Habit::AnswersAtOnce) => text("1"),
             RigolDsa if command.is("*OPC?") => busy("0", "1"),
-            // Whether Siglent's waits for the sweep is not known, so here it does not.
-            SiglentSsa | SiglentSsaPlus if command.is("*OPC?") => text("1"),
+            // An SSA3021X's was seen to wait for the sweep. Of this one it is not known, so here it does not.
+            SiglentSsaPlus if command.is("*OPC?") => text("1"),
             _ if command.is("*OPC?") => end.map_or(text("+1"), Reply::NotBefore),
             RigolDsa | RigolRsa if command.is("STATus:OPERation:CONDition?") => busy("8", "0"),
-            SiglentSsa if command.is("TRACe:SWEep:STATe?") => busy("0", "1"),
+            SiglentSsa if command.is("TRACe:SWEep:STATe?") && world.has(Habit::HasSweepState) => {
+                busy("0", "1")
+            }
             LibreVna if command.is("VNA:ACQuisition:FINished?") => busy("FALSE", "TRUE"),
             LibreVna if command.is("DEVice:STAtus:ADCOVERload?") => overloaded("TRUE", "FALSE"),
             XSeries if command.is("STATus:QUEStionable:INTegrity:CONDition?") => overloaded("16", "0"),
             Fsv if command.is("STATus:QUEStionable:POWer:CONDition?") => overloaded("1", "2"),
+            FieldFox if command.is("CALCulate:MEASure:WAOR?") => overloaded("1", "0"),
             LibreVna | CopperMountain | FieldFox => return None,
-            _ if command.is("[SENSe]:SWEep:TIME?") => Reply::Text(format!("{:E}", self.sweep_s(world))),
+            _ if command.is("[SENSe]:SWEep:TIME?") => {
+                Reply::Text(format!("{:E}", self.stated_sweep_s(world)))
+            }
             _ => return None,
         })
     }

@@ -4,7 +4,7 @@ use super::SweptModel::{LibreVna, Pna};
 use super::{Swept, Trace, USERS_TRACE};
 use crate::model::Phasor;
 use crate::model::units::{LevelUnit, amplitude};
-use crate::sim::habits::{Knob, Misuse};
+use crate::sim::habits::{Habit, Knob, Misuse};
 use crate::sim::ordinary;
 use crate::sim::world::{Clock, Feed, World};
 
@@ -26,7 +26,7 @@ impl Swept {
         self.model.fixed_points().unwrap_or(self.panel.number(Knob::Points) as usize)
     }
 
-    fn span_hz(&self) -> f64 {
+    pub(super) fn span_hz(&self) -> f64 {
         self.panel.number(Knob::Stop) - self.panel.number(Knob::Start)
     }
 
@@ -45,6 +45,14 @@ impl Swept {
             1e-3 + 0.01 * self.span_hz() / (bandwidth_hz * video_hz)
         };
         if self.panel.is_wrong(Knob::AutoSweepTime) { HURRY * needed_s } else { needed_s }
+    }
+
+    pub(super) fn stated_sweep_s(&self, world: &World) -> f64 {
+        let share = world.habits.iter().find_map(|habit| match habit {
+            Habit::UnderstatesSweepTime(share) => Some(*share),
+            _ => None,
+        });
+        share.unwrap_or(1.0) * self.sweep_s(world)
     }
 
     fn freqs_hz(&self) -> Vec<f64> {
@@ -95,7 +103,7 @@ impl Swept {
             (false, _) => 1.0,
         };
         trace.numbers.clear();
-        for freq_hz in self.freqs_hz() {
+        for (index, freq_hz) in self.freqs_hz().into_iter().enumerate() {
             let volts = match (is_ratio, port > 1) {
                 (true, true) if world.source_on => world.probe_v(port - 2, freq_hz, power_dbm),
                 (true, _) => Phasor::default(),
@@ -104,7 +112,8 @@ impl Swept {
             };
             let value = (volts * world.input_gain(volts.norm()) + world.noise() * noise_share) / unit_v;
             if self.model == LibreVna {
-                trace.numbers.push(freq_hz);
+                // In zero span its axis is the time since the first point (`VNA::NewDatapoint`).
+                trace.numbers.push(if self.span_hz() == 0.0 { index as f64 / bandwidth_hz } else { freq_hz });
             }
             trace.numbers.extend([value.re, value.im]);
         }

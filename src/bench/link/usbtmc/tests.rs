@@ -33,7 +33,7 @@ impl Endpoints for Script {
         Ok(())
     }
 
-    async fn bulk_in(&mut self) -> io::Result<Vec<u8>> {
+    async fn bulk_in(&mut self, _enough: usize) -> io::Result<Vec<u8>> {
         let step = self.0.lock().unwrap().pop_front_if(|step| matches!(step, In(_)));
         match step {
             Some(In(bytes)) => Ok(bytes),
@@ -55,7 +55,7 @@ impl Endpoints for Script {
 
 fn link(steps: Vec<Step>) -> (Link, Script) {
     let script = Script(Arc::new(Mutex::new(steps.into())));
-    let transport = Box::new(Usbtmc::new(script.clone()));
+    let transport = Box::new(Usbtmc::new(script.clone(), Firmware::Standard));
     (Link::with(transport, Device::Receiver, Duration::from_secs(60), Traffic::default()), script)
 }
 
@@ -135,4 +135,71 @@ async fn a_device_clear_first_aborts_the_read_that_is_waiting() {
     link.send_line("*IDN?").await.unwrap();
     assert_eq!(link.read_line(link.deadline(0.0)).await.unwrap(), "new");
     assert!(script.0.lock().unwrap().is_empty());
+}
+
+#[tokio::test]
+async fn a_device_clear_that_is_refused_is_no_fault() {
+    let (mut link, _) = link(vec![Control(Request::Clear, vec![0x80])]);
+    assert_eq!(link.clear().await.unwrap(), Clear::Unavailable);
+}
+
+const PACKET_BYTES: usize = 64;
+
+/// A Rigol's endpoints, as a host controller shows them: a read ends only when it is full or a short packet
+/// comes, and the instrument sends no empty one. Its one header states 500 bytes at most.
+struct Rigol {
+    reply: Vec<u8>,
+    unread: VecDeque<u8>,
+}
+
+#[async_trait]
+impl Endpoints for Rigol {
+    async fn bulk_out(&mut self, bytes: Vec<u8>) -> io::Result<()> {
+        if bytes[0] == MESSAGE_IN {
+            let stated = self.reply.len().min(500) as u32;
+            self.unread.extend([&bytes[..4], &stated.to_le_bytes(), &[1, 0, 0, 0], &self.reply].concat());
+        }
+        Ok(())
+    }
+
+    async fn bulk_in(&mut self, enough: usize) -> io::Result<Vec<u8>> {
+        let room = enough.next_multiple_of(PACKET_BYTES);
+        if self.unread.len() < room && self.unread.len().is_multiple_of(PACKET_BYTES) {
+            return std::future::pending().await;
+        }
+        Ok(self.unread.drain(..room.min(self.unread.len())).collect())
+    }
+
+    async fn control(&mut self, request: Request) -> io::Result<Vec<u8>> {
+        panic!("{request:?} was not due")
+    }
+
+    async fn restart(&mut self) -> io::Result<()> {
+        panic!("no restart was due")
+    }
+}
+
+fn rigol(product: u16, reply: Vec<u8>) -> Link {
+    let transport = Usbtmc::new(Rigol { reply, unread: VecDeque::new() }, Firmware::of(0x1AB1, product));
+    Link::with(Box::new(transport), Device::Receiver, Duration::from_secs(60), Traffic::default())
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_reply_that_fills_its_last_packet_needs_no_empty_one() {
+    for length in 1..200 {
+        let text = "R".repeat(length);
+        let mut link = rigol(0x0517, format!("{text}\n").into());
+        link.send_line("*IDN?").await.unwrap();
+        assert_eq!(link.read_line(link.deadline(0.0)).await.unwrap(), text);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_ds1000z_s_block_is_read_by_its_own_count() {
+    for length in (400..700).chain([250_000]) {
+        let data: Vec<u8> = (0..length).map(|index| index as u8).collect();
+        let mut link = rigol(0x04CE, [format!("#9{length:09}").as_bytes(), &data, b"\n"].concat());
+        link.send_line(":WAV:DATA?").await.unwrap();
+        assert_eq!(link.read_block(link.deadline(0.0)).await.unwrap(), data);
+    }
 }

@@ -1,7 +1,6 @@
 //! An RTL-SDR behind `rtl_tcp`, as an analyser for a list of lines.
-//!
-//! The server acknowledges nothing, marks no retune, and queues what is not read. So a task reads all
-//! the time, and a reading begins only after whatever could be older than its request.
+
+mod stream;
 
 use super::catalogue::RTL_SDR;
 use super::{Identity, InstrumentKind, Link, ReadBack, ReceiverSetup, Result, Span, Swept, Traces, UNTUNED};
@@ -12,9 +11,7 @@ use crate::model::Phasor;
 use crate::model::units::{LevelUnit, format_frequency};
 use async_trait::async_trait;
 use std::f64::consts::TAU;
-use std::time::Duration;
-use tokio::sync::{mpsc, oneshot};
-use tokio::time::{Instant, timeout_at};
+use stream::{Freshness, SampleStream, command};
 
 const SET_FREQUENCY: u8 = 1;
 const SET_RATE: u8 = 2;
@@ -25,14 +22,6 @@ const SET_AGC: u8 = 8;
 const SET_DIRECT_SAMPLING: u8 = 9;
 
 const RATE_HZ: f64 = 2.048e6;
-/// The server's unit of transfer, and how many it queues.
-const BUFFER_BYTES: usize = 256 << 10;
-const QUEUED_BUFFERS: usize = 500;
-/// A little under the time that fills one buffer.
-const WINDOW: Duration = Duration::from_millis(60);
-/// The one that was filling at the request, and one for the tuner to settle.
-const DISCARDED_BUFFERS: usize = 2;
-
 /// A line is kept clear of the spur at the centre, and of the filter's edge at half the rate.
 const CENTRE_OFFSET_HZ: f64 = 450e3;
 const WIDEST_SPAN_HZ: f64 = 400e3;
@@ -44,6 +33,8 @@ const MID_CODE: f64 = 127.5;
 /// Roughly what fills the converter at no gain. Units differ by several dB.
 const FULL_SCALE_DBM: f64 = -10.0;
 const CLIPPED_ONE_IN: usize = 1000;
+/// A cheap crystal is off by up to 100 ppm, which at 1 GHz is the reach of a line at this bandwidth.
+const FORGIVING_BANDWIDTH_HZ: f64 = 50e3;
 
 struct Tuner {
     name: &'static str,
@@ -79,78 +70,10 @@ impl Tuner {
     }
 }
 
-struct Request {
-    commands: Vec<u8>,
-    samples: usize,
-    reply: oneshot::Sender<Result<Vec<u8>>>,
-}
-
-struct SampleStream {
-    link: Link,
-    /// I and Q alternate, so an odd count means that half a sample is still to come.
-    skipped: usize,
-}
-
-impl SampleStream {
-    async fn serve(mut self, mut requests: mpsc::Receiver<Request>) {
-        loop {
-            tokio::select! {
-                biased;
-                request = requests.recv() => {
-                    let Some(Request { commands, samples, reply }) = request else { return };
-                    // After a Stop nobody waits for it.
-                    let _ = reply.send(self.take(&commands, samples).await);
-                }
-                skipped = self.link.skip() => match skipped {
-                    Ok(count) => self.skipped += count,
-                    Err(_) => return,
-                },
-            }
-        }
-    }
-
-    /// Returns how many bytes came by then.
-    async fn skip_until(&mut self, end: Instant, most: usize) -> Result<usize> {
-        let before = self.skipped;
-        while self.skipped - before < most
-            && let Ok(count) = timeout_at(end, self.link.skip()).await
-        {
-            self.skipped += count?;
-        }
-        Ok(self.skipped - before)
-    }
-
-    async fn take(&mut self, commands: &[u8], samples: usize) -> Result<Vec<u8>> {
-        if !commands.is_empty() {
-            self.link.send(commands).await?;
-        }
-        // A queue empties faster than samples are made.
-        let mut left = QUEUED_BUFFERS * BUFFER_BYTES;
-        while left > 0 {
-            let count = self.skip_until(Instant::now() + WINDOW, left).await?;
-            left = if count > 2 * BUFFER_BYTES { left.saturating_sub(count) } else { 0 };
-        }
-        let deadline = self.link.deadline(1.0 + 2.0 * samples as f64 / RATE_HZ);
-        let discarded = DISCARDED_BUFFERS * BUFFER_BYTES;
-        if self.skip_until(deadline, discarded).await? < discarded {
-            return Err(self.link.timed_out());
-        }
-        let half_sample = self.skipped % 2;
-        let mut bytes = self.link.read_exactly(half_sample + 2 * samples, deadline).await?;
-        self.skipped = 0;
-        Ok(bytes.split_off(half_sample))
-    }
-}
-
-fn command(code: u8, value: u32) -> Vec<u8> {
-    [&[code][..], &value.to_be_bytes()].concat()
-}
-
 pub struct RtlSdr {
-    requests: mpsc::Sender<Request>,
+    stream: SampleStream,
     identity: Identity,
     tuner: Tuner,
-    unsent: Vec<u8>,
     detector: Detector,
     window: Vec<f64>,
     full_scale_v: f64,
@@ -168,14 +91,11 @@ impl RtlSdr {
         let tuner = Tuner::of(u32::from_be_bytes([a, b, c, d])).ok_or_else(|| {
             link.refused("its tuner is not an R820T, R828D or E4000, whose gains are known")
         })?;
-        let (requests, queue) = mpsc::channel(1);
-        tokio::spawn(SampleStream { link, skipped: 0 }.serve(queue));
         let text = format!("RTL-SDR with an {} tuner", tuner.name);
         Ok(Self {
-            requests,
+            stream: SampleStream::start(link),
             identity: Identity { text, name: RTL_SDR.into(), kind: InstrumentKind::SpectrumAnalyser },
             tuner,
-            unsent: Vec::new(),
             detector: Detector::Peak,
             window: Vec::new(),
             full_scale_v: 1.0,
@@ -226,16 +146,18 @@ impl Swept for RtlSdr {
 
     async fn prepare(&mut self, setup: &ReceiverSetup) -> Result<ReadBack> {
         let gain = self.tuner.gain_for(setup.attenuation_db);
-        self.unsent = [
+        self.centre_hz = 0.0;
+        // Without one of the plan's own, the server keeps the correction that it was started with.
+        let correction = setup.crystal_ppm.map(|ppm| command(SET_PPM, ppm.cast_unsigned()));
+        let settings = [
             command(SET_DIRECT_SAMPLING, 0),
             command(SET_RATE, RATE_HZ as u32),
-            command(SET_PPM, 0),
+            correction.unwrap_or_default(),
             command(SET_AGC, 0),
             command(SET_MANUAL_GAIN, 1),
             command(SET_GAIN, gain.cast_unsigned()),
-        ]
-        .concat();
-        self.centre_hz = 0.0;
+        ];
+        let freshness = self.stream.set_up(settings.concat()).await?;
         self.detector = setup.detector;
         self.full_scale_v = LevelUnit::Dbm.magnitude_si(FULL_SCALE_DBM - f64::from(gain) / 10.0);
         let mut read_back = ReadBack::of(setup);
@@ -248,6 +170,18 @@ impl Swept for RtlSdr {
             "An RTL-SDR's levels are relative, and it confirms no setting. Calibrate the probe through it, \
              at the same attenuation.",
         );
+        if setup.crystal_ppm.is_none() && read_back.setup.bandwidth_hz < FORGIVING_BANDWIDTH_HZ {
+            read_back.note(
+                "At this bandwidth an RTL-SDR reads lines low unless its crystal's error is corrected. The plan \
+                 gives no correction, so the server's own was kept.",
+            );
+        }
+        if freshness == Freshness::Timed {
+            read_back.note(
+                "The server has no test mode to mark fresh samples with, so they were waited for by time. On a \
+                 slow link they can lag behind the probe.",
+            );
+        }
         Ok(read_back)
     }
 
@@ -272,18 +206,13 @@ impl Swept for RtlSdr {
 
     async fn trigger(&mut self) -> Result<()> {
         let centre_hz = ((self.span.start_hz + self.span.stop_hz) / 2.0 - CENTRE_OFFSET_HZ).round();
-        let mut commands = self.unsent.clone();
+        let mut commands = Vec::new();
         if centre_hz != self.centre_hz {
             commands.extend(command(SET_FREQUENCY, centre_hz as u32));
         }
         // Until the samples have come, nobody knows where it is tuned.
         self.centre_hz = 0.0;
-        let (reply, answer) = oneshot::channel();
-        let request = Request { commands, samples: self.window.len().max(FEWEST_SAMPLES), reply };
-        let gone = || Fault::Disconnected { device: Device::Receiver, cause: "its samples stopped".into() };
-        self.requests.send(request).await.map_err(|_| gone())?;
-        let bytes = answer.await.map_err(|_| gone())??;
-        self.unsent.clear();
+        let bytes = self.stream.take(commands, self.window.len().max(FEWEST_SAMPLES)).await?;
         self.centre_hz = centre_hz;
         if bytes.iter().filter(|&&code| code == 0 || code == u8::MAX).count() > bytes.len() / CLIPPED_ONE_IN {
             return Err(Fault::Overload);
@@ -304,12 +233,9 @@ impl Swept for RtlSdr {
     }
 
     async fn silence(&mut self) -> Result<()> {
-        if self.requests.is_closed() {
-            return Err(Fault::Disconnected {
-                device: Device::Receiver,
-                cause: "its samples stopped".into(),
-            });
-        }
-        Ok(())
+        self.stream.check_alive()
     }
 }
+
+#[cfg(test)]
+mod recorded;
