@@ -23,7 +23,7 @@ fn a_served_bench_is_checked_and_scanned_by_its_resource_strings() {
         "workspace": {"board_origin": {"x_mm": -300, "y_mm": -300, "z_mm": -100}},
         "scan": {
             "area": {"min": {"x_mm": -36, "y_mm": -22}, "max": {"x_mm": -24, "y_mm": -10}},
-            "step_mm": 4, "heights_mm": [6], "orientations": ["x"], "frequencies": {"list_hz": [200e6]}
+            "step_mm": 4, "heights_mm": [4], "orientations": ["x"], "frequencies": {"list_hz": [200e6]}
         }
     });
     shell.write("plan.json", &plan.to_string());
