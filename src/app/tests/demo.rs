@@ -37,6 +37,10 @@ impl User {
     #[track_caller]
     fn waits_for_scan(&mut self, count: usize) {
         self.until("the scan's end", |window| {
+            // An upright probe is asked for.
+            if let Some(done) = window.query_by_label("Done") {
+                done.click_accesskit();
+            }
             let desk = &window.state().desk;
             !desk.bench.is_busy() && desk.document.scans.get(count - 1).is_some_and(|scan| scan.finished)
         });

@@ -84,6 +84,7 @@ fn a_model_fitted_to_one_scan_never_answers_for_another() {
     user.chooses_for("after", "The board was off");
     user.chooses_for("after", "Move to As built");
     user.clicks("before");
+    user.picks("From", "The model");
     user.sees("since the model was fitted");
     assert!(user.window.query_all_by_label("Keep").all(|keep| keep.accesskit_node().is_disabled()));
 }

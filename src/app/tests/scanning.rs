@@ -45,7 +45,7 @@ fn from_the_demo_to_a_ranked_source_a_report_and_the_reopened_project() {
 
     let mut user = User::new(home.path());
     user.clicks(project.file_name().unwrap().to_str().unwrap());
-    user.sees("1,485 points, simulated");
+    user.sees("1,485 points at 6 mm, simulated");
     user.goes_from_findings_to_scan();
     user.sees("U3");
     assert!(
