@@ -32,9 +32,9 @@ click 222 70 4     # Will it pass
 shoot margins
 click 286 19 3     # Scan
 shoot scan
-click 956 146 1    # Fit the fix
-click 1030 82 30   # Scan again after a fix
-click 950 57 2     # Failed frequencies
+click 364 19 2     # Findings
+click 865 160 2    # Check a fix
+click 445 446 30   # It is fitted
 shoot after-fix
 kill "$program"
 wait "$program" || true

@@ -160,3 +160,17 @@ fn a_fix_that_cuts_the_current_and_leaves_the_voltage_is_no_pass() {
     assert_ne!(fixed["verdict"], "pass");
     near(&fixed["failures"][0]["change_db"], -6.0, 0.5);
 }
+
+#[test]
+fn a_transmitter_on_the_back_does_not_hide_the_front_s_line() {
+    let shell = Shell::new();
+    let level = both_fields(0.0, 0.0);
+    let rows =
+        level.lines().skip(1).map(|row| row.split(',').take(4).collect::<Vec<_>>().join(",") + ",20,60\n");
+    shell.write("station.csv", &format!("{}\n{}", level.lines().next().unwrap(), rows.collect::<String>()));
+    shell.write("front.csv", &both_fields(70.0, 110.0));
+    let found =
+        shell.json("diagnose front.csv --back station.csv --background station.csv --board=-16,-16,16,16");
+    assert_eq!(found["families"][0]["side"], "front");
+    assert_eq!(found["ambient_hz"].as_array().unwrap().len(), 0);
+}

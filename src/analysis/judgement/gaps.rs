@@ -4,7 +4,7 @@ use super::{Basis, Estimates, JudgedLine, Standing, TestedLine};
 use crate::analysis::emission::{Reason, Route};
 use crate::analysis::failures::{self, Sighting};
 use crate::analysis::families::{self, rough_frequency};
-use crate::analysis::survey::Survey;
+use crate::analysis::survey::{Survey, joining};
 use crate::model::assembly::Assembly;
 use crate::model::drive::Drive;
 use crate::model::gap::{Gap, GapKind};
@@ -312,11 +312,13 @@ pub fn of_rows(
 /// A transmitter has no hot spot.
 pub fn of_board_off_scan(scan: &Scan) -> Option<Gap> {
     let found = families::find(scan, &[]);
-    let family = found.families.first()?;
+    let has_hot_spot = |&tone: &usize| joining::has_hot_spot(scan, found.tones[tone].peak_bin);
+    let (family, tone) =
+        found.families.iter().find_map(|family| Some((family, family.own_tones().find(has_hot_spot)?)))?;
     let finding = format!(
         "With the board off, {} still has a hot spot at {}, which is left out as not the board's. Was a part still \
          powered?",
-        rough_frequency(found.tones[family.own_tones().next()?].freq_hz),
+        rough_frequency(found.tones[tone].freq_hz),
         family.position.xy().to_tenth_mm()
     );
     Some(Gap::new(GapKind::UnprovenAmbient, finding, measure(Measurement::BoardOff)))

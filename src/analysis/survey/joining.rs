@@ -1,6 +1,6 @@
 //! Several scans of one side as one scan. Measurements add: a quieter one never takes a louder one's place.
 
-use crate::analysis::levels::{board_spectrum, quantile};
+use crate::analysis::levels::{board_spectrum, highest, quantile};
 use crate::analysis::lines::SHORTEST_SWEEP;
 use crate::model::error::require;
 use crate::model::scan::{MISSING, Provenance, Reading, Sample, Track};
@@ -200,6 +200,26 @@ fn find_clashes(parts: &mut [Part]) -> Vec<Clash> {
     clashes
 }
 
+/// Whether the field at a bin rises far over its median somewhere, as neither noise nor a transmitter does.
+pub fn has_hot_spot(scan: &Scan, bin: usize) -> bool {
+    const OVER_MEDIAN: f64 = 5.0;
+    (0..scan.tracks().len()).any(|track| {
+        let values = (0..scan.positions().len()).filter_map(|point| scan.value(point, track, bin));
+        let magnitudes: Vec<f64> = values.map(|value| value.norm()).collect();
+        highest(&magnitudes) > OVER_MEDIAN * quantile(magnitudes.iter().copied(), 0.5)
+    })
+}
+
+/// One scan may show only a transmitter at a frequency where another, as of the other side, shows the board.
+pub fn keep_own_lines(joined: &mut Provenance, scan: &Scan) {
+    let its_own = scan.provenance.transmitters_hz.as_deref().unwrap_or_default();
+    if let Some(transmitters_hz) = &mut joined.transmitters_hz {
+        transmitters_hz.retain(|&freq_hz| {
+            its_own.contains(&freq_hz) || !has_hot_spot(scan, scan.nearest_frequency(freq_hz))
+        });
+    }
+}
+
 pub fn add_provenance(joined: &mut Provenance, other: &Provenance) {
     joined.simulated |= other.simulated;
     joined.adaptive |= other.adaptive;
@@ -247,6 +267,9 @@ pub fn join(scans: &[Arc<Scan>], freqs_hz: &[f64]) -> Result<Joined> {
     let mut joined = counted[0].scan.derived(freqs_hz.to_vec(), tracks)?;
     for part in &parts {
         add_provenance(&mut joined.provenance, &part.scan.provenance);
+    }
+    for part in &parts {
+        keep_own_lines(&mut joined.provenance, &part.scan);
     }
     for part in counted {
         add_readings(&mut joined, part)?;

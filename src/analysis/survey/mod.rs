@@ -87,6 +87,9 @@ fn unfold(front: &Scan, back: &Scan) -> Result<Scan> {
     tracks.extend(back.tracks().iter().filter(|track| front.track_of(track.channel).is_none()));
     let mut unfolded = front.derived(front.freqs_hz().to_vec(), tracks)?;
     joining::add_provenance(&mut unfolded.provenance, &back.provenance);
+    for side in [front, back] {
+        joining::keep_own_lines(&mut unfolded.provenance, side);
+    }
     unfolded.provenance.lattice = None;
     let shift = Position::new(BACK_OFFSET_M, 0.0, front.lowest_z_m() - back.lowest_z_m());
     let shifted = back.readings().map(|reading| Reading { position: reading.position + shift, ..reading });

@@ -209,6 +209,7 @@ impl<'a> Stage<'a> {
             Some(before) if before.stage.survey.is_some() && !self.scans.iter().any(covers_anew) => {
                 let mut inherited = before.stage.gaps.clone();
                 inherited.retain(|gap| gap.kind != GapKind::BackNotScanned || survey.back.is_none());
+                inherited.retain(|gap| self.gaps.iter().all(|own| own.finding != gap.finding));
                 for gap in &mut inherited {
                     gap.is_vouched |= before.stage.state.vouched.contains(&gap.kind);
                 }
