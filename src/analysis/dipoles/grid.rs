@@ -14,6 +14,9 @@ use crate::physics::ZERO;
 use crate::physics::krylov::Operator;
 
 const MOST_SITES: usize = 1_000_000;
+/// Dipoles further apart than this imitate a trace only to 1 % or worse. At low frequencies that is more than all the
+/// field of the kind that is seen less, which would be lost. So each node then holds four, which keeps the FFTs.
+const WIDEST_PITCH_PER_DISTANCE: f64 = 0.6;
 
 /// As many nodes as fit, in the middle of the area.
 pub fn centred_lattice(area: Area, [step_x_m, step_y_m]: [f64; 2]) -> Result<Lattice> {
@@ -68,10 +71,19 @@ pub(super) fn fit(problem: &Problem, scan: &Scan, progress: &Progress) -> Result
         problem.area,
         [points.step_x_m, points.step_y_m].map(|step_m| options.pitch_m.unwrap_or(usual_m(step_m))),
     )?;
-    let placements = Problem::placements_at(&sources.nodes().collect::<Vec<_>>());
+    let is_coarse = sources.coarser_step_m() > WIDEST_PITCH_PER_DISTANCE * problem.distance_m;
+    let is_split = is_coarse && problem.holds_back && options.pitch_m.is_none() && problem.plate.is_none();
+    let quarters = [[-0.25, -0.25], [0.25, -0.25], [-0.25, 0.25], [0.25, 0.25]];
+    let offsets: &[[f64; 2]] = if is_split { &quarters } else { &[[0.0, 0.0]] };
+    let around = |node: Xy| {
+        offsets
+            .iter()
+            .map(move |[x, y]| Xy::new(node.x_m + x * sources.step_x_m, node.y_m + y * sources.step_y_m))
+    };
+    let placements = Problem::placements_at(&sources.nodes().flat_map(around).collect::<Vec<_>>());
     let by_fft = problem.plate.is_none() && Convolution::suits(seen, &points, &sources);
     let operator: Box<dyn Operator> = if by_fft {
-        let units = problem.units(&Problem::placements_at(&[sources.origin]));
+        let units = problem.units(&Problem::placements_at(&around(sources.origin).collect::<Vec<_>>()));
         let k = seen.wavenumber();
         Box::new(Convolution::new(seen, &points, &sources, &units, |unit, at| {
             unit.fields_over(options.ground_z_m, at, k)
@@ -87,7 +99,7 @@ pub(super) fn fit(problem: &Problem, scan: &Scan, progress: &Progress) -> Result
     let whole = whole?;
     let blind = blind?;
     let modelled = operator.apply(&whole.x);
-    let amplitudes = if by_fft { by_site(problem, &whole.x, sources.len()) } else { whole.x };
+    let amplitudes = if by_fft { by_site(problem, &whole.x, sources.len(), offsets.len()) } else { whole.x };
     let l_curve = Some(LCurve { points: whole.curve, chosen: whole.chosen });
     Ok(Found {
         placements,
@@ -100,8 +112,8 @@ pub(super) fn fit(problem: &Problem, scan: &Scan, progress: &Progress) -> Result
 }
 
 /// From one array for each unit dipole, to each placement's axes side by side.
-fn by_site(problem: &Problem, by_unit: &[Phasor], nodes: usize) -> Vec<Phasor> {
-    let (electric, magnetic) = by_unit.split_at(problem.axes(DipoleKind::Electric).len() * nodes);
+fn by_site(problem: &Problem, by_unit: &[Phasor], nodes: usize, per_node: usize) -> Vec<Phasor> {
+    let (electric, magnetic) = by_unit.split_at(problem.axes(DipoleKind::Electric).len() * nodes * per_node);
     [electric, magnetic]
         .into_iter()
         .flat_map(|arrays| (0..nodes).flat_map(move |node| arrays.iter().skip(node).step_by(nodes)))

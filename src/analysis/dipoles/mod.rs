@@ -124,6 +124,8 @@ struct Problem<'a> {
     plate: Option<Plate>,
     /// The moment of an electric and of a magnetic dipole that give fields of like size.
     unit_moments: [f64; 2],
+    /// One kind is seen so much less than the other that a grid holds it back.
+    holds_back: bool,
     blind_to: Option<BlindSpot>,
 }
 
@@ -159,8 +161,16 @@ impl<'a> Problem<'a> {
                 .cured_by(crate::model::Remedy::SetGroundPlane));
             }
         };
-        let mut problem =
-            Self { seen, options, area, distance_m, plate, unit_moments: [1.0; 2], blind_to: None };
+        let mut problem = Self {
+            seen,
+            options,
+            area,
+            distance_m,
+            plate,
+            unit_moments: [1.0; 2],
+            holds_back: false,
+            blind_to: None,
+        };
         let sizes = [DipoleKind::Electric, DipoleKind::Magnetic].map(|kind| {
             let placement = Placement { kind, place: area.centre() };
             let columns = problem.columns_on(&problem.seen, &[placement]);
@@ -184,6 +194,7 @@ impl<'a> Problem<'a> {
                 (imbalance / MOST_IMBALANCE_WITHOUT_PHASE).max(1.0)
             };
         }
+        self.holds_back = imbalance > MOST_IMBALANCE;
         if imbalance > BLIND_IMBALANCE {
             self.blind_to = match (ratio > 1.0, self.seen.has_phase) {
                 (false, _) => Some(BlindSpot::Loops),
