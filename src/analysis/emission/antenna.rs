@@ -1,14 +1,18 @@
 //! The board and its cables as an antenna: what it radiates for given sources.
 
-use super::fit::{Kind, Unknowns};
+use super::condensed::Condensed;
+use super::fit::{Unknowns, outward};
 use crate::model::assembly::{Assembly, Cable, FarEnd};
+use crate::model::dipole_model::DipoleKind;
 use crate::model::error::require;
+use crate::model::side::Side;
 use crate::model::units::{ETA0_OHM, MM};
 use crate::model::{Area, Phasor, Position, Result};
 use crate::physics::conductors::{Conductors, Shape, Wire};
 use crate::physics::gaussian::product;
 use crate::physics::solve::Matrix;
 use crate::physics::{J, ZERO};
+use faer::MatRef;
 use std::f64::consts::{PI, TAU};
 
 /// The height of a test site's table.
@@ -49,6 +53,17 @@ pub fn shape(outline: Area, z_m: f64, cables: &[Cable]) -> Result<Shape> {
 struct Ray {
     toward: [f64; 3],
     across: [[f64; 3]; 2],
+    /// The side of an infinite plane into which it leaves.
+    side: Side,
+}
+
+impl Ray {
+    fn mirrored(&self) -> Self {
+        let flipped = |[x, y, z]: [f64; 3]| [x, y, -z];
+        // A mirror would leave the three left-handed.
+        let across = [flipped(self.across[0]), flipped(self.across[1]).map(|part| -part)];
+        Self { toward: flipped(self.toward), across, side: Side::Back }
+    }
 }
 
 /// Enough directions to find the strongest of an antenna that reaches so many radians from its middle.
@@ -57,7 +72,11 @@ fn rays(reach_rad: f64, whole_sphere: bool) -> Vec<Ray> {
     let ray = |up: f64, turn: f64| {
         let out = (1.0 - up * up).sqrt();
         let (sin, cos) = turn.sin_cos();
-        Ray { toward: [out * cos, out * sin, up], across: [[up * cos, up * sin, -out], [-sin, cos, 0.0]] }
+        Ray {
+            toward: [out * cos, out * sin, up],
+            across: [[up * cos, up * sin, -out], [-sin, cos, 0.0]],
+            side: Side::Front,
+        }
     };
     let count = (100.0 + 25.0 * reach_rad * reach_rad).min(MOST_RAYS);
     let span = if whole_sphere { 2.0 } else { 1.0 };
@@ -77,12 +96,12 @@ fn inner(a: [f64; 3], b: [f64; 3]) -> f64 {
 }
 
 pub struct Antenna {
-    /// `None` is an infinite ground plane.
+    /// `None` where the outline is not known: an infinite ground plane, or tracks in free space.
     pub conductors: Option<Conductors>,
-    /// For each scanned cable, its wire.
-    fed_wires: Vec<usize>,
+    /// Each cable's own number.
+    pub wires: Vec<Option<usize>>,
     ground_z_m: f64,
-    wavenumber: f64,
+    pub wavenumber: f64,
     rays: Vec<Ray>,
 }
 
@@ -112,9 +131,13 @@ pub fn strongest_of_each(far_fields: &Matrix) -> Vec<f64> {
 }
 
 impl Antenna {
-    pub fn over_infinite_ground(area: Area, ground_z_m: f64, wavenumber: f64) -> Self {
-        let rays = rays(wavenumber * area.min.distance_m(area.max) / 2.0, false);
-        Self { conductors: None, fed_wires: Vec::new(), ground_z_m, wavenumber, rays }
+    /// For sources within an area, on the front and perhaps on the back.
+    pub fn without_edges(area: Area, ground_z_m: f64, has_back: bool, wavenumber: f64) -> Self {
+        let mut rays = rays(wavenumber * area.min.distance_m(area.max) / 2.0, false);
+        if has_back {
+            rays.extend(rays.iter().map(Ray::mirrored).collect::<Vec<_>>());
+        }
+        Self { conductors: None, wires: Vec::new(), ground_z_m, wavenumber, rays }
     }
 
     /// `shape` has a wire for each of the assembly's cables.
@@ -126,7 +149,7 @@ impl Antenna {
         let reach_m = if shape.wires.len() == 1 && shape.floor_z_m.is_none() { 0.6 * span_m } else { span_m };
         Ok(Self {
             conductors: Some(conductors),
-            fed_wires: (0..assembly.cables.len()).filter(|&cable| assembly.cables[cable].scanned).collect(),
+            wires: (0..assembly.cables.len()).map(Some).collect(),
             ground_z_m: shape.z_m,
             wavenumber,
             rays: rays(wavenumber * reach_m, shape.floor_z_m.is_none()),
@@ -145,21 +168,29 @@ impl Antenna {
         [lead(at), floor_z_m.map_or(ZERO, |z_m| lead(at.xy().at_height(2.0 * z_m - at.z_m)))]
     }
 
-    /// The far field of a unit of each kind on the front at each site, without the currents that it induces.
-    pub fn of_sites(&self, unknowns: &Unknowns) -> Matrix {
-        let images = if self.conductors.is_some() { 1.0 } else { 2.0 };
-        let scale = images * ETA0_OHM * self.wavenumber.powi(2) / (4.0 * PI);
-        let mut far = Matrix::zeros(2 * self.rays.len(), Kind::FRONT.len() * unknowns.places.len());
-        for (site, place) in unknowns.places.iter().enumerate() {
+    /// The far field of a unit of each component at each node, without the currents that it induces.
+    pub fn of_nodes(&self, unknowns: &Unknowns, condensed: &Condensed) -> Matrix {
+        let has_plane = unknowns.construction.has_plane();
+        let scale = ETA0_OHM * self.wavenumber.powi(2) / (4.0 * PI);
+        // The floor is a plane too, whose images add to Mx, My and Pz and take from the rest.
+        let floor_sign = if has_plane { 1.0 } else { -1.0 };
+        let components = unknowns.components();
+        let mut far = Matrix::zeros(2 * self.rays.len(), 3 * condensed.nodes.len());
+        for (number, node) in condensed.nodes.iter().enumerate() {
             for (index, ray) in self.rays.iter().enumerate() {
-                let [direct, image] = self.leads(ray, place.at_height(self.ground_z_m));
-                let lead = (direct + image) * scale;
-                let [theta, phi] = ray.across;
-                for (axis, kind) in [Kind::LoopX, Kind::LoopY].into_iter().enumerate() {
-                    far[(2 * index, unknowns.at(kind, site))] = lead * phi[axis];
-                    far[(2 * index + 1, unknowns.at(kind, site))] = lead * -theta[axis];
+                let images = match node.face {
+                    Some(face) => 1.0 + outward(face) * outward(ray.side),
+                    None => 1.0,
+                };
+                let [direct, image] = self.leads(ray, node.place.at_height(self.ground_z_m));
+                let lead = (direct + image * floor_sign) * (images * scale);
+                for (column, component) in (3 * number..).zip(components) {
+                    let [theta, phi] = [0, 1].map(|across| ray.across[across][component.axis.index()]);
+                    [far[(2 * index, column)], far[(2 * index + 1, column)]] = match component.kind {
+                        DipoleKind::Magnetic => [lead * phi, lead * -theta],
+                        DipoleKind::Electric => [lead * -J * theta, lead * -J * phi],
+                    };
                 }
-                far[(2 * index, unknowns.at(Kind::Upright, site))] = lead * -J * theta[2];
             }
         }
         far
@@ -181,36 +212,18 @@ impl Antenna {
         far
     }
 
-    pub fn radiate(&self, unknowns: &Unknowns, sets: &[Vec<Phasor>]) -> Radiation {
-        let sites = unknowns.places.len();
-        let mut free = Matrix::zeros(Kind::FRONT.len() * sites, sets.len());
-        for (set, amounts) in sets.iter().enumerate() {
-            // A loop on the back points the other way from the one on the front that drives the plate alike.
-            let (front, back) = amounts.split_at(unknowns.at(Kind::BackX, 0));
-            let column = free.col_as_slice_mut(set);
-            column.copy_from_slice(front);
-            for (net, back) in column.iter_mut().zip(&back[..2 * sites]) {
-                *net -= back;
-            }
-        }
-        let board = product(self.of_sites(unknowns).as_ref(), free.as_ref());
+    /// `sets` has the moments of one set of sources in each column.
+    pub fn radiate(&self, unknowns: &Unknowns, condensed: &Condensed, sets: MatRef<Phasor>) -> Radiation {
+        let at_nodes = product(condensed.weights.as_ref(), sets);
+        let board = product(self.of_nodes(unknowns, condensed).as_ref(), at_nodes.as_ref());
         let Some(conductors) = &self.conductors else {
             return Radiation {
-                cables: Matrix::zeros(board.nrows(), sets.len()),
+                cables: Matrix::zeros(board.nrows(), sets.ncols()),
                 board,
                 currents: Matrix::new(),
             };
         };
-        let mut voltages = Matrix::zeros(conductors.links(), sets.len());
-        for (set, amounts) in sets.iter().enumerate() {
-            let voltages = voltages.col_as_slice_mut(set);
-            for site in 0..sites {
-                conductors.induce(&unknowns.on_plate(amounts, site, self.wavenumber), voltages);
-            }
-            for (cable, &wire) in self.fed_wires.iter().enumerate().take(unknowns.feeds) {
-                voltages[conductors.feed(wire)] += amounts[unknowns.feed(cable)];
-            }
-        }
+        let voltages = product(unknowns.voltages(conductors, &self.wires, self.wavenumber).as_ref(), sets);
         let currents = conductors.currents(&voltages);
         let links = self.of_links(conductors);
         let (of_plate, of_wires) = links.split_at_col(conductors.mesh.plate_links);

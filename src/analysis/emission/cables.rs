@@ -2,13 +2,14 @@
 
 use super::antenna::{self, Antenna, PLATE_CELLS, Radiation, strongest_of_each};
 use super::blame;
+use super::condensed::Condensed;
 use super::fit::Sources;
 use super::level::{CableCurrent, CablePart, WorstLength};
 use super::{Conditions, Site};
 use crate::analysis::levels::{index_of_max, quantile};
 use crate::model::assembly::{Assembly, CableFix};
 use crate::model::units::{MM, db, wavelength_m, wavenumber};
-use crate::model::{Area, Phasor, Progress, Result};
+use crate::model::{Area, Progress, Result};
 use crate::physics::conductors::{Conductors, Load};
 
 /// Where a clamp beside the connector has its middle.
@@ -16,7 +17,7 @@ pub const BESIDE_CONNECTOR_M: f64 = 20.0 * MM;
 /// A coarse plate shifts a resonance a little, but hardly changes its height.
 const COARSE_CELLS: usize = 40;
 /// A change is a ratio of two levels, for which a few sets of sources do.
-const FEW_DRAWS: usize = 12;
+const FEW_SAMPLES: usize = 12;
 const SHORTEST_TRIED_M: f64 = 0.1;
 const LONGEST_TRIED_M: f64 = 3.0;
 /// The first two resonances are the strongest, and are a few hundredths of a wavelength wide.
@@ -27,6 +28,7 @@ pub struct Cables<'a> {
     pub conditions: &'a Conditions<'a>,
     pub outline: Area,
     pub sources: &'a Sources,
+    pub condensed: &'a Condensed,
     pub freq_hz: f64,
     /// Brings the scan to the real drive.
     pub gain: f64,
@@ -50,7 +52,7 @@ impl Cables<'_> {
         let fixed =
             fix.map(|fix| self.field(&self.with_connector_moved(fix), Some(fix), PLATE_CELLS)).transpose()?;
         let currents = antenna.conductors.iter().flat_map(|conductors| {
-            (0..assembly.cables.len()).map(|cable| self.current(conductors, cable, radiation))
+            (0..assembly.cables.len()).map(|cable| self.current(antenna, conductors, cable, radiation))
         });
         let mut worst_length =
             WorstLength { cable: 0, length_m: assembly.cables[0].length_m(), dbuv_m: level_dbuv_m };
@@ -99,14 +101,20 @@ impl Cables<'_> {
             shape.wires[*cable].load = Some(Load { along_m: ferrite.along_m, ohm });
         }
         let antenna = Antenna::new(assembly, &shape, wavenumber(self.freq_hz), cells)?;
-        let draws = &self.sources.draws;
-        let few: Vec<Vec<Phasor>> = draws.iter().step_by(draws.len().div_ceil(FEW_DRAWS)).cloned().collect();
-        let far_v = strongest_of_each(&antenna.radiate(&self.sources.unknowns, &few).total());
+        let few = self.sources.few_samples(FEW_SAMPLES);
+        let far_v =
+            strongest_of_each(&antenna.radiate(&self.sources.unknowns, self.condensed, few.as_ref()).total());
         let mean_log = far_v.iter().map(|far_v| far_v.ln()).sum::<f64>() / far_v.len() as f64;
         Ok(mean_log.exp() * field_per_volt(self.conditions.site, &antenna, self.freq_hz))
     }
 
-    fn current(&self, conductors: &Conductors, cable: usize, radiation: &Radiation) -> CableCurrent {
+    fn current(
+        &self,
+        antenna: &Antenna,
+        conductors: &Conductors,
+        cable: usize,
+        radiation: &Radiation,
+    ) -> CableCurrent {
         let wire = &conductors.mesh.wires[cable];
         let at = |along_m: f64| {
             let sets = 0..radiation.currents.ncols();
@@ -121,7 +129,8 @@ impl Cables<'_> {
             beside_connector_a: at(BESIDE_CONNECTOR_M),
             along_m: wire.along_m.clone(),
             currents_a,
-            driven_from: blame::driving(conductors, strongest_link, self.sources, wavenumber(self.freq_hz)),
+            driven_from: blame::driving(antenna, conductors, strongest_link, self.sources)
+                .map(|culprit| culprit.place),
         }
     }
 }

@@ -36,10 +36,8 @@ pub enum Doubt {
     /// The sources do not explain the scan well.
     Misfit,
     /// The scan contradicts the construction that was assumed.
-    #[allow(dead_code)]
     Construction,
     /// Field from the other side creeps round the board's edge, and that side was not scanned.
-    #[allow(dead_code)]
     BackNotScanned,
     /// A cable's resonance, which its insulation and its surroundings shift.
     Cable,

@@ -5,10 +5,11 @@ use super::Conditions;
 use super::level::Level;
 use super::verdict::{LeftOut, Reason};
 use crate::analysis::far_field::dbuv_m;
+use crate::analysis::levels::quantile;
 use crate::analysis::lines::{self, Line, Lines, correlation};
 use crate::model::assembly::FarEnd;
 use crate::model::drive::Drive;
-use crate::model::units::{ETA0_OHM, MM, db, wavenumber};
+use crate::model::units::{ETA0_OHM, MM, amplitude, db, wavenumber};
 use crate::model::{Field, Quantity, Result, Scan};
 use std::f64::consts::PI;
 
@@ -26,6 +27,8 @@ const SAME_SOURCE: f64 = 0.98;
 const SAME_SOURCE_SLACK_DB: f64 = 2.0;
 /// A trace just under the noise gives about this share of the noise's sum over the scan.
 const HIDDEN_TRACE_SHARE: f64 = 0.2;
+/// A field that is level over the board is weaker at no more than this share of a scan's points.
+const LEVEL_SHARE: f64 = 0.25;
 
 /// One frequency to estimate.
 #[derive(Clone, Debug)]
@@ -35,6 +38,8 @@ pub struct Candidate {
     /// Brings the scan to the real drive.
     pub gain: f64,
     pub quiet_bins: Vec<usize>,
+    /// Where the back was scanned too.
+    pub back: Option<OnBack>,
     /// The most that it could radiate with ordinary loads, and with any.
     pub usual_ceiling_dbuv_m: f64,
     pub ceiling_dbuv_m: f64,
@@ -43,7 +48,24 @@ pub struct Candidate {
     map: Vec<f64>,
 }
 
+#[derive(Clone, Debug)]
+pub struct OnBack {
+    pub quiet_bins: Vec<usize>,
+    /// The board was turned over about this line.
+    pub axis_x_m: f64,
+}
+
 impl Candidate {
+    /// With the same line on the back. At worst the two sides add in phase.
+    fn with_back(mut self, back: Self, axis_x_m: f64) -> Self {
+        let sum = |front_db: f64, back_db: f64| db(amplitude(front_db) + amplitude(back_db));
+        self.usual_ceiling_dbuv_m = sum(self.usual_ceiling_dbuv_m, back.usual_ceiling_dbuv_m);
+        self.ceiling_dbuv_m = sum(self.ceiling_dbuv_m, back.ceiling_dbuv_m);
+        self.map.extend(back.map);
+        self.back = Some(OnBack { quiet_bins: back.quiet_bins, axis_x_m });
+        self
+    }
+
     pub fn could_matter(&self) -> bool {
         let reaches =
             |limit: f64| self.ceiling_dbuv_m > limit || self.usual_ceiling_dbuv_m > limit - OF_INTEREST_DB;
@@ -103,20 +125,53 @@ struct Screen<'a> {
 
 /// With `only_bin`, that bin is the one candidate, whatever it holds.
 pub fn screen(scan: &Scan, conditions: &Conditions, only_bin: Option<usize>) -> Result<Screened> {
-    let area = scan.area().unwrap_or_default();
-    let height_m = scan.positions().iter().map(|point| point.z_m).fold(f64::MAX, f64::min)
-        - conditions.assembly.ground.0;
-    let area_m2 = area.grown(height_m.abs() / 2.0).width_m() * area.grown(height_m.abs() / 2.0).depth_m();
-    // The magnitude of H over a trace of moment m, at height d, integrates to 2m/(πd).
-    let moment_per_field_m3 = PI * height_m.abs() / 2.0 * area_m2;
-    let screen = Screen { scan, conditions, lines: lines_of_both_fields(scan), moment_per_field_m3 };
-    let mut screened = match (conditions.drive, only_bin) {
-        (Some(driven), _) => screen.tones(driven.drive, driven.scanned_with_v, only_bin)?,
-        (None, Some(bin)) => Screened { candidates: vec![screen.own(bin)], left_out: Vec::new() },
-        (None, None) => screen.own_lines(),
-    };
+    let front = Screen::new(scan, conditions, conditions.assembly.ground.0);
+    let mut screened = front.screened(only_bin)?;
+    if let Some(back) = conditions.back {
+        let back = Screen::new(back, conditions, 0.0);
+        screened = of_both_sides([&front, &back], screened, back.screened(only_bin)?);
+    }
     screened.candidates.sort_by(|a, b| b.urgency().total_cmp(&a.urgency()));
     Ok(screened)
+}
+
+/// The lines of either side, each with the ceilings of both.
+fn of_both_sides([front, back]: [&Screen; 2], of_front: Screened, of_back: Screened) -> Screened {
+    let is_same = |a: &Candidate, b: &Candidate| {
+        // A line that is a few bins wide may peak in another bin on the other side.
+        let spans_both = |screen: &&Screen| {
+            screen.lines.lines.iter().any(|line| line.bins.contains(&a.bin) && line.bins.contains(&b.bin))
+        };
+        let is_beside = front.conditions.drive.is_none() && a.bin.abs_diff(b.bin) <= WIDEST_LINE_BINS / 2;
+        a.freq_hz == b.freq_hz || (is_beside && [front, back].iter().all(spans_both))
+    };
+    let axis_x_m = front.conditions.assembly.board.or(front.scan.area()).unwrap_or_default().centre().x_m;
+    let on_both = |line: &Candidate| {
+        let [of_front, of_back] =
+            [front, back].map(|screen| screen.candidate(line.bin, line.freq_hz, line.gain));
+        of_front.with_back(of_back, axis_x_m)
+    };
+    let mut candidates: Vec<Candidate> = of_front.candidates.iter().map(on_both).collect();
+    let count = candidates.len();
+    for line in &of_back.candidates {
+        let line = on_both(&Candidate { freq_hz: front.frequency_of(line), ..line.clone() });
+        match candidates[..count].iter_mut().find(|known| is_same(known, &line)) {
+            Some(known) if known.urgency() < line.urgency() => *known = line,
+            Some(_) => {}
+            None => candidates.push(line),
+        }
+    }
+    let mut left_out = of_front.left_out;
+    for left in of_back.left_out {
+        if !left_out.iter().any(|known| known.freq_hz == left.freq_hz && known.reason == left.reason) {
+            left_out.push(left);
+        }
+    }
+    // What creeps round the edge from a source on one side can look as level as a transmitter on the other.
+    let is_estimated =
+        |left: &LeftOut| candidates.iter().any(|line| line.bin == front.scan.nearest_frequency(left.freq_hz));
+    left_out.retain(|left| left.reason != Reason::Ambient || !is_estimated(left));
+    Screened { candidates, left_out }
 }
 
 /// The lines of H, and those of E that H does not have.
@@ -135,7 +190,40 @@ fn lines_of_both_fields(scan: &Scan) -> Lines {
     found
 }
 
-impl Screen<'_> {
+impl<'a> Screen<'a> {
+    /// `ground_z_m` is in the scan's own coordinates.
+    fn new(scan: &'a Scan, conditions: &'a Conditions<'a>, ground_z_m: f64) -> Self {
+        let lowest_m = scan.positions().iter().map(|point| point.z_m).fold(f64::MAX, f64::min);
+        let height_m = (lowest_m - ground_z_m).abs();
+        let area = scan.area().unwrap_or_default().grown(height_m / 2.0);
+        let area_m2 = area.width_m() * area.depth_m();
+        // The magnitude of H over a trace of moment m, at height d, integrates to 2m/(πd). That over a flat
+        // square loop of side a integrates to 2m/a, and it has no image.
+        let mut length_m = PI * height_m;
+        if !conditions.assembly.construction.has_plane() {
+            length_m = (2.0 * length_m).max(area_m2.sqrt() / 2.0);
+        }
+        Self {
+            scan,
+            conditions,
+            lines: lines_of_both_fields(scan),
+            moment_per_field_m3: length_m / 2.0 * area_m2,
+        }
+    }
+
+    fn screened(&self, only_bin: Option<usize>) -> Result<Screened> {
+        match (self.conditions.drive, only_bin) {
+            (Some(driven), _) => self.tones(driven.drive, driven.scanned_with_v, only_bin),
+            (None, Some(bin)) => Ok(Screened { candidates: vec![self.own(bin)], left_out: Vec::new() }),
+            (None, None) => Ok(self.own_lines()),
+        }
+    }
+
+    /// Of a line that the other side's scan has, whose frequencies may be rounded otherwise.
+    fn frequency_of(&self, line: &Candidate) -> f64 {
+        if self.conditions.drive.is_some() { line.freq_hz } else { self.scan.freqs_hz()[line.bin] }
+    }
+
     fn own(&self, bin: usize) -> Candidate {
         self.candidate(bin, self.scan.freqs_hz()[bin], 1.0)
     }
@@ -253,8 +341,10 @@ impl Screen<'_> {
             bin,
             gain,
             quiet_bins,
+            back: None,
             usual_ceiling_dbuv_m,
-            ceiling_dbuv_m: usual_ceiling_dbuv_m + db(hidden),
+            ceiling_dbuv_m: (usual_ceiling_dbuv_m + db(hidden))
+                .max(self.common_mode_dbuv_m(&map, freq_hz) + db(gain)),
             limit_dbuv_m: self.conditions.limit_at(freq_hz),
             map,
         }
@@ -265,6 +355,18 @@ impl Screen<'_> {
         let k = wavenumber(freq_hz);
         let far_v = 4.0 * mean_field * self.moment_per_field_m3 * ETA0_OHM * k * k / (4.0 * PI);
         dbuv_m(far_v * self.cable_gain(k) * self.conditions.site.field_per_volt(freq_hz), 1.0)
+    }
+
+    /// As if the field that lies all over the board were common-mode current on its way to a resonant cable. Over the
+    /// middle of a plane of width w it gives H = I/(πw), and a half-wave dipole gives r·E = 60 Ω·I.
+    fn common_mode_dbuv_m(&self, map: &[f64], freq_hz: f64) -> f64 {
+        let assembly = self.conditions.assembly;
+        let Some(board) = assembly.board.filter(|_| !assembly.cables.is_empty()) else {
+            return f64::NEG_INFINITY;
+        };
+        let current_a =
+            PI * board.width_m().max(board.depth_m()) * quantile(map.iter().copied(), LEVEL_SHARE);
+        dbuv_m(60.0 * current_a * self.conditions.site.field_per_volt(freq_hz), 1.0)
     }
 
     /// The most that a cable can add. An upright p puts p/(2ωε0·S) between a plate of area S and its

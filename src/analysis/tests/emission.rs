@@ -20,7 +20,7 @@ use std::sync::{Arc, LazyLock, Mutex};
 
 static LIMIT: LazyLock<Limit> = LazyLock::new(|| Standard::Cispr32B.limit());
 
-fn conditions(assembly: &Assembly) -> Conditions<'_> {
+pub(super) fn conditions(assembly: &Assembly) -> Conditions<'_> {
     Conditions::new(&LIMIT, Site::free_space(3.0), assembly)
 }
 
@@ -28,21 +28,23 @@ fn assess(scan: &Scan, assembly: &Assembly) -> Assessment {
     emission::assess(scan, &conditions(assembly), None, &go(), &drop).unwrap()
 }
 
-fn one_level(scan: &Scan, conditions: &Conditions, freq_hz: f64) -> Level {
+pub(super) fn one_level(scan: &Scan, conditions: &Conditions, freq_hz: f64) -> Level {
     let bin = scan.nearest_frequency(freq_hz);
     emission::assess(scan, conditions, Some(bin), &go(), &drop).unwrap().levels.remove(0)
 }
 
-fn assembly_of(truth: &Value) -> Assembly {
+pub(super) fn assembly_of(truth: &Value) -> Assembly {
     let numbers = |list: &Value| list.as_array().unwrap().iter().map(number).collect::<Vec<_>>();
     let board = numbers(&truth["board_mm"]);
-    let cable = truth["cable_path_mm"].as_array().map(|path| Cable {
+    let several = truth["cable_paths_mm"].as_array().into_iter().flatten();
+    let paths = several.chain([&truth["cable_path_mm"]]).filter_map(Value::as_array);
+    let cables = paths.map(|path| Cable {
         radius_m: number(&truth["cable_radius_mm"]) * MM,
         far_end: if truth["grounded"] == true { FarEnd::Grounded } else { FarEnd::Open },
         ..Cable::along(path.iter().map(numbers).map(|p| Position::mm(p[0], p[1], p[2])).collect())
     });
     let board = Some(Area::mm(board[0], board[1], board[2], board[3]));
-    Assembly { board, cables: cable.into_iter().collect(), ..Assembly::default() }
+    Assembly { board, cables: cables.collect(), ..Assembly::default() }
 }
 
 fn h_and_ez(case: &str) -> Scan {
@@ -87,7 +89,7 @@ fn all_compared<'a>(assessment: &'a Assessment, truth: &'a Value) -> Vec<Compare
     all
 }
 
-fn worst(values: impl Iterator<Item = f64>) -> f64 {
+pub(super) fn worst(values: impl Iterator<Item = f64>) -> f64 {
     values.max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap()
 }
 

@@ -1,5 +1,6 @@
 //! The methods against independent solvers, closed forms and other people's data.
 
+mod built_boards;
 mod calibration;
 mod currents;
 mod dipoles;

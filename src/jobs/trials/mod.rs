@@ -1,6 +1,8 @@
 //! How often Will it pass is right, over seeded boards and benches.
 
 mod boards;
+#[cfg(test)]
+mod solved;
 
 use super::studies::Outcome;
 use crate::analysis::emission::{self, Conditions, Site, Verdict};

@@ -2,8 +2,11 @@
 //! within its usual size, so that they are not taken for sources.
 
 use super::Problem;
-use super::basis::{Kind, mirrored_fields};
-use super::noise::{Noise, rows_of};
+use super::basis::site_fields;
+use super::noise::Noise;
+use super::sites::highest_on_side;
+use crate::model::dipole_model::DipoleKind;
+use crate::model::side::Side;
 use crate::model::units::MM;
 use crate::model::{Axis, Field, Phasor, Position};
 use crate::physics::{Fields, ZERO};
@@ -20,7 +23,7 @@ pub const PICKUP: f64 = 0.05;
 
 const NUDGE_M: f64 = 1e-6;
 /// Sites weaker than this share of the strongest add nothing to the patterns.
-const FAINT_SHARE: f64 = 0.01;
+const FAINT_SHARE: f64 = 0.03;
 
 pub struct Pattern {
     pub values: Vec<Phasor>,
@@ -34,37 +37,41 @@ pub struct Slopes {
 }
 
 impl Slopes {
-    pub fn of(problem: &Problem, amounts: &[Phasor]) -> Self {
-        let unknowns = &problem.basis.unknowns;
-        let moments = |site: usize| Kind::FRONT.map(|kind| amounts[unknowns.at(kind, site)]);
-        let strongest = |kinds: &[Kind]| {
-            let sizes = kinds.iter().flat_map(|&kind| (0..problem.sites.len()).map(move |site| (kind, site)));
-            sizes.map(|(kind, site)| amounts[unknowns.at(kind, site)].norm()).fold(0.0, f64::max)
-        };
-        let faint_loop = FAINT_SHARE * strongest(&[Kind::LoopX, Kind::LoopY]);
-        let faint_upright = FAINT_SHARE * strongest(&[Kind::Upright]);
-        let counts = |&site: &usize| {
-            let [x, y, upright] = moments(site).map(Phasor::norm);
-            x.max(y) > faint_loop || (problem.readings.has(Field::E) && upright > faint_upright)
-        };
-        let strong: Vec<usize> = (0..problem.sites.len()).filter(counts).collect();
-        let k = problem.readings.wavenumber();
-        let field_at = |at: Position| -> Fields {
+    pub fn of(problem: &Problem, moments: &[Phasor]) -> Self {
+        let Problem { readings, unknowns, .. } = problem;
+        let mut counts = vec![false; unknowns.sites.len()];
+        for kind in [DipoleKind::Magnetic, DipoleKind::Electric] {
+            if kind == DipoleKind::Electric && !readings.has(Field::E) {
+                continue;
+            }
+            let energies = unknowns.energies(kind, moments);
+            for (site, peak) in highest_on_side(&unknowns.sites, &energies).into_iter().enumerate() {
+                counts[site] |= energies[site] > FAINT_SHARE.powi(2) * peak;
+            }
+        }
+        let strong: Vec<usize> = (0..counts.len()).filter(|&site| counts[site]).collect();
+        let k = readings.wavenumber();
+        let mut sides = vec![Side::Front; readings.points.len()];
+        for row in &readings.rows {
+            sides[row.point] = readings.passes[row.pass].side;
+        }
+        let field_at = |point: usize, nudge: Position| -> Fields {
+            let at = readings.points[point] + nudge;
             let of_site = |&site: &usize| {
-                let units = mirrored_fields(&problem.sites, site, at, k);
-                let [x, y, upright] = moments(site);
-                units[0].scaled(x) + units[1].scaled(y) + units[2].scaled(upright)
+                let units = site_fields(unknowns.construction, &unknowns.sites[site], at, sides[point], k);
+                let own = &moments[3 * site..];
+                units[0].scaled(own[0]) + units[1].scaled(own[1]) + units[2].scaled(own[2])
             };
             strong.iter().map(of_site).sum()
         };
-        let points = &problem.readings.points;
-        let fields: Vec<Fields> = points.iter().map(|&at| field_at(at)).collect();
+        let fields: Vec<Fields> =
+            (0..sides.len()).map(|point| field_at(point, Position::default())).collect();
         let along = Axis::ALL.map(|axis| {
             let nudge = Position::from_array(axis.unit_vector()) * NUDGE_M;
-            let slope = |(&at, here): (&Position, &Fields)| {
-                (field_at(at + nudge) + here.scaled(-Phasor::ONE)).scaled(NUDGE_M.recip().into())
+            let slope = |(point, here): (usize, &Fields)| {
+                (field_at(point, nudge) + here.scaled(-Phasor::ONE)).scaled(NUDGE_M.recip().into())
             };
-            points.iter().zip(&fields).map(slope).collect()
+            fields.iter().enumerate().map(slope).collect()
         });
         Self { fields, along }
     }
@@ -73,10 +80,7 @@ impl Slopes {
 /// `modelled` is the last fit's value for each row.
 pub fn patterns(problem: &Problem, slopes: &Slopes, modelled: &[Phasor], noise: &Noise) -> Vec<Pattern> {
     let readings = &problem.readings;
-    let own = |fields: &[Fields], row: usize| {
-        let pass = readings.pass(row);
-        fields[readings.rows[row].point].of(pass.field)[pass.axis.index()]
-    };
+    let own = |fields: &[Fields], row: usize| readings.pass(row).read(&fields[readings.rows[row].point]);
     let mut patterns = Vec::new();
     for (index, pass) in readings.passes.iter().enumerate() {
         let mut add = |deviation: f64, value: &dyn Fn(usize) -> Phasor| {
@@ -104,14 +108,23 @@ pub fn patterns(problem: &Problem, slopes: &Slopes, modelled: &[Phasor], noise: 
         }
     }
     let centre = readings.area().centre().at_height(0.0);
-    for axis in [Axis::X, Axis::Y] {
-        let lever_m =
-            |row: usize| (readings.points[readings.rows[row].point] - centre).to_array()[axis.index()];
-        let values = (0..readings.len()).map(|row| own(&slopes.along[2], row) * lever_m(row)).collect();
-        patterns.push(Pattern { values, variance: TILT_RAD.powi(2) });
+    for side in [Side::Front, Side::Back]
+        .into_iter()
+        .filter(|&side| readings.passes.iter().any(|pass| pass.side == side))
+    {
+        for axis in [Axis::X, Axis::Y] {
+            let lever_m =
+                |row: usize| (readings.points[readings.rows[row].point] - centre).to_array()[axis.index()];
+            let value = |row: usize| {
+                if readings.pass(row).side == side { own(&slopes.along[2], row) * lever_m(row) } else { ZERO }
+            };
+            patterns.push(Pattern {
+                values: (0..readings.len()).map(value).collect(),
+                variance: TILT_RAD.powi(2),
+            });
+        }
     }
-    for field in [Field::H, Field::E].into_iter().filter(|&field| readings.has(field)) {
-        let rows: Vec<usize> = rows_of(readings, field).collect();
+    for rows in readings.maps() {
         for pattern in &mut patterns {
             remove_likeness(&mut pattern.values, modelled, &rows, noise);
         }

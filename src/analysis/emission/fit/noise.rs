@@ -2,23 +2,23 @@
 //! which stands for jitter, phase noise and what the model cannot show.
 
 use super::readings::Readings;
+use crate::analysis::emission::empirical::MAGNITUDES;
 use crate::analysis::levels::highest;
-use crate::model::{Field, Phasor};
+use crate::model::Phasor;
 
 /// The first guess: the steady part as a share of the peak, and the other as a share of the field.
 const FIRST_SHARES: Shares = Shares { steady: 0.01, local: 0.06 };
 const LEAST_WITH_PHASE: Shares = Shares { steady: 1e-4, local: 3e-3 };
-/// Magnitudes fit closer than this only by bending their phases to the model's own flaws.
-const LEAST_WITHOUT_PHASE: Shares = Shares { steady: 1e-3, local: 0.03 };
+const LEAST_WITHOUT_PHASE: Shares = Shares { steady: MAGNITUDES.steady_share, local: MAGNITUDES.local_share };
 /// A reading that misses by more than this many variances is a glitch, and counts for less.
 const GLITCH: f64 = 3.0;
 /// No reading counts for more than this many variances toward the noise of the others.
-const MOST_SAY: f64 = 5.0;
+const CLIPPED_AT: f64 = 5.0;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Shares {
-    pub steady: f64,
-    pub local: f64,
+struct Shares {
+    steady: f64,
+    local: f64,
 }
 
 #[derive(Clone)]
@@ -27,23 +27,25 @@ pub struct Noise {
     /// For each row, the power of its field at its point, and the highest of that anywhere.
     pub local_powers: Vec<f64>,
     pub peak_powers: Vec<f64>,
-    /// The larger of E's and H's.
-    pub shares: Shares,
+    /// The highest local share of any map. That of a weaker side counts for as much less.
+    pub misfit: f64,
 }
 
 impl Noise {
     pub fn guessed(readings: &Readings) -> Self {
         let mut local_powers = vec![0.0; readings.len()];
         let mut peak_powers = vec![0.0; readings.len()];
-        for field in [Field::H, Field::E] {
-            let powers = readings.powers(field);
-            let peak = highest(&powers).max(f64::MIN_POSITIVE.sqrt());
-            for row in rows_of(readings, field) {
+        for rows in readings.maps() {
+            let powers = readings.powers(readings.pass(rows[0]).field);
+            for &row in &rows {
                 local_powers[row] = powers[readings.rows[row].point];
+            }
+            let peak = rows.iter().map(|&row| local_powers[row]).fold(f64::MIN_POSITIVE.sqrt(), f64::max);
+            for &row in &rows {
                 peak_powers[row] = peak;
             }
         }
-        let mut noise = Self { variances: Vec::new(), local_powers, peak_powers, shares: FIRST_SHARES };
+        let mut noise = Self { variances: Vec::new(), local_powers, peak_powers, misfit: FIRST_SHARES.local };
         let guess = |row: usize| noise.variance(row, FIRST_SHARES) + readings.pass(row).floor.powi(2) / 4.0;
         noise.variances = (0..readings.len()).map(guess).collect();
         noise
@@ -52,12 +54,12 @@ impl Noise {
     /// Near the floor, a high reading is mostly high noise. Taken for the field, it would make every
     /// strong reading look doubtful, and the fit would fall short. So the model's field is used.
     pub fn follow(&mut self, readings: &Readings, modelled: &[Phasor]) {
-        for field in [Field::H, Field::E] {
+        for rows in readings.maps() {
             let mut powers = vec![0.0; readings.points.len()];
-            for row in rows_of(readings, field) {
+            for &row in &rows {
                 powers[readings.rows[row].point] += modelled[row].norm_sqr();
             }
-            for row in rows_of(readings, field).filter(|&row| readings.pass(row).floor > 0.0) {
+            for row in rows.into_iter().filter(|&row| readings.pass(row).floor > 0.0) {
                 self.local_powers[row] = powers[readings.rows[row].point];
             }
         }
@@ -70,9 +72,8 @@ impl Noise {
     /// Fits the shares to the squares by which a model misses the readings.
     pub fn learn(&mut self, readings: &Readings, misses: &[f64]) {
         let least = if readings.has_phase { LEAST_WITH_PHASE } else { LEAST_WITHOUT_PHASE };
-        self.shares = least;
-        for field in [Field::H, Field::E].into_iter().filter(|&field| readings.has(field)) {
-            let rows: Vec<usize> = rows_of(readings, field).collect();
+        self.misfit = least.local;
+        for rows in readings.maps() {
             let mut shares = least;
             for _ in 0..5 {
                 shares = self.regressed(&rows, misses, least);
@@ -83,8 +84,9 @@ impl Noise {
             for &row in &rows {
                 self.variances[row] = self.variances[row].max(misses[row] / GLITCH);
             }
-            self.shares.steady = self.shares.steady.max(shares.steady);
-            self.shares.local = self.shares.local.max(shares.local);
+            let field = readings.pass(rows[0]).field;
+            let weight = (self.peak_powers[rows[0]] / highest(&readings.powers(field))).sqrt().min(1.0);
+            self.misfit = self.misfit.max(weight * shares.local);
         }
     }
 
@@ -96,7 +98,7 @@ impl Noise {
             let terms =
                 nalgebra::Vector2::new(self.peak_powers[row], self.local_powers[row]) / self.variances[row];
             normal += terms * terms.transpose();
-            right += terms * (misses[row] / self.variances[row]).min(MOST_SAY);
+            right += terms * (misses[row] / self.variances[row]).min(CLIPPED_AT);
         }
         let both = normal.try_inverse().map_or(nalgebra::Vector2::zeros(), |inverse| inverse * right);
         let local = both[1].max(least.local.powi(2));
@@ -108,8 +110,4 @@ impl Noise {
     pub fn weights(&self) -> Vec<f64> {
         self.variances.iter().map(|variance| variance.sqrt().recip()).collect()
     }
-}
-
-pub fn rows_of(readings: &Readings, field: Field) -> impl Iterator<Item = usize> {
-    (0..readings.len()).filter(move |&row| readings.pass(row).field == field)
 }

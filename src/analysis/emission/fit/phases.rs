@@ -1,10 +1,12 @@
-//! Phases for a scan of magnitudes, by relaxed reflections between two sets: the fields that the
-//! likely sources can make, and the fields with the measured magnitudes.
+//! Phases for a scan of magnitudes, by relaxed averaged alternating reflections (RAAR; Luke, Inverse Problems 21,
+//! 2005) between two sets: S, the fields that the likely sources can make, and M, those with the measured magnitudes.
+//! A step is u ← β·(u + P_S(2·P_M(u) − u)) + (1 − 2β)·P_M(u).
 
 use super::Problem;
 use super::noise::Noise;
+use super::readings::Readings;
 use crate::model::scan::{Sample, to_phasor, to_sample};
-use crate::model::{Error, Phasor, Progress, Result};
+use crate::model::{Axis, Error, Phasor, Progress, Result};
 use crate::physics::gaussian::{gram, product};
 use crate::physics::solve::Matrix;
 use faer::{Mat, Side};
@@ -16,6 +18,7 @@ pub const STAGES: [f64; 4] = [0.2, 0.08, 0.03, 0.012];
 const ROUNDS: usize = 40;
 /// The last rounds of each stage are plain projections, which settle where reflections wander.
 const SETTLING_ROUNDS: usize = 10;
+/// β.
 const RELAXATION: f32 = 0.9;
 /// Readings over a third of the peak count for less, so that weak ones have a say in the signs.
 const LEVELLING: f64 = 10.0;
@@ -25,6 +28,8 @@ pub struct Search {
     magnitudes: Vec<f32>,
     /// One column for each start.
     fields: Mat<Sample>,
+    /// How badly each start fits, less a constant.
+    misfits: Vec<f32>,
 }
 
 impl Search {
@@ -38,7 +43,20 @@ impl Search {
         let fields = Mat::from_fn(magnitudes.len(), STARTS, |row, _| {
             Sample::from_polar(magnitudes[row], rng.random_range(0.0..std::f32::consts::TAU))
         });
-        Self { weights, magnitudes, fields }
+        Self { weights, magnitudes, fields, misfits: vec![0.0; STARTS] }
+    }
+
+    /// Magnitudes do not say which way Hy points beside Hx. With the wrong sign, the H that circles a vertical current
+    /// is that of four loops which cancel. So half of the starts become the others with that sign changed.
+    pub fn try_other_sign(&mut self, readings: &Readings) {
+        let mut order: Vec<usize> = (0..STARTS).collect();
+        order.sort_by(|&a, &b| self.misfits[a].total_cmp(&self.misfits[b]));
+        for (&kept, &replaced) in order.iter().zip(&order[STARTS / 2..]) {
+            for row in 0..readings.len() {
+                let sign = if readings.pass(row).axis == Axis::Y { -1.0 } else { 1.0 };
+                self.fields[(row, replaced)] = self.fields[(row, kept)] * sign;
+            }
+        }
     }
 
     fn matched(&self) -> Mat<Sample> {
@@ -72,7 +90,6 @@ impl Search {
             |stage: f64| powers.iter().take_while(|power| **power >= damping(stage, &powers)).count();
         let most = count_above(stages[stages.len() - 1]);
         let modes = product(columns.as_ref(), eigen.U().reverse_cols().subcols(0, most));
-        let mut misfits = Vec::new();
         for &stage in stages {
             progress.check()?;
             let scales: Vec<f64> =
@@ -80,9 +97,9 @@ impl Search {
             let basis = Mat::from_fn(rows, count_above(stage), |row, mode| {
                 to_sample(modes[(row, mode)] * scales[mode])
             });
-            misfits = self.reflect(&basis);
+            self.misfits = self.raar(&basis);
         }
-        let best = (0..STARTS).min_by(|&a, &b| misfits[a].total_cmp(&misfits[b])).unwrap_or(0);
+        let best = (0..STARTS).min_by(|&a, &b| self.misfits[a].total_cmp(&self.misfits[b])).unwrap_or(0);
         let with_phase = |row: usize| {
             problem.readings.values[row] * Phasor::cis(to_phasor(self.fields[(row, best)]).arg())
         };
@@ -90,7 +107,7 @@ impl Search {
     }
 
     /// Gives how badly each start then fits, less a constant.
-    fn reflect(&mut self, basis: &Mat<Sample>) -> Vec<f32> {
+    fn raar(&mut self, basis: &Mat<Sample>) -> Vec<f32> {
         let adjoint = basis.adjoint().to_owned();
         let projected = |fields: &Mat<Sample>| {
             product(basis.as_ref(), product(adjoint.as_ref(), fields.as_ref()).as_ref())

@@ -1,11 +1,14 @@
 //! One line of a scan, as few enough equations to solve at once.
 
+use super::unknowns::outward;
 use crate::analysis::levels::quantile;
 use crate::analysis::neighbours;
+use crate::model::assembly::Assembly;
 use crate::model::error::require;
+use crate::model::side::Side;
 use crate::model::units::{ETA0_OHM, db, format_frequency, wavenumber};
 use crate::model::{Area, Axis, Field, Phasor, Position, Quantity, Result, Scan};
-use crate::physics::energy;
+use crate::physics::{Fields, energy};
 use std::collections::BTreeMap;
 
 const MOST_ROWS_WITH_PHASE: usize = 2600;
@@ -24,8 +27,18 @@ const STATION_OVER_FLOOR_DB: f64 = 6.0;
 pub struct Pass {
     pub field: Field,
     pub axis: Axis,
+    pub side: Side,
     /// What the receiver reads of no field, where there is no phase to average it away.
     pub floor: f64,
+}
+
+impl Pass {
+    pub fn read(&self, fields: &Fields) -> Phasor {
+        match self.field {
+            Field::E => fields.e[self.axis.index()],
+            Field::H => fields.h[self.axis.index()],
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +47,9 @@ pub struct Row {
     pub pass: usize,
 }
 
-/// E is held over the impedance of free space, so that all values are in A/m.
+/// E is held over the impedance of free space, so that all values are in A/m. Points and components are in the
+/// front's coordinates.
+#[derive(Clone)]
 pub struct Readings {
     pub freq_hz: f64,
     pub points: Vec<Position>,
@@ -48,18 +63,23 @@ pub struct Readings {
 }
 
 impl Readings {
-    /// `quiet_bins` hold only noise, like that at `bin`.
-    pub fn of(scan: &Scan, bin: usize, quiet_bins: &[usize]) -> Result<Self> {
+    /// `quiet_bins` hold only noise, like that at `bin`. Phases are dropped unless `may_use_phase`.
+    pub fn of(scan: &Scan, bin: usize, quiet_bins: &[usize], may_use_phase: bool) -> Result<Self> {
         let mut passes = Vec::new();
         let mut tracks = Vec::new();
         for (track, channel) in scan.channels().enumerate() {
             let is_read = (0..scan.positions().len()).any(|point| scan.value(point, track, bin).is_some());
             if let (Quantity::Field(field), true) = (channel.quantity(), is_read) {
-                passes.push(Pass { field, axis: channel.axis().unwrap_or(Axis::X), floor: 0.0 });
+                passes.push(Pass {
+                    field,
+                    axis: channel.axis().unwrap_or(Axis::X),
+                    side: Side::Front,
+                    floor: 0.0,
+                });
                 tracks.push(track);
             }
         }
-        let has_phase = tracks.iter().all(|&track| scan.tracks()[track].has_phase);
+        let has_phase = may_use_phase && tracks.iter().all(|&track| scan.tracks()[track].has_phase);
         let value = |point: usize, pass: usize, bin: usize| {
             let scale = if passes[pass].field == Field::E { ETA0_OHM.recip() } else { 1.0 };
             let value = scan.value(point, tracks[pass], bin)? * scale;
@@ -112,6 +132,50 @@ impl Readings {
             format_frequency(freq_hz)
         );
         Ok(readings)
+    }
+
+    /// Those of the back, from its own coordinates: a half turn about the line x = `axis_x_m` in the ground plane.
+    pub fn turned_over(mut self, axis_x_m: f64, ground_z_m: f64) -> Self {
+        for point in &mut self.points {
+            *point = Position::new(2.0 * axis_x_m - point.x_m, point.y_m, ground_z_m - point.z_m);
+        }
+        for pass in &mut self.passes {
+            pass.side = Side::Back;
+        }
+        for (value, row) in self.values.iter_mut().zip(&self.rows) {
+            if self.has_phase && self.passes[row.pass].axis != Axis::Y {
+                *value = -*value;
+            }
+        }
+        self
+    }
+
+    /// With those of the other side.
+    pub fn joined(mut self, other: Self) -> Self {
+        let moved =
+            |row: &Row| Row { point: row.point + self.points.len(), pass: row.pass + self.passes.len() };
+        self.rows.extend(other.rows.iter().map(moved));
+        self.points.extend(other.points);
+        self.passes.extend(other.passes);
+        self.values.extend(other.values);
+        self
+    }
+
+    /// How near the probe came to the ground plane.
+    pub fn height_m(&self, assembly: &Assembly) -> f64 {
+        let height_m = |row: &Row| {
+            outward(self.passes[row.pass].side) * (self.points[row.point].z_m - assembly.ground.0)
+        };
+        self.rows.iter().map(height_m).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The rows of each field on each side. Each such map has a peak and a noise of its own.
+    pub fn maps(&self) -> Vec<Vec<usize>> {
+        let mut maps = BTreeMap::<(usize, usize), Vec<usize>>::new();
+        for row in 0..self.len() {
+            maps.entry((self.pass(row).side as usize, self.pass(row).field as usize)).or_default().push(row);
+        }
+        maps.into_values().collect()
     }
 
     /// A transmitter elsewhere may share the line's bin. A current along the plane can be as level in one

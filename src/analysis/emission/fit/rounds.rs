@@ -1,15 +1,21 @@
 //! Fits the sources, their sizes, the noise and the bench's errors by turns.
 
 use super::Problem;
+use super::basis::add_scaled;
 use super::bench_errors::{self, PICKUP, Pattern, Slopes};
-use super::blur::Blur;
-use super::noise::{Noise, Shares};
-use super::prior::{DipoleFamily, Prior, Term};
+use super::hidden::HiddenChain;
+use super::noise::Noise;
+use super::prior::{Prior, Term};
+use super::tolerance::Tolerance;
+use super::turns::Turns;
+use crate::analysis::emission::empirical::MAGNITUDES;
+use crate::model::dipole_model::DipoleKind;
+use crate::model::side::Side;
 use crate::model::{Phasor, Progress, Result};
 use crate::physics::ZERO;
-use crate::physics::gaussian::{Posterior, Rescaled, complex_normal, gram, times};
-use crate::physics::solve::Matrix;
-use rand::{Rng, RngExt};
+use crate::physics::gaussian::{Posterior, Rescaled, gram, times};
+use crate::physics::solve::{Matrix, inner};
+use rand::Rng;
 
 const ROUNDS: usize = 3;
 const UPDATES_PER_ROUND: usize = 2;
@@ -17,12 +23,12 @@ const PHASE_STEPS: usize = 6;
 const PHASE_MOMENTUM: f64 = 0.8;
 const PICKUP_PATCH_PER_HEIGHT: f64 = 2.0;
 
-/// The ratios of the hidden family to the shown one that are weighed: from a short to an open trace.
+/// The ratios of the hidden kind to the shown one that are weighed: from a short to an open trace.
 const RATIOS: [f64; 8] = [0.1, 0.25, 0.6, 1.5, 4.0, 10.0, 25.0, 60.0];
 /// A matched microstrip's: √εeff/εr on FR-4.
-pub const USUAL_UPRIGHT_RATIO: f64 = 0.5;
+pub const USUAL_ELECTRIC_RATIO: f64 = 0.5;
 /// Its inverse, since a scan of E shows little of a supply loop.
-const USUAL_LOOP_RATIO: f64 = 2.0;
+const USUAL_MAGNETIC_RATIO: f64 = 2.0;
 const RATIO_SPREAD: f64 = 0.7;
 /// How likely any ratio is, however unusual, beside the usual one.
 const UNUSUAL_RATIO: f64 = 0.02;
@@ -88,18 +94,12 @@ impl Equations {
         &solution[self.error_variances.len()..]
     }
 
-    fn amounts(&self, problem: &Problem, sources: &[Phasor]) -> Vec<Phasor> {
-        let mut amounts = vec![ZERO; problem.basis.unknowns.len()];
+    fn moments(&self, problem: &Problem, sources: &[Phasor]) -> Vec<Phasor> {
+        let mut moments = vec![ZERO; problem.unknowns.len()];
         for (term, value) in self.terms.iter().zip(sources) {
-            term.for_each_part(|unknown, share| amounts[unknown] += value * share);
+            term.for_each_part(|unknown, share| moments[unknown] += value * share);
         }
-        amounts
-    }
-}
-
-fn add_scaled(sum: &mut [Phasor], values: &[Phasor], share: f64) {
-    for (sum, value) in sum.iter_mut().zip(values) {
-        *sum += value * share;
+        moments
     }
 }
 
@@ -111,24 +111,24 @@ struct State<'a> {
     values: Vec<Phasor>,
     pickup: f64,
     /// Of the last solution: each unknown, and each row.
-    amounts: Option<Vec<Phasor>>,
+    moments: Option<Vec<Phasor>>,
     modelled: Vec<Phasor>,
     /// How many unknowns the data decided.
     freedom: f64,
-    slopes: Option<Slopes>,
 }
 
-/// One account of a scan.
+/// One hypothesis, fitted.
 pub struct Fitted {
     equations: Equations,
     posterior: Posterior,
     /// For each ratio, its solution and how likely it is.
     by_ratio: Vec<(Rescaled, f64)>,
-    prior: Prior,
-    pub amounts: Vec<Phasor>,
-    pub shares: Shares,
-    /// The logarithm of how unlikely the scan is, for each row.
-    pub surprise: f64,
+    pub prior: Prior,
+    modelled: Vec<Phasor>,
+    pub moments: Vec<Phasor>,
+    pub noise: Noise,
+    /// For each row.
+    pub neg_log_evidence: f64,
 }
 
 pub fn fit(problem: &Problem, prior: Prior, values: Vec<Phasor>, progress: &Progress) -> Result<Fitted> {
@@ -138,10 +138,9 @@ pub fn fit(problem: &Problem, prior: Prior, values: Vec<Phasor>, progress: &Prog
         noise: Noise::guessed(&problem.readings),
         values,
         pickup: PICKUP,
-        amounts: None,
+        moments: None,
         modelled: Vec::new(),
         freedom: 0.0,
-        slopes: None,
     };
     let mut round = 1;
     loop {
@@ -157,17 +156,17 @@ pub fn fit(problem: &Problem, prior: Prior, values: Vec<Phasor>, progress: &Prog
             if round == ROUNDS {
                 let variances = state.noise.variances.iter().zip(&misses);
                 let misfit: f64 = variances.map(|(variance, miss)| variance.ln() + miss / variance).sum();
-                let surprise = (misfit + posterior.complexity()) / misses.len() as f64;
-                let amounts = state.amounts.unwrap_or_default();
-                let shares = state.noise.shares;
+                let neg_log_evidence = (misfit + posterior.complexity()) / misses.len() as f64;
+                let moments = state.moments.unwrap_or_default();
                 return Ok(Fitted {
                     equations,
                     posterior,
                     by_ratio,
                     prior: state.prior,
-                    amounts,
-                    shares,
-                    surprise,
+                    modelled: state.modelled,
+                    moments,
+                    noise: state.noise,
+                    neg_log_evidence,
                 });
             }
             state.prior.ratio *=
@@ -183,21 +182,22 @@ impl State<'_> {
     fn equations(&mut self) -> Equations {
         let problem = self.problem;
         let mut errors = [Vec::new(), Vec::new()];
-        if let Some(amounts) = &self.amounts {
-            if problem.readings.has_phase && self.prior.hidden == Some(DipoleFamily::Uprights) {
-                errors[0] = self.pickups(amounts);
+        if let Some(moments) = &self.moments {
+            if problem.readings.has_phase && self.prior.hidden == Some(DipoleKind::Electric) {
+                errors[0] = self.pickups(moments);
             }
-            let slopes = self.slopes.get_or_insert_with(|| Slopes::of(problem, amounts));
+            self.prior.expect_modes(problem, moments);
+            let slopes = problem.slopes.get_or_init(|| Slopes::of(problem, moments));
             errors[1] = bench_errors::patterns(problem, slopes, &self.modelled, &self.noise);
         }
-        let terms = self.prior.terms(problem, self.amounts.as_deref());
+        let terms = self.prior.terms(problem, self.moments.as_deref());
         Equations::new(problem, terms, errors, self.noise.weights())
     }
 
-    /// At low frequencies a loop probe reads more of an upright's E than of its H.
-    fn pickups(&self, amounts: &[Phasor]) -> Vec<Pattern> {
+    /// At low frequencies a loop probe reads more of an electric dipole's E than of its H.
+    fn pickups(&self, moments: &[Phasor]) -> Vec<Pattern> {
         let mut patterns = Vec::new();
-        for patch in self.prior.shaped_patches(self.problem, amounts, PICKUP_PATCH_PER_HEIGHT) {
+        for patch in self.prior.shaped_patches(self.problem, moments, PICKUP_PATCH_PER_HEIGHT) {
             for pickup in &self.problem.basis.pickups {
                 let mut values = vec![ZERO; self.values.len()];
                 for &(site, weight) in &patch {
@@ -211,7 +211,9 @@ impl State<'_> {
 
     fn update(&mut self, equations: &mut Equations) -> Result<()> {
         let posterior = equations.posterior(&self.prior)?;
-        if !self.problem.readings.has_phase {
+        if self.problem.readings.has_phase {
+            self.turn_back(equations, &posterior);
+        } else {
             self.refine_phases(equations, &posterior);
         }
         let solution = posterior.mean(&equations.project(&self.values));
@@ -229,8 +231,27 @@ impl State<'_> {
         equations.error_variances[pickups].fill(self.pickup.powi(2));
         self.freedom = determined.iter().sum();
         self.modelled = equations.model(&solution);
-        self.amounts = Some(equations.amounts(self.problem, equations.sources(&solution)));
+        self.moments = Some(equations.moments(self.problem, equations.sources(&solution)));
         Ok(())
+    }
+
+    /// The two sides' scans need not share a reference, so the back's is given the phase with the most evidence.
+    fn turn_back(&mut self, equations: &Equations, posterior: &Posterior) {
+        let readings = &self.problem.readings;
+        let back: Vec<usize> =
+            (0..readings.len()).filter(|&row| readings.pass(row).side == Side::Back).collect();
+        if back.is_empty() {
+            return;
+        }
+        let mut of_front = self.values.clone();
+        let mut of_back = vec![ZERO; readings.len()];
+        for &row in &back {
+            of_back[row] = std::mem::take(&mut of_front[row]);
+        }
+        let agreement = inner(&equations.project(&of_back), &posterior.mean(&equations.project(&of_front)));
+        for &row in &back {
+            self.values[row] *= Phasor::cis(agreement.arg());
+        }
     }
 
     /// Gives each reading the model's phase, less the share of it that is the receiver's floor.
@@ -255,7 +276,7 @@ impl State<'_> {
         let left = (1.0 - self.freedom / readings.len() as f64).max(0.1);
         let miss = |row: usize| {
             if readings.has_phase {
-                return (readings.values[row] - self.modelled[row]).norm_sqr();
+                return (self.values[row] - self.modelled[row]).norm_sqr();
             }
             // A magnitude shows half of a complex error.
             2.0 * (readings.values[row].re - self.modelled[row].norm().hypot(readings.pass(row).floor))
@@ -266,7 +287,7 @@ impl State<'_> {
 
     fn weigh_ratios(&self, equations: &Equations, posterior: &Posterior) -> Result<Vec<(Rescaled, f64)>> {
         let projected = equations.project(&self.values);
-        let Some(family) = self.prior.hidden else {
+        let Some(hidden) = self.prior.hidden else {
             return Ok(posterior
                 .rescaled(&projected, 0, &[1.0])?
                 .into_iter()
@@ -275,7 +296,7 @@ impl State<'_> {
         };
         let count = equations.terms.iter().filter(|term| self.prior.is_hidden(term)).count();
         let solved = posterior.rescaled(&projected, count, &RATIOS.map(|ratio| ratio / self.prior.ratio))?;
-        let usual = if family == DipoleFamily::Uprights { USUAL_UPRIGHT_RATIO } else { USUAL_LOOP_RATIO };
+        let usual = if hidden == DipoleKind::Electric { USUAL_ELECTRIC_RATIO } else { USUAL_MAGNETIC_RATIO };
         // Magnitudes decide only the part of each unknown that is in phase with the field.
         let parts = if self.problem.readings.has_phase { 1.0 } else { 0.5 };
         let log_chance = |(solved, ratio): (&Rescaled, f64)| {
@@ -295,40 +316,29 @@ impl State<'_> {
 
 impl Fitted {
     /// Sets of sources that all agree with the scan, as many for each ratio as it is likely.
-    pub fn draws(&self, problem: &Problem, count: usize, rng: &mut impl Rng) -> Vec<Vec<Phasor>> {
-        let mut draws = Vec::new();
+    pub fn samples(&self, problem: &Problem, count: usize, rng: &mut impl Rng) -> Vec<Vec<Phasor>> {
+        let tolerance = |rows: f64| Tolerance::new(&self.modelled, &self.noise.variances, rows);
+        let mut turns =
+            Turns::new(problem, &self.prior, &self.moments, tolerance(MAGNITUDES.rows_against_turns));
+        let mut hidden = HiddenChain::new(problem, self, tolerance(MAGNITUDES.rows_against_hidden));
+        let mut samples = Vec::new();
         let mut chance_so_far = 0.0;
         for (solved, chance) in &self.by_ratio {
             chance_so_far += chance;
-            let wanted = ((chance_so_far * count as f64).round() as usize).saturating_sub(draws.len());
+            let wanted = ((chance_so_far * count as f64).round() as usize).saturating_sub(samples.len());
             let solutions = self.posterior.draws(solved, wanted, POSTERIOR_SPREAD, rng);
             for draw in 0..wanted {
-                let mut sources = self.equations.sources(solutions.col_as_slice(draw)).to_vec();
-                self.blur_hidden(problem, &mut sources, self.prior.ratio * solved.scale, rng);
-                draws.push(self.equations.amounts(problem, &sources));
+                let sources = self.equations.sources(solutions.col_as_slice(draw));
+                let mut moments = self.equations.moments(problem, sources);
+                hidden.vary(&mut moments, self.prior.ratio * solved.scale, rng);
+                turns.turn(&mut moments, rng);
+                samples.push(moments);
             }
         }
-        draws
+        samples
     }
 
-    /// Adds what the equations cannot know of the hidden family.
-    fn blur_hidden(&self, problem: &Problem, sources: &mut [Phasor], ratio: f64, rng: &mut impl Rng) {
-        let blur = match (problem.readings.has_phase, self.prior.hidden_in_detail) {
-            (true, true) => Blur::with_phase(ratio, rng),
-            (_, false) => Blur::of_loaded_traces(ratio, rng),
-            (false, true) => Blur::of_open_traces(ratio, rng),
-        };
-        let shared = complex_normal(rng);
-        // Magnitudes of E and of H say nothing of the phase between them.
-        let is_turned = !problem.readings.has_phase && self.prior.hidden.is_none();
-        let turn = Phasor::cis(rng.random_range(0.0..std::f64::consts::TAU));
-        for (term, value) in self.equations.terms.iter().zip(sources) {
-            match term {
-                Term::Blend { is_hidden: true, .. } => *value = *value * blur.size + blur.unseen(shared, rng),
-                _ if self.prior.is_hidden(term) => *value *= blur.size,
-                Term::Single { family: DipoleFamily::Uprights, .. } if is_turned => *value *= turn,
-                _ => {}
-            }
-        }
+    pub fn terms(&self) -> &[Term] {
+        &self.equations.terms
     }
 }
