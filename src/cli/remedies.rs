@@ -23,7 +23,9 @@ fn advice(remedy: Remedy) -> &'static str {
         Remedy::ChooseFrequency => "choose one with --freq",
         Remedy::ChooseProbe => "give a probe file with --probe",
         Remedy::ChooseBaseline => "give it with --before",
-        Remedy::DescribeBoard => "give the plane's outline with --board, and its height with --ground-z",
+        Remedy::DescribeBoard => {
+            "give its outline with --board, its plane's height with --ground-z, and --no-plane only if it has none"
+        }
         Remedy::DescribeCables => "describe each with --cable",
         Remedy::GiveDrive => "give it with --clock or --drive",
         Remedy::Measure(

@@ -123,6 +123,10 @@ impl Judgement {
             return None;
         }
         if let Some(line) = self.lines.iter().find(|line| line.may_fail()) {
+            // Its gap says what to do, and no further scan would help.
+            if line.level().is_some_and(|level| level.contradicts_construction) && self.awaited.is_none() {
+                return None;
+            }
             return Some(NextStep {
                 measure: self.awaited.unwrap_or_else(|| settling(line)),
                 freq_hz: line.freq_hz,

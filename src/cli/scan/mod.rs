@@ -187,6 +187,12 @@ impl Scan {
         }
         if !self.placement.places_the_origin() {
             document.check_origin_for_side(&setup)?;
+            // A plan's origin is that of the side that it names. And if nothing has moved, the one last set holds.
+            let is_outdated = self.placement.not_moved && document.setup.workspace.origin_frame.is_some();
+            if (self.filing.back || is_outdated) && !setup.is_virtual() && self.plan.is_some() {
+                setup.workspace.board_origin = None;
+                setup.workspace.origin_frame = None;
+            }
         }
         if document.path.is_some() && setup.is_virtual() == document.setup.is_virtual() {
             document.turn_to(setup.scan.side);
@@ -363,7 +369,11 @@ impl Scan {
                 // It holds nothing, and the failure is what gets reported.
                 let _ = std::fs::remove_file(lock.project());
                 rig.withdraw(&preparation);
-                Err(cause)
+                if self.placement.origin_here.is_none() {
+                    return Err(cause);
+                }
+                let cause = format!("{cause}. Nothing was stored, not even the origin");
+                Err(Error::invalid(cause).cured_by(Remedy::SetOrigin))
             }
             Err(Unfinished { cause, readings: 0 }) => Err(cause),
             Err(Unfinished { cause, .. }) => {

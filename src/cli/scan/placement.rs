@@ -16,7 +16,7 @@ pub struct Placement {
     pub origin_here: Option<f64>,
     /// Nobody has moved the probe or the board since the last run, though the controller has restarted
     #[arg(long)]
-    not_moved: bool,
+    pub not_moved: bool,
     /// The plan's origin is right in the controller's coordinates: after homing, or as they are with --no-home
     #[arg(long, conflicts_with = "not_moved")]
     trust_origin: bool,

@@ -123,3 +123,10 @@ fn a_new_plan_s_origin_is_stored_for_the_next_resume() {
     assert_eq!(shop.document().setup.workspace.board_origin, Some(raised));
     assert!((shop.world().carriage.lowest_mm - 25.0).abs() < 0.01);
 }
+
+#[test]
+fn the_back_is_never_scanned_on_the_plan_s_origin() {
+    let mut shop = Workshop::new(Model::Grbl(GRBL));
+    assert!(scan(&mut shop, "PLAN --back").unwrap_err().contains("--origin-here"));
+    assert!(shop.document().scans.is_empty());
+}

@@ -106,7 +106,7 @@ fn add_maps(sheet: &mut Sheet, survey: &Survey, diagnosis: &Diagnosis) {
         }
         let mut map = on_side(family_figures::overview(scan, &footprints).marked(marks));
         if survey.back.is_some() {
-            map.title = format!("The {side}");
+            map.title = format!("The {side}{}", if footprints.is_empty() { ": no source" } else { "" });
         }
         sheet.maps.push(map);
     }
