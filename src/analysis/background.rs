@@ -12,6 +12,12 @@ const FLOOR: f32 = 0.01;
 /// the board may share its bin.
 const FADING_DB: f64 = 6.0;
 const FADING_WITH_HOT_SPOT_DB: f64 = 3.0;
+/// One that comes and goes is caught at its peak in one scan, and not in the other.
+const BURSTY_FADING_DB: f64 = 10.0;
+/// Neither noise nor a steady transmitter reads so far over its median.
+const NOISE_CREST_DB: f64 = 12.0;
+/// In standard deviations of the quiet bins' mean levels.
+const SIGNIFICANT: f64 = 5.0;
 /// Readings of noise spread further than this from point to point.
 const LEAST_NOISE_SPREAD_DB: f64 = 1.0;
 
@@ -70,26 +76,57 @@ pub fn without_background(scan: &Scan, background: &Scan) -> Result<Scan> {
             ..reading
         })?;
     }
-    let transmitters = lines::find(scan).lines.into_iter().filter(|line| shows_too(&off, &bins, line));
+    let transmitters =
+        lines::find(scan).lines.into_iter().filter(|line| shows_too(background, &off, &bins, line));
     let freqs_hz = transmitters.flat_map(|line| &scan.freqs_hz()[line.bins]);
     out.provenance.transmitters_hz.get_or_insert_default().extend(freqs_hz);
     Ok(out)
 }
 
 fn holds_noise(background: &Scan, off: &Lines, bin: usize) -> bool {
-    let read = (0..background.positions().len()).filter_map(|point| background.value(point, 0, bin));
     let spread_db = || {
-        let [low, high] = [0.1, 0.9].map(|share| quantile(read.clone().map(|value| value.norm()), share));
+        let read = magnitudes(background, bin);
+        let [low, high] = [0.1, 0.9].map(|share| quantile(read.iter().copied(), share));
         db(high / low)
     };
     off.quiet_bins.binary_search(&bin).is_ok() && spread_db() > LEAST_NOISE_SPREAD_DB
 }
 
+/// The magnitudes at every point of the first channel.
+fn magnitudes(scan: &Scan, bin: usize) -> Vec<f64> {
+    let values = (0..scan.positions().len()).filter_map(|point| scan.value(point, 0, bin));
+    values.map(|value| value.norm()).collect()
+}
+
+/// A transmitter that is too weak to be a line still raises the mean of all the points.
+fn raises_the_mean(background: &Scan, off: &Lines, bin: usize) -> bool {
+    let mean = |bin: usize| {
+        let magnitudes = magnitudes(background, bin);
+        magnitudes.iter().sum::<f64>() / magnitudes.len() as f64
+    };
+    let quiet: Vec<f64> = off.quiet_near(bin).iter().map(|&other| mean(other)).collect();
+    let usual = quantile(quiet.iter().copied(), 0.5);
+    // The median deviation of a normal variable is two thirds of its standard deviation.
+    let deviation = 1.5 * quantile(quiet.iter().map(|mean| (mean - usual).abs()), 0.5);
+    mean(bin) - usual > SIGNIFICANT * deviation
+}
+
 /// Whether a line of the scan is about as strong with the board off.
-fn shows_too(off: &Lines, bins: &[usize], line: &Line) -> bool {
+fn shows_too(background: &Scan, off: &Lines, bins: &[usize], line: &Line) -> bool {
     let bin = bins[line.peak_bin];
-    let Some(other) = off.lines.iter().find(|other| other.bins.contains(&bin)) else { return false };
-    let beside = bin.saturating_sub(1).max(*other.bins.start())..=(bin + 1).min(*other.bins.end());
-    let fading_db = if line.is_level { FADING_DB } else { FADING_WITH_HOT_SPOT_DB };
+    let beside = match off.lines.iter().find(|other| other.bins.contains(&bin)) {
+        Some(other) => bin.saturating_sub(1).max(*other.bins.start())..=(bin + 1).min(*other.bins.end()),
+        None if line.is_level && raises_the_mean(background, off, bin) => bin..=bin,
+        None => return false,
+    };
+    let read = magnitudes(background, bin);
+    let comes_and_goes = db(highest(&read) / quantile(read.iter().copied(), 0.5)) > NOISE_CREST_DB;
+    let fading_db = if line.is_erratic || (comes_and_goes && !line.is_smooth && !line.is_level) {
+        BURSTY_FADING_DB
+    } else if line.is_level {
+        FADING_DB
+    } else {
+        FADING_WITH_HOT_SPOT_DB
+    };
     db(line.magnitude / highest(&off.spectrum[beside])) < fading_db
 }

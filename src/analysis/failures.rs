@@ -2,8 +2,9 @@
 
 use super::emission::Range;
 use super::families::Families;
-use super::levels::{Component, Fold, Selection, board_spectrum, highest};
+use super::levels::{Component, Fold, Selection, board_spectrum, highest, quantile};
 use super::lines::SHORTEST_SWEEP;
+use crate::model::receiver::TraceDetector;
 use crate::model::units::db;
 use crate::model::{Position, Scan};
 
@@ -25,7 +26,20 @@ pub enum Sighting {
         harmonic: u32,
     },
     NotSeen,
+    /// No line shows, but the scan might not have shown one.
+    CannotTell(Blindness),
     NotScanned,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Blindness {
+    /// Nothing of the board shows at any frequency, as with a dead probe.
+    NothingSeen,
+    PartOfTheBoard,
+    /// It lies outside the bandwidth of the nearest bin, and the detector holds no peak between bins.
+    BetweenBins,
+    /// The spectrum is raised here, with no line of its own.
+    Masked,
 }
 
 /// The near field's change since the scan before the fix.
@@ -82,7 +96,9 @@ pub fn nearest_tone(found: &Families, freq_hz: f64) -> Option<usize> {
     };
     let near =
         (0..found.tones.len()).filter(|&tone| found.tones[tone].covers(freq_hz, allowance_hz(freq_hz)));
-    near.min_by(|&a, &b| offset_hz(a).total_cmp(&offset_hz(b)))
+    let on_a_band_s_flank =
+        || found.tones.iter().position(|tone| tone.is_band() && tone.span_hz.contains(&freq_hz));
+    near.min_by(|&a, &b| offset_hz(a).total_cmp(&offset_hz(b))).or_else(on_a_band_s_flank)
 }
 
 /// Whether the scan holds a reading at a frequency: a sweep does throughout its band, and a list only near its own.
@@ -95,14 +111,41 @@ pub fn is_scanned(scan: &Scan, freq_hz: f64) -> bool {
     offset_hz <= allowance_hz(freq_hz) || (is_within && offset_hz <= WIDEST_BIN / 2.0 * freq_hz)
 }
 
+/// Why a scan that has no line at a frequency, in this bin, does not show that the board has none.
+fn blindness(freq_hz: f64, bin: usize, Surveyed { scan, found }: Surveyed) -> Option<Blindness> {
+    /// Over the floor on both sides. A probe's factor makes a slope, which is over it on one side only.
+    const MASKING_DB: f64 = 10.0;
+    let floor = |side: &[f64]| quantile(side.iter().copied(), 0.1);
+    let floor = floor(&found.spectrum[..=bin]).max(floor(&found.spectrum[bin..]));
+    let receiver = &scan.provenance.receiver;
+    let offset_hz = (scan.freqs_hz()[bin] - freq_hz).abs();
+    let is_between_bins = receiver.detector == Some(TraceDetector::Sample)
+        && receiver.bandwidth_hz.is_some_and(|bandwidth_hz| offset_hz > bandwidth_hz);
+    if db(found.spectrum[bin] / floor) > MASKING_DB {
+        Some(Blindness::Masked)
+    } else if found.families.is_empty() {
+        Some(Blindness::NothingSeen)
+    } else if scan.provenance.unfinished || scan.provenance.revisit {
+        Some(Blindness::PartOfTheBoard)
+    } else if is_between_bins {
+        Some(Blindness::BetweenBins)
+    } else {
+        None
+    }
+}
+
 pub fn look_for(freq_hz: f64, Surveyed { scan, found }: Surveyed) -> Sighting {
     if let Some(tone) = nearest_tone(found, freq_hz) {
         let Some(family) = found.owner_of(tone) else { return Sighting::Ambient };
         let position = found.strongest_place(scan, [tone].into_iter());
         return Sighting::OnBoard { family, harmonic: found.families[family].harmonic_of(tone), position };
     }
-    if !is_scanned(scan, freq_hz) {
+    let bin = scan.nearest_frequency(freq_hz);
+    if !is_scanned(scan, freq_hz) || found.spectrum.get(bin).is_none_or(|magnitude| magnitude.is_nan()) {
         return Sighting::NotScanned;
+    }
+    if let Some(blindness) = blindness(freq_hz, bin, Surveyed { scan, found }) {
+        return Sighting::CannotTell(blindness);
     }
     // The fastest clock first, since a slow one has a harmonic near everything.
     let mut combs: Vec<(usize, f64)> = found

@@ -199,6 +199,6 @@ impl Tally {
     }
 }
 
-fn greatest_common_divisor(a: u32, b: u32) -> u32 {
+pub fn greatest_common_divisor(a: u32, b: u32) -> u32 {
     if b == 0 { a } else { greatest_common_divisor(b, a % b) }
 }

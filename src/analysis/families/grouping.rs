@@ -1,13 +1,10 @@
 //! Shares the lines out: first as the user says, then by their combs, and what is left each by itself.
 
-use super::comb::{self, Tooth, fitted_fundamental_hz, harmonic_on};
+use super::comb::{self, Tooth, fitted_fundamental_hz, greatest_common_divisor, harmonic_on};
 use super::tones::{ALIKE, Tone, cosine, inner};
 use super::{Kind, Member};
 use crate::model::sources::NamedSource;
 
-/// A line is a band of noise if it is wider than both of these. No spread clock is spread so far.
-const BAND_OF_FREQUENCY: f64 = 0.06;
-const BAND_BINS: f64 = 8.0;
 /// The least spread that clocks are given is a quarter of a percent.
 const LEAST_SPREAD: f64 = 0.002;
 /// A spread clock's top line must be this much wider than its first, since a steady line may touch two bins.
@@ -24,6 +21,8 @@ const UNLIKELY: f64 = 0.1;
 const FIT_ALLOWANCE: f64 = 0.3;
 /// Only every second, third or fourth harmonic of a known clock may show.
 const SPARSEST_COMB: f64 = 4.0;
+/// A line that stands this far over the noise would show on a somewhat worse receiver too.
+const CLEAR_OF_NOISE_DB: f64 = 10.0;
 
 pub struct Group {
     pub fundamental_hz: Option<f64>,
@@ -47,7 +46,7 @@ pub fn group(tones: &[Tone], named: &[NamedSource], lowest_hz: f64) -> Vec<Group
         }
     }
     free.retain(|&tone| !tones[tone].ambient);
-    let bands: Vec<usize> = free.extract_if(.., |tone| is_band(&tones[*tone])).collect();
+    let bands: Vec<usize> = free.extract_if(.., |tone| tones[*tone].is_band()).collect();
     let mut groups = Vec::new();
     while let Some(found) = comb::likeliest(tones, &free, lowest_hz) {
         free.retain(|&tone| found.teeth.iter().all(|tooth| tooth.tone != tone));
@@ -72,11 +71,6 @@ pub fn group(tones: &[Tone], named: &[NamedSource], lowest_hz: f64) -> Vec<Group
 fn tone_at(tones: &[Tone], freq_hz: f64) -> Option<usize> {
     let near = (0..tones.len()).filter(|&index| tones[index].covers(freq_hz, tones[index].slack_hz / 2.0));
     near.min_by(|&a, &b| (tones[a].freq_hz - freq_hz).abs().total_cmp(&(tones[b].freq_hz - freq_hz).abs()))
-}
-
-fn is_band(tone: &Tone) -> bool {
-    let is_many_bins = tone.bin_hz.is_some_and(|bin_hz| tone.width_hz > BAND_BINS * bin_hz);
-    is_many_bins && tone.width_hz > BAND_OF_FREQUENCY * tone.freq_hz
 }
 
 impl Group {
@@ -129,12 +123,23 @@ impl Group {
         template
     }
 
+    /// Whether the lines that are clear of the noise would give another fundamental, or none.
+    pub fn rests_on_faint_lines(&self, tones: &[Tone]) -> bool {
+        let is_clear =
+            |member: &&Member| tones[member.tone].over_floor_db.is_none_or(|db| db >= CLEAR_OF_NOISE_DB);
+        let harmonic = |member: &Member| member.harmonic;
+        let all: Vec<u32> = self.members.iter().filter_map(harmonic).collect();
+        let clear: Vec<u32> = self.members.iter().filter(is_clear).filter_map(harmonic).collect();
+        let divisor = |harmonics: &[u32]| harmonics.iter().copied().fold(0, greatest_common_divisor);
+        clear.len() < all.len() && (clear.len() < 2 || divisor(&clear) != divisor(&all))
+    }
+
     pub fn kind(&self, tones: &[Tone]) -> Kind {
         let own: Vec<&Tone> = self.own_tones().map(|tone| &tones[tone]).collect();
         match own[..] {
             _ if self.fundamental_hz.is_some() && is_widening(&own) => Kind::SpreadClock,
             _ if self.fundamental_hz.is_some() => Kind::Clock,
-            [only] if is_band(only) => Kind::NoiseBand,
+            [only] if only.is_band() => Kind::NoiseBand,
             [_] => Kind::LoneLine,
             _ => Kind::Group,
         }

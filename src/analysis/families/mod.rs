@@ -45,6 +45,8 @@ pub struct Member {
 pub struct Family {
     pub kind: Kind,
     pub fundamental_hz: Option<f64>,
+    /// The fundamental rests on lines near the noise, so a better or worse receiver might give another.
+    pub is_tentative: bool,
     /// By rising frequency.
     pub members: Vec<Member>,
     /// Which of the user's sources it is.
@@ -60,6 +62,8 @@ pub struct Families {
     pub tones: Vec<Tone>,
     /// Those with the most lines first, so that they get colours of their own.
     pub families: Vec<Family>,
+    /// The highest magnitude at each frequency anywhere in the scan.
+    pub spectrum: Vec<f64>,
     /// The points that the tones' maps are of: the scan's lowest layer.
     points: Vec<usize>,
 }
@@ -69,17 +73,23 @@ pub fn find(scan: &Scan, named: &[NamedSource]) -> Families {
     if points.is_empty() {
         return Families::default();
     }
-    let tones = tones::of(scan, &lines::find(scan), &points);
-    let mut found = Families { tones, families: Vec::new(), points };
+    let lines = lines::find(scan);
+    let tones = tones::of(scan, &lines, &points);
+    let mut found = Families { tones, families: Vec::new(), spectrum: lines.spectrum, points };
     for group in grouping::group(&found.tones, named, scan.freqs_hz()[0]) {
         let kind = group.kind(&found.tones);
         let own_name = group.named.map(|index| named[index].name.trim()).filter(|name| !name.is_empty());
         let first_hz = found.tones[group.members[0].tone].freq_hz;
-        let name =
-            own_name.map_or_else(|| usual_name(kind, group.fundamental_hz.unwrap_or(first_hz)), String::from);
+        let is_tentative = group.named.is_none() && group.rests_on_faint_lines(&found.tones);
+        let usual = usual_name(kind, group.fundamental_hz.unwrap_or(first_hz));
+        let name = match own_name {
+            Some(name) => name.to_owned(),
+            None if is_tentative => format!("{usual} (uncertain)"),
+            None => usual,
+        };
         let position = found.strongest_place(scan, group.own_tones());
         let grouping::Group { fundamental_hz, members, named } = group;
-        found.families.push(Family { kind, fundamental_hz, members, named, name, position });
+        found.families.push(Family { kind, fundamental_hz, is_tentative, members, named, name, position });
     }
     found.families.sort_by_key(|family| std::cmp::Reverse(family.members.len()));
     found

@@ -14,6 +14,9 @@ const SLACK_OF_WIDTH: f64 = 0.15;
 const SLACK_IN_A_LIST: f64 = 3e-3;
 /// A line is as wide as the bins that hold this share of its strongest one's power.
 const EDGE_OF_LINE: f64 = 0.1;
+/// A line is a band of noise if it is wider than both of these. No spread clock is spread so far.
+const BAND_OF_FREQUENCY: f64 = 0.06;
+const BAND_BINS: f64 = 8.0;
 const NOISE_POINTS: usize = 200;
 /// Scans of noise alone that may show a line.
 const FALSE_ALARMS: f64 = 1e-3;
@@ -27,6 +30,8 @@ const LEAST_SIGNAL_SHARE: f64 = 0.2;
 #[derive(Clone, Debug)]
 pub struct Tone {
     pub bins: RangeInclusive<usize>,
+    /// From its first bin to its last.
+    pub span_hz: RangeInclusive<f64>,
     pub peak_bin: usize,
     pub freq_hz: f64,
     /// How far the true frequency may lie from `freq_hz`.
@@ -34,6 +39,8 @@ pub struct Tone {
     pub width_hz: f64,
     /// The spacing of the sweep here, or `None` in a list of frequencies.
     pub bin_hz: Option<f64>,
+    /// `None` if no bin shows the noise alone.
+    pub over_floor_db: Option<f64>,
     pub is_level: bool,
     pub ambient: bool,
     /// The power over the noise at each point of the lowest layer.
@@ -75,6 +82,11 @@ impl Tone {
         (self.map.iter().sum::<f64>() / self.map.len() as f64).max(0.0)
     }
 
+    pub fn is_band(&self) -> bool {
+        let is_many_bins = self.bin_hz.is_some_and(|bin_hz| self.width_hz > BAND_BINS * bin_hz);
+        is_many_bins && self.width_hz > BAND_OF_FREQUENCY * self.freq_hz
+    }
+
     /// Whether a frequency lies on this line, or within `allowance_hz` more of it.
     pub fn covers(&self, freq_hz: f64, allowance_hz: f64) -> bool {
         (freq_hz - self.freq_hz).abs() <= self.slack_hz.max(self.width_hz / 2.0) + allowance_hz
@@ -103,6 +115,7 @@ pub fn of(scan: &Scan, lines: &Lines, points: &[usize]) -> Vec<Tone> {
             let joined = Line {
                 bins: *last.bins.start()..=*tone.bins.end(),
                 peak_bin: stronger.peak_bin,
+                over_floor_db: stronger.over_floor_db,
                 ..line.clone()
             };
             *last = reader.tone(&joined);
@@ -190,10 +203,12 @@ impl Reader<'_> {
         };
         let noise_energy = noise.variance * (map.len() * profile.len()) as f64;
         let signal_share = (1.0 - noise_energy / inner(&map, &map)).max(LEAST_SIGNAL_SHARE);
-        let Line { peak_bin, is_level, ambient, .. } = *line;
+        let Line { peak_bin, over_floor_db, is_level, ambient, .. } = *line;
         Tone {
             bins: line.bins.clone(),
+            span_hz: freqs_hz[0]..=freqs_hz[freqs_hz.len() - 1],
             peak_bin,
+            over_floor_db,
             freq_hz,
             slack_hz,
             width_hz,

@@ -9,6 +9,7 @@ mod enclosure;
 mod families;
 mod maps;
 mod plane_waves;
+mod real_spectra;
 mod slices;
 
 use super::far_field::{Pattern, dbuv_m};

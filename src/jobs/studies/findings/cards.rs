@@ -80,6 +80,11 @@ fn harmonic_words(harmonics: &[u32]) -> String {
 fn line_words(family: &Family, diagnosis: &Diagnosis) -> String {
     let first = &diagnosis.found.tones[family.members[0].tone];
     match (family.kind, family.fundamental_hz) {
+        (_, Some(fundamental_hz)) if family.is_tentative => format!(
+            "{} of {}, but so near the noise that the clock may run at a multiple or a fraction of that",
+            harmonic_words(&family.harmonics()),
+            rough_frequency(fundamental_hz)
+        ),
         (_, Some(fundamental_hz)) => {
             format!("{} of {}", harmonic_words(&family.harmonics()), rough_frequency(fundamental_hz))
         }

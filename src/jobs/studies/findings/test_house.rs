@@ -1,7 +1,7 @@
 //! The test house's list, with what the scan makes of each row.
 
 use super::diagnosis::{Diagnosis, Matched};
-use crate::analysis::failures::Sighting;
+use crate::analysis::failures::{Blindness, Sighting};
 use crate::analysis::judgement::Standing;
 use crate::analysis::survey::Place;
 use crate::jobs::studies::assessment::Assessed;
@@ -47,11 +47,20 @@ pub fn source_words(matched: &Matched, diagnosis: &Diagnosis, assessed: &Assesse
             format!("{}, at {}", name(family), assessed.place_words(Place::of(position)))
         }
         _ if matched.row.change.is_some() => "No longer seen on this board".into(),
-        Sighting::Ambient => "Not seen on this board: only a transmitter elsewhere is here".into(),
+        Sighting::Ambient => "Cannot tell: what seems to be a transmitter elsewhere covers it".into(),
         Sighting::UnseenHarmonic { family, harmonic } => {
             format!("Not seen on this board, but harmonic {harmonic} of {} lies here", name(family))
         }
         Sighting::NotSeen => "Not seen on this board".into(),
+        Sighting::CannotTell(blindness) => {
+            let reason = match blindness {
+                Blindness::NothingSeen => "the scan shows nothing of the board at any frequency",
+                Blindness::PartOfTheBoard => "only part of the board was scanned",
+                Blindness::BetweenBins => "it lies between two of the sweep's samples",
+                Blindness::Masked => "the spectrum is raised here, with no line or place of its own",
+            };
+            format!("Cannot tell: {reason}")
+        }
         Sighting::NotScanned => "Not among the scan's frequencies".into(),
     }
 }

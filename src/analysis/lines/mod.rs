@@ -1,12 +1,16 @@
 //! The lines of a scan's spectrum: which bins stand out of the noise, which of them belong
 //! together, and which are a transmitter elsewhere.
 
+mod broad;
+mod erratic;
+
 use super::levels::quantile;
 use super::neighbours;
 use crate::model::units::{amplitude, db};
 use crate::model::{Quantity, Scan};
 use rayon::prelude::*;
 use std::ops::RangeInclusive;
+use std::sync::OnceLock;
 
 /// Fewer frequencies than this were chosen one by one, so each is a line.
 pub const SHORTEST_SWEEP: usize = 32;
@@ -16,6 +20,8 @@ const SAMPLED_POINTS: usize = 1500;
 const SIGNIFICANT: f64 = 5.0;
 /// Weaker likeness than this comes from drift as well.
 const LEAST_LIKENESS: f64 = 0.3;
+/// No transmitter that comes and goes reads so alike at neighbouring points.
+const SURELY_SMOOTH: f64 = 0.75;
 /// The highest of 40,000 Rayleigh readings lies 12 dB over their median.
 const NOISE_CONTRAST_DB: f64 = 15.0;
 /// The floor at a bin is the median of this many quiet bins around it.
@@ -40,8 +46,12 @@ pub struct Line {
     pub magnitude: f64,
     /// Over the highest that noise reads nearby. `None` if no bin shows the noise alone.
     pub over_floor_db: Option<f64>,
-    /// It is about as strong everywhere: a transmitter, or a common-mode current through the whole board.
+    /// It has no place: a transmitter, or a common-mode current through the whole board.
     pub is_level: bool,
+    /// It is level only in its highest readings, and random from point to point.
+    pub is_erratic: bool,
+    /// Neighbouring points read alike.
+    pub is_smooth: bool,
     /// It is taken for a transmitter: by a board-off scan if there is one, and else for being level.
     pub ambient: bool,
 }
@@ -73,8 +83,11 @@ fn around(bins: &[usize], bin: usize) -> &[usize] {
 struct Maps<'a> {
     scan: &'a Scan,
     tracks: Vec<usize>,
+    /// Those that were read in full.
+    points: Vec<usize>,
     /// Some points, each with its nearest neighbour.
     pairs: Vec<[usize; 2]>,
+    surroundings: OnceLock<erratic::Surroundings>,
 }
 
 /// How one bin's magnitudes are spread over the board.
@@ -85,7 +98,9 @@ struct Spread {
     high: f64,
     median: f64,
     low: f64,
-    /// Neighbouring points are alike, or one place stands far out: this is no noise.
+    /// The correlation of neighbouring points.
+    likeness: f64,
+    /// Neighbouring points are alike, one place stands far out, or the map comes again: this is no noise.
     patterned: bool,
 }
 
@@ -119,7 +134,8 @@ impl<'a> Maps<'a> {
         let nearest =
             neighbours::nearest(&points.iter().map(|&point| scan.positions()[point]).collect::<Vec<_>>());
         let sampled = (0..points.len()).step_by(points.len().div_ceil(SAMPLED_POINTS).max(1));
-        Self { scan, pairs: sampled.map(|index| [points[index], points[nearest[index]]]).collect(), tracks }
+        let pairs = sampled.map(|index| [points[index], points[nearest[index]]]).collect();
+        Self { scan, tracks, points, pairs, surroundings: OnceLock::new() }
     }
 
     fn at(&self, point: usize, bin: usize) -> f64 {
@@ -127,13 +143,14 @@ impl<'a> Maps<'a> {
         values.map(|value| value.norm_sqr()).sum::<f64>().sqrt()
     }
 
-    fn spread(&self, bin: usize, highest: f64) -> Spread {
+    fn spread(&self, bin: usize, highest: f64, repeats: bool) -> Spread {
         let here: Vec<f64> = self.pairs.iter().map(|pair| self.at(pair[0], bin)).collect();
         let beside: Vec<f64> = self.pairs.iter().map(|pair| self.at(pair[1], bin)).collect();
         let [low, median, high] = [0.1, 0.5, 0.9].map(|share| quantile(here.iter().copied(), share));
-        let likeness = (SIGNIFICANT / (here.len() as f64).sqrt()).max(LEAST_LIKENESS);
-        let patterned = correlation(&here, &beside) > likeness || db(highest / median) > NOISE_CONTRAST_DB;
-        Spread { highest, high, median, low, patterned }
+        let least_likeness = (SIGNIFICANT / (here.len() as f64).sqrt()).max(LEAST_LIKENESS);
+        let likeness = correlation(&here, &beside);
+        let patterned = repeats || likeness > least_likeness || db(highest / median) > NOISE_CONTRAST_DB;
+        Spread { highest, high, median, low, likeness, patterned }
     }
 
     /// Whether, at two points or more, a bin stands well over both the floor and another bin.
@@ -205,16 +222,23 @@ pub fn find_in(scan: &Scan, quantity: Quantity) -> Lines {
     let maps = Maps::new(scan, quantity);
     let points: Vec<usize> = (0..scan.positions().len()).collect();
     let spectrum = super::levels::spectrum(scan, super::levels::Component::Total(quantity), &points).to_vec();
-    let spreads: Vec<Spread> =
-        (0..spectrum.len()).into_par_iter().map(|bin| maps.spread(bin, spectrum[bin])).collect();
+    let repeats = broad::repeating_bins(&maps);
+    let spread = |bin: usize| maps.spread(bin, spectrum[bin], repeats[bin]);
+    let spreads: Vec<Spread> = (0..spectrum.len()).into_par_iter().map(spread).collect();
     let floors = floors(&spreads);
     let is_active = |bin: usize| spectrum[bin] > floors[bin].map_or(0.0, |floor| floor.threshold);
-    let is_level = |bin: usize| {
-        let Spread { highest, high, median, low, patterned } = spreads[bin];
+    let is_steady_and_level = |bin: usize| {
+        let Spread { highest, high, median, low, patterned, .. } = spreads[bin];
         let widest_db = if patterned { PATTERNED_AMBIENT_SPREAD_DB } else { AMBIENT_SPREAD_DB };
         let is_even = db(high / low) < widest_db && db(highest / median) < AMBIENT_SPREAD_DB;
         floors[bin].is_some_and(|floor| is_even && low > floor.high)
     };
+    let is_erratic = |bin: usize| {
+        let may_be = is_active(bin) && spreads[bin].likeness < SURELY_SMOOTH && !is_steady_and_level(bin);
+        may_be && floors[bin].is_some_and(|floor| erratic::is_erratic(&maps, bin, floor.highest))
+    };
+    let erratic: Vec<bool> = (0..spectrum.len()).map(is_erratic).collect();
+    let is_level = |bin: usize| erratic[bin] || is_steady_and_level(bin);
     let is_ambient = |bin: usize| match &scan.provenance.transmitters_hz {
         Some(transmitters_hz) => transmitters_hz.contains(&scan.freqs_hz()[bin]),
         None => is_level(bin),
@@ -232,6 +256,8 @@ pub fn find_in(scan: &Scan, quantity: Quantity) -> Lines {
         magnitude: spectrum[peak_bin],
         over_floor_db: floors[peak_bin].map(|floor| db(spectrum[peak_bin] / floor.highest)),
         is_level: is_level(peak_bin),
+        is_erratic: erratic[peak_bin],
+        is_smooth: spreads[peak_bin].likeness > LEAST_LIKENESS,
         ambient: is_ambient(peak_bin),
     };
     let lines = gathered(&spectrum, active, is_apart).into_iter().map(line).collect();
