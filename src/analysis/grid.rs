@@ -89,20 +89,33 @@ pub enum Node {
 pub struct Gridding {
     pub lattice: Lattice,
     pub nodes: Array2<Node>,
+    /// The points that have no node to themselves, each with the node nearest to it.
+    pub strays: Vec<(usize, RowColumn)>,
 }
 
 impl Gridding {
     /// Leaves the unmeasured nodes empty.
     pub fn sparse(scan: &Scan, points: &[usize], lattice: Lattice) -> Self {
         let mut nodes = Array2::from_elem(lattice.shape(), Node::Empty);
+        let mut strays = Vec::new();
         for &point in points {
             let place = scan.positions()[point].xy();
             let on_node = lattice.locate(place).iter().all(|index| (index - index.round()).abs() < ON_NODE);
-            if on_node && let Some(node) = lattice.nearest_row_column(place) {
-                nodes[node] = Node::Measured(point);
+            match lattice.nearest_row_column(place) {
+                Some(node) if on_node => {
+                    if let Node::Measured(earlier) =
+                        std::mem::replace(&mut nodes[node], Node::Measured(point))
+                    {
+                        strays.push((earlier, node));
+                    }
+                }
+                _ => {
+                    let nearest = lattice.nearest_row_column(lattice.area().nearest(place));
+                    strays.extend(nearest.map(|node| (point, node)));
+                }
             }
         }
-        Self { lattice, nodes }
+        Self { lattice, nodes, strays }
     }
 
     /// Fills each unmeasured node by a cubic radial basis through the points around it.

@@ -6,6 +6,7 @@ use crate::model::geometry::{Lattice, RowColumn};
 use crate::model::units::amplitude;
 use crate::model::{Position, Scan, Xy};
 use ndarray::{Array2, ArrayView1, ArrayView2, Axis};
+use std::collections::HashMap;
 
 /// A peak counts if it stands this far above the saddle that joins it to a higher one.
 pub const PROMINENCE_DB: f64 = 2.0;
@@ -95,7 +96,15 @@ pub fn lacks_an_orientation(levels: &[Level]) -> bool {
 /// Each hot spot is a measured point, with its measured level. One orientation shows a source as up
 /// to four lobes, so a peak that lacks another orientation is listed only if it is the strongest.
 pub fn find(scan: &Scan, gridding: &Gridding, levels: &[Level], range_db: f64) -> Vec<HotSpot> {
-    let magnitudes = gridding.magnitudes(&levels.iter().map(|level| level.magnitude).collect::<Vec<_>>());
+    let mut magnitudes = gridding.magnitudes(&levels.iter().map(|level| level.magnitude).collect::<Vec<_>>());
+    // Blending would lose a strong reading among weaker ones, so each node is as high as any reading beside it.
+    let mut raised_by = HashMap::new();
+    for &(point, node) in &gridding.strays {
+        if levels[point].magnitude > magnitudes[node].max(0.0) {
+            magnitudes[node] = levels[point].magnitude;
+            raised_by.insert(node, point);
+        }
+    }
     let mut spots: Vec<HotSpot> = Vec::new();
     for node in peaks(magnitudes.view(), PROMINENCE_DB, range_db).into_iter().take(MOST_HOT_SPOTS) {
         let by_level = |a: &usize, b: &usize| levels[*a].magnitude.total_cmp(&levels[*b].magnitude);
@@ -104,6 +113,7 @@ pub fn find(scan: &Scan, gridding: &Gridding, levels: &[Level], range_db: f64) -
             Node::Blended(shares) => shares.iter().take(4).map(|share| share.point).max_by(by_level),
             Node::Empty => None,
         };
+        let point = raised_by.get(&node).copied().or(point);
         if let Some(point) = point.filter(|&point| spots.iter().all(|spot| spot.point != point)) {
             let Level { magnitude, strongest_bin, .. } = levels[point];
             spots.push(HotSpot {
