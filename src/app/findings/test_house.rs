@@ -4,23 +4,24 @@ use crate::app::App;
 use crate::app::desk::{Desk, sentence};
 use crate::app::files::FileRequest;
 use crate::app::widgets::{self, button, hint, primary, sheet};
-use crate::formats::failures::{self, FailureList};
+use crate::formats::failures::{self, FailureList, Taken};
 use crate::jobs::studies::Outcome;
-use crate::model::Warning;
+use crate::model::Result;
 use crate::model::sources::Failure;
 use crate::model::units::format_frequency;
 use crate::report::sheet::Table;
-use eframe::egui::{Frame, RichText, TextEdit, Ui};
+use eframe::egui::{Frame, Grid, RichText, ScrollArea, TextEdit, Ui};
 use lucide_icons::Icon;
 
 const EXAMPLE: &str = "MHz\tLevel\tLimit\n144.0\t46.2\t40.0\n875.0\t49.1\t47.0";
+/// Longer text scrolls, so that what was made of it stays in sight.
+const TYPED_HEIGHT: f32 = 110.0;
 
 #[derive(Default)]
 pub struct TestHousePage {
     typed: String,
-    problem: Option<String>,
-    /// What had to be assumed of the last list.
-    warnings: Vec<Warning>,
+    /// What was made of the typed text or of an opened file. It is shown, and used only once it is added.
+    understood: Option<Result<FailureList>>,
 }
 
 impl TestHousePage {
@@ -37,35 +38,42 @@ impl TestHousePage {
             hint(ui, &text);
         }
         let label = ui.label("Type or paste rows");
-        hint(ui, "A frequency in MHz on each row, then its level and its limit in dBµV/m if you have them.");
+        hint(
+            ui,
+            "The report's table with its headings, or a frequency in MHz, a level and a limit on each row.",
+        );
         let field = TextEdit::multiline(&mut self.typed)
             .hint_text(EXAMPLE)
             .desired_width(f32::INFINITY)
             .desired_rows(3);
-        ui.add(field).labelled_by(label.id);
+        let area = ScrollArea::vertical().id_salt("typed rows").max_height(TYPED_HEIGHT);
+        if area.show(ui, |ui| ui.add(field).labelled_by(label.id).changed()).inner {
+            self.understood = (!self.typed.trim().is_empty()).then(|| failures::parse(&self.typed));
+        }
+        let hindrance = match &self.understood {
+            None => Some("Type or paste a row."),
+            Some(Err(problem)) => {
+                widgets::failure(ui, &sentence(problem.cause()));
+                Some("The rows cannot be read.")
+            }
+            Some(Ok(list)) => {
+                preview(ui, list);
+                None
+            }
+        };
         ui.horizontal(|ui| {
-            if primary(
-                ui,
-                Icon::Plus,
-                "Add them",
-                self.typed.trim().is_empty().then_some("Type or paste a row."),
-            ) {
-                match failures::parse(&self.typed) {
-                    Ok(list) => self.add(desk, list),
-                    Err(problem) => self.problem = Some(sentence(problem.cause())),
-                }
+            if primary(ui, Icon::Plus, "Add them", hindrance)
+                && let Some(Ok(list)) = self.understood.take()
+            {
+                self.add(desk, list);
             }
             if button(ui, Icon::FolderOpen, "Open a table…", None).clicked() {
-                let add = |app: &mut App, list| app.findings.test_house.add(&mut app.desk, list);
-                desk.ask(FileRequest::read("Open the test house's table", &[], failures::read, add));
+                let show = |app: &mut App, list| {
+                    app.findings.test_house = Self { understood: Some(Ok(list)), ..Self::default() };
+                };
+                desk.ask(FileRequest::read("Open the test house's table", &[], failures::read, show));
             }
         });
-        if let Some(problem) = &self.problem {
-            widgets::failure(ui, problem);
-        }
-        for warning in &self.warnings {
-            widgets::warning(ui, &warning.text);
-        }
     }
 
     fn add(&mut self, desk: &mut Desk, list: FailureList) {
@@ -77,7 +85,7 @@ impl TestHousePage {
             }
             state.failures.sort_by(|a, b| a.freq_hz.total_cmp(&b.freq_hz));
         });
-        *self = Self { warnings: list.warnings, ..Self::default() };
+        *self = Self::default();
     }
 
     fn list(&mut self, ui: &mut Ui, desk: &mut Desk, outcome: Option<&Outcome>) {
@@ -127,6 +135,39 @@ impl TestHousePage {
                 sheet::table_header(ui, desk, table, outcome.sheet.summary.simulated);
             }
         }
+    }
+}
+
+/// The rows as they would be added, where they came from, and what was assumed.
+fn preview(ui: &mut Ui, list: &FailureList) {
+    ui.strong("Understood as");
+    Grid::new("understood rows").striped(true).show(ui, |ui| {
+        for heading in ["Frequency", "dBµV/m", "Limit", "Margin"] {
+            ui.weak(heading);
+        }
+        ui.end_row();
+        for failure in &list.failures {
+            ui.label(format_frequency(failure.freq_hz));
+            for level in [failure.level_dbuv_m, failure.limit_dbuv_m] {
+                ui.label(level.map_or("none".into(), |level| format!("{level:.1}")));
+            }
+            ui.label(match failure.margin_db() {
+                Some(db) if db < 0.0 => format!("{:.1} dB over", -db),
+                Some(db) => format!("{db:.1} dB under"),
+                None => "none".into(),
+            });
+            ui.end_row();
+        }
+    });
+    for Taken { level, limit } in &list.taken {
+        for (what, heading) in [("levels", level), ("limits", limit)] {
+            if let Some(heading) = heading {
+                hint(ui, &format!("The {what} are from '{heading}'."));
+            }
+        }
+    }
+    for warning in &list.warnings {
+        widgets::warning(ui, &warning.text);
     }
 }
 

@@ -87,3 +87,23 @@ fn a_failed_frequency_leads_the_findings_and_shows_what_a_fix_did() {
     user.clicks("What to fix");
     user.sees("1. 40 MHz clock");
 }
+
+#[test]
+fn a_pasted_report_is_shown_as_it_was_understood_before_it_is_used() {
+    let home = folder();
+    let mut user = User::new(home.path());
+    user.opens(&two_clocks(home.path(), "board.csv", 0.0));
+    user.clicks("Failed frequencies");
+    user.types("Type or paste rows", "Freq. Read Level Level Limit Over Limit\n375.0 61.0 53.2 47.0 2.6");
+    for text in ["6.2 dB over", "The levels are from 'Level'", "Line 2 does not add up"] {
+        user.sees(text);
+    }
+    let rows = |user: &mut User| {
+        let desk = &user.app().desk;
+        desk.document.board.states.get(desk.state()).map_or(0, |state| state.failures.len())
+    };
+    assert_eq!(rows(&mut user), 0);
+    user.clicks("Add them");
+    user.sees("125 MHz clock, harmonic 3");
+    assert_eq!(rows(&mut user), 1);
+}

@@ -1,59 +1,252 @@
-//! A test house's table of failed frequencies, with their levels and limits.
+//! A test house's table of failed frequencies, with their levels and limits: a file, or text from a PDF.
 
-use super::columns::{Scale, Unit, words};
-use super::listing::{ListedColumn, Listing, is_frequency_heading};
+mod cells;
+mod columns;
+mod sections;
+mod sentences;
+mod spaced;
+
+use super::listing::{self, Contents, Listing, is_frequency_heading, names_a_frequency};
 use super::measure::Measure;
-use super::text;
+use super::table::cells::{is_filler, shortened};
+use super::table::quotes;
 use crate::model::sources::Failure;
-use crate::model::units::{ETA0_OHM, db, parse_frequency, scaled_frequency};
-use crate::model::{Error, Field, Quantity, Result, Warning};
+use crate::model::units::{format_frequency, parse_frequency, scaled_frequency};
+use crate::model::{Error, Result, Warning};
+use cells::{Detector, Marks};
+use columns::{Table, hertz_per_unit};
+use sections::{Form, Section};
 use std::path::Path;
 
 const MOST_ROWS: usize = 1000;
 const PLAUSIBLE_HZ: std::ops::Range<f64> = 1e3..1e12;
-/// No radiated test is made below 9 kHz, or above 100,000 MHz.
-const SURELY_HERTZ: f64 = 1e5;
-/// A higher number is no emission: more likely it is another frequency.
-const HIGHEST_DBUV_M: f64 = 124.0;
-/// Words that begin the headings of a report's other columns.
-const OTHER_COLUMNS: [&str; 19] = [
-    "limit", "margin", "over", "delta", "diff", "corr", "factor", "loss", "gain", "ant", "cable", "height",
-    "azim", "angle", "turn", "band", "time", "no", "mark",
-];
-/// Limits are for the quasi-peak, and a "reading" is the receiver's before the antenna factor.
-const LEVEL_WORDS: [&[&str]; 4] = [
-    &["qp", "quasi"],
-    &["level", "result", "emission", "field", "measure", "total", "final", "corrected"],
-    &["peak", "pk", "max"],
-    &[""],
-];
+/// As shares of the frequency: two rows are of one line, and a final reading is of the line that a peak sweep found.
+const SAME_LINE: f64 = 1e-4;
+const SAME_PEAK: f64 = 3e-3;
+/// Up to here, limits are for the quasi-peak.
+const QUASI_PEAK_UP_TO_HZ: f64 = 1e9;
+const BY_ARITHMETIC: &str = "The headings could not be matched to the columns, so the level and the limit are the \
+    numbers that differ by a third in every row. Check them against the report.";
 
+#[derive(Default)]
 pub struct FailureList {
     pub failures: Vec<Failure>,
+    /// For each kind of table in the text.
+    pub taken: Vec<Taken>,
     /// What was assumed or left out.
     pub warnings: Vec<Warning>,
 }
 
+/// The headings of the columns that were used.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Taken {
+    pub level: Option<String>,
+    pub limit: Option<String>,
+}
+
 #[derive(Clone, Copy)]
-struct Columns<'a> {
-    frequency: &'a ListedColumn,
-    level: Option<&'a ListedColumn>,
-    limit: Option<&'a ListedColumn>,
+struct Reading {
+    failure: Failure,
+    marks: Marks,
 }
 
 pub fn read(path: &Path) -> Result<FailureList> {
-    match Listing::read(path) {
-        Ok(listing) => of_listing(&listing),
-        Err(refusal) => text::read(path).ok().and_then(|text| frequencies_alone(&text)).ok_or(refusal),
-    }
+    let Contents { text, warning } = listing::contents(path, None, &names_a_frequency)?;
+    let mut list = of_text(&text, path)?;
+    list.warnings.extend(warning);
+    Ok(list)
 }
 
 /// Rows that were typed or pasted.
 pub fn parse(text: &str) -> Result<FailureList> {
-    match Listing::parse(text, Path::new("the list")) {
-        Ok(listing) => of_listing(&listing),
-        Err(refusal) => frequencies_alone(text).ok_or(refusal),
+    of_text(&quotes::on_one_line(text.replace("\r\n", "\n").replace('\r', "\n")), Path::new("the list"))
+}
+
+fn of_text(text: &str, path: &Path) -> Result<FailureList> {
+    // A PDF has typesetters' minus signs, and a form feed between its pages.
+    let text = text.replace(['−', '–', '‐', '‑'], "-").replace('\u{c}', " ");
+    of_tables(&text, path).or_else(|refusal| frequencies_alone(&text).ok_or(refusal))
+}
+
+fn of_tables(text: &str, path: &Path) -> Result<FailureList> {
+    let lines: Vec<&str> = text.lines().collect();
+    let mut sections = sections::of(&lines);
+    if sections.is_empty() {
+        return Err(Error::file(path, "found no rows of numbers"));
     }
+    if sections.iter().map(|section| section.rows.len()).sum::<usize>() > MOST_ROWS {
+        return Err(Error::file(
+            path,
+            "this is over the limit of 1,000 rows: give only the frequencies that failed",
+        ));
+    }
+    let mut list = FailureList::default();
+    if sections.get(1).is_some_and(|next| next.has_header)
+        && !sections[0].has_header
+        && !is_of_sentences(&sections[0])
+    {
+        let line = sections.remove(0).rows[0].index + 1;
+        list.warnings
+            .push(format!("The numbers from line {line} lie above the headings, and were left out.").into());
+    }
+    let mut readings = Vec::new();
+    for section in &sections {
+        let table = read_section(section, &lines, path)?;
+        readings.extend(table.readings);
+        if !list.taken.contains(&table.taken) {
+            list.taken.push(table.taken);
+        }
+        for warning in table.warnings {
+            if !list.warnings.contains(&warning) {
+                list.warnings.push(warning);
+            }
+        }
+    }
+    list.failures = one_for_each_line(&readings, &mut list.warnings);
+    Ok(list)
+}
+
+fn is_of_sentences(section: &Section) -> bool {
+    matches!(section.rows[0].form, Form::Sentence(..))
+}
+
+fn read_section(section: &Section, lines: &[&str], path: &Path) -> Result<Table> {
+    let above = section.above(lines);
+    let title = above.iter().filter(|line| !sections::heads_a_frequency(line));
+    let of_title = Marks::of(&title.copied().collect::<Vec<_>>().join(" ").replace("V/m", ""));
+    let marks_of = |line: usize| {
+        let row = section.rows.iter().find(|row| row.index + 1 == line);
+        row.map(|row| row.marks).unwrap_or_default().or(of_title)
+    };
+    let with_headings =
+        |headings: &[String]| columns::read(&listing_under(headings, section, lines, path)?, marks_of);
+    match &section.rows[0].form {
+        Form::Sentence(names, _) => with_headings(names),
+        Form::Delimited(_) => {
+            let mut own = lines[section.lines.clone()].to_vec();
+            for row in &section.rows {
+                if let Form::Delimited(plain) = &row.form {
+                    own[row.index - section.lines.start] = plain;
+                }
+            }
+            columns::read(&Listing::of_lines(&own, section.lines.start, path, &names_a_frequency)?, marks_of)
+        }
+        Form::Spaced(_) => {
+            let rows: Vec<&[String]> = section.rows.iter().filter_map(|row| row.form.numbers()).collect();
+            let width = rows.iter().map(|row| row.len()).max().unwrap_or(0);
+            let by_words = match spaced::by_words(above, width) {
+                Some(headings) => with_headings(&headings),
+                None if !section.has_header => with_headings(&[]),
+                None => {
+                    let cause = format!(
+                        "the headings cannot be matched to the {width} numbers of a row: keep only each row's \
+                         frequency, level and limit"
+                    );
+                    Err(Error::line(path, section.rows[0].index + 1, cause))
+                }
+            };
+            if by_words.as_ref().is_ok_and(|table| table.adds_up) {
+                return by_words;
+            }
+            let Some(headings) = spaced::by_arithmetic(above, &rows) else { return by_words };
+            let mut table = with_headings(&headings)?;
+            table.warnings.push(BY_ARITHMETIC.into());
+            Ok(table)
+        }
+    }
+}
+
+/// The numbers of a section's rows, under headings or under none.
+fn listing_under(headings: &[String], section: &Section, lines: &[&str], path: &Path) -> Result<Listing> {
+    let mut rows = Vec::new();
+    let mut warnings = Vec::new();
+    let first = if section.has_header { section.rows[0].index } else { section.lines.start };
+    let mut unread = first..section.lines.end;
+    let mut pass_over = |index: usize| {
+        let line = lines[index].trim();
+        if !is_filler(line) && line.contains(|c: char| c.is_ascii_digit()) {
+            warnings.push(
+                format!("Line {} is no row, and was left out: '{}'.", index + 1, shortened(line)).into(),
+            );
+        }
+    };
+    for row in &section.rows {
+        let Some(numbers) =
+            row.form.numbers().filter(|_| is_of_sentences(section) == matches!(row.form, Form::Sentence(..)))
+        else {
+            continue;
+        };
+        (unread.start..row.index).for_each(&mut pass_over);
+        unread.start = row.index + 1;
+        rows.push((row.index + 1, numbers));
+    }
+    unread.for_each(&mut pass_over);
+    // Between spaces, nothing shows which number a short row lacks. Only a margin can vouch for its columns.
+    let width = rows.iter().map(|(_, numbers)| numbers.len()).max().unwrap_or(0);
+    let is_margin =
+        |heading: &String| ["margin", "over"].iter().any(|word| heading.to_lowercase().contains(word));
+    let needed = headings.iter().position(is_margin).map_or(width, |margin| margin + 1);
+    if let Some((line, numbers)) = rows.iter().find(|(_, numbers)| numbers.len() < needed) {
+        return Err(Error::line(
+            path,
+            *line,
+            format!("{} values where the table has {width} columns", numbers.len()),
+        ));
+    }
+    Ok(Listing { warnings, ..Listing::of_cells(headings, &rows, path) })
+}
+
+/// A quasi-peak reading replaces the peak reading that led to it. Of the rest at one frequency, the least margin counts.
+fn one_for_each_line(readings: &[Reading], warnings: &mut Vec<Warning>) -> Vec<Failure> {
+    let is_near = |a: &Failure, b: &Failure, share: f64| (a.freq_hz / b.freq_hz - 1.0).abs() <= share;
+    let is_replaced = |peak: &Reading| {
+        let replaces = |other: &Reading| {
+            let polarisations = peak.marks.polarisation.zip(other.marks.polarisation);
+            other.marks.detector == Some(Detector::QuasiPeak)
+                && other.failure.margin_db().is_some()
+                && is_near(&peak.failure, &other.failure, SAME_PEAK)
+                && polarisations.is_none_or(|(own, other)| own == other)
+        };
+        peak.marks.detector == Some(Detector::Peak) && readings.iter().any(replaces)
+    };
+    let (replaced, rest): (Vec<Reading>, Vec<Reading>) =
+        readings.iter().partition(|reading| is_replaced(reading));
+    let room_db = |reading: &Reading| reading.failure.margin_db().unwrap_or(f64::INFINITY);
+    let mut kept: Vec<Reading> = Vec::new();
+    let mut repeated = Vec::new();
+    for reading in rest {
+        let Some(known) = kept.iter_mut().find(|known| is_near(&known.failure, &reading.failure, SAME_LINE))
+        else {
+            kept.push(reading);
+            continue;
+        };
+        repeated.push(reading);
+        if room_db(&reading) < room_db(known) {
+            *known = reading;
+        }
+    }
+    let is_doubtful = |reading: &&Reading| {
+        reading.marks.detector == Some(Detector::Peak)
+            && reading.failure.freq_hz <= QUASI_PEAK_UP_TO_HZ
+            && room_db(reading) < 0.0
+    };
+    let peaks: Vec<Reading> = kept.iter().filter(is_doubtful).copied().collect();
+    for (readings, what) in [
+        (replaced, "the quasi-peak reading is taken, and not the peak"),
+        (
+            repeated,
+            "there are several rows, as for two polarisations, and the one with the least margin is taken",
+        ),
+        (peaks, "the level is a peak reading, which may lie above the quasi-peak that the limit is for"),
+    ] {
+        let mut freqs: Vec<String> =
+            readings.iter().map(|reading| format_frequency(reading.failure.freq_hz)).collect();
+        freqs.dedup();
+        if !freqs.is_empty() {
+            warnings.push(format!("At {}, {what}.", freqs.join(", ")).into());
+        }
+    }
+    kept.iter().map(|reading| reading.failure).collect()
 }
 
 /// One column is no table: a frequency on each line, perhaps under a heading.
@@ -75,152 +268,11 @@ fn frequencies_alone(text: &str) -> Option<FailureList> {
         failures.push(Failure { freq_hz, level_dbuv_m: None, limit_dbuv_m: None });
     }
     let are_plausible = failures.iter().all(|failure| PLAUSIBLE_HZ.contains(&failure.freq_hz));
-    (are_plausible && (1..=MOST_ROWS).contains(&failures.len())).then_some(FailureList { failures, warnings })
-}
-
-fn says(column: &ListedColumn, starts: &[&str]) -> bool {
-    words(&column.heading).iter().any(|word| starts.iter().any(|start| word.starts_with(start)))
-}
-
-fn could_be_a_level(column: &ListedColumn) -> bool {
-    matches!(column.measure, None | Some(Measure::Level(_) | Measure::Decibels))
-}
-
-fn is_a_level(column: &ListedColumn) -> bool {
-    let is_corrected = says(column, &["corrected"]);
-    could_be_a_level(column) && !column.is_frequency() && (is_corrected || !says(column, &OTHER_COLUMNS))
-}
-
-fn is_a_limit(column: &ListedColumn) -> bool {
-    could_be_a_level(column)
-        && says(column, &["limit"])
-        && !says(column, &["over", "margin", "delta", "diff", "under"])
-}
-
-/// By the words of its heading, and then by whether it says that it is a field.
-fn best<'a>(columns: &[&'a ListedColumn], suits: fn(&ListedColumn) -> bool) -> Option<&'a ListedColumn> {
-    let rank = |column: &&ListedColumn| {
-        let is_field =
-            matches!(column.measure, Some(Measure::Level(unit)) if unit.quantity != Quantity::Voltage);
-        let is_raw = says(column, &["read", "raw"]) && !says(column, &["corrected"]);
-        (is_raw, !is_field, LEVEL_WORDS.iter().position(|starts| says(column, starts)))
-    };
-    columns.iter().copied().filter(|column| suits(column)).min_by_key(rank)
-}
-
-fn choose_columns<'a>(listing: &'a Listing, warnings: &mut Vec<Warning>) -> Result<Columns<'a>> {
-    let numeric = listing.numeric_columns()?;
-    let lacking =
-        || Error::file(&listing.path, "found no column of frequencies: head it like 'Frequency (MHz)'");
-    if !listing.has_header {
-        if numeric.len() > 3 {
-            let cause =
-                "without headings, a row holds only a frequency, a level and a limit: add a row of headings";
-            return Err(Error::file(&listing.path, cause));
-        }
-        let frequency = numeric.first().ok_or_else(lacking)?;
-        return Ok(Columns { frequency, level: numeric.get(1).copied(), limit: numeric.get(2).copied() });
-    }
-    let frequency = numeric.iter().find(|column| column.is_frequency()).ok_or_else(lacking)?;
-    let columns = Columns { frequency, level: best(&numeric, is_a_level), limit: best(&numeric, is_a_limit) };
-    for (chosen, suits) in
-        [(columns.level, is_a_level as fn(&ListedColumn) -> bool), (columns.limit, is_a_limit)]
-    {
-        if let Some(chosen) = chosen
-            && numeric.iter().filter(|column| suits(column)).count() > 1
-        {
-            warnings.push(format!("Of several such columns, '{}' is taken.", chosen.heading).into());
-        }
-    }
-    if (columns.level.is_none() || columns.limit.is_none())
-        && numeric.iter().any(|column| says(column, &["margin"]))
-    {
-        warnings.push(
-            "The margins are left out, since test houses differ in their sign. Give levels and limits."
-                .into(),
-        );
-    }
-    Ok(columns)
-}
-
-fn hertz_per_unit(measure: Option<Measure>, values: &[f64], warnings: &mut Vec<Warning>) -> f64 {
-    if let Some(Measure::Frequency { hertz_per_unit }) = measure {
-        return hertz_per_unit;
-    }
-    if values.iter().any(|&value| value >= SURELY_HERTZ) {
-        warnings.push("The frequencies have no unit, and are taken as Hz.".into());
-        return 1.0;
-    }
-    warnings.push("The frequencies have no unit, and are taken as MHz.".into());
-    1e6
-}
-
-fn unit_of(column: Option<&ListedColumn>) -> Option<Unit> {
-    match column?.measure {
-        Some(Measure::Level(unit)) => Some(unit),
-        _ => None,
-    }
-}
-
-/// A level and its limit are given alike, so a column without a unit has its `partner`'s. A magnetic
-/// field counts as the plane wave that has it.
-fn dbuv_m(column: Option<&ListedColumn>, partner: Option<&ListedColumn>, row: usize) -> Option<f64> {
-    let value = column?.values[row];
-    let says_decibels = matches!(column?.measure, Some(Measure::Decibels));
-    let suits = |unit: &Unit| !says_decibels || matches!(unit.scale, Scale::Decibel { .. });
-    let level = match unit_of(column).or(unit_of(partner).filter(suits)) {
-        Some(unit) if unit.quantity == Quantity::Field(Field::H) => {
-            db(unit.scale.magnitude_si(value) * ETA0_OHM * 1e6)
-        }
-        Some(unit) => db(unit.scale.magnitude_si(value) * 1e6),
-        None => value,
-    };
-    level.is_finite().then_some((level * 1e6).round() / 1e6)
-}
-
-fn is_in_volts(column: Option<&ListedColumn>) -> bool {
-    unit_of(column).is_some_and(|unit| unit.quantity == Quantity::Voltage)
-}
-
-fn of_listing(listing: &Listing) -> Result<FailureList> {
-    let path = &listing.path;
-    if listing.lines.len() > MOST_ROWS {
-        return Err(Error::file(
-            path,
-            "this is over the limit of 1,000 rows: give only the frequencies that failed",
-        ));
-    }
-    let mut warnings = listing.warnings.clone();
-    let mut columns = choose_columns(listing, &mut warnings)?;
-    if is_in_volts(columns.level) && !is_in_volts(columns.limit) {
-        warnings
-            .push("The levels are left out: they are a receiver's volts, without the antenna factor.".into());
-        columns.level = None;
-    }
-    let hertz_per_unit = hertz_per_unit(columns.frequency.measure, &columns.frequency.values, &mut warnings);
-    let mut failures = Vec::new();
-    for (row, &line) in listing.lines.iter().enumerate() {
-        let frequency = columns.frequency.values[row];
-        if frequency.is_nan() {
-            warnings.push(format!("Line {line} has no frequency, and was left out.").into());
-            continue;
-        }
-        let freq_hz = scaled_frequency(frequency, hertz_per_unit);
-        if !PLAUSIBLE_HZ.contains(&freq_hz) {
-            return Err(Error::line(path, line, "the frequency must lie between 1 kHz and 1,000 GHz"));
-        }
-        let level_dbuv_m = dbuv_m(columns.level, columns.limit, row);
-        let limit_dbuv_m = dbuv_m(columns.limit, columns.level, row);
-        if let Some(level) =
-            level_dbuv_m.into_iter().chain(limit_dbuv_m).find(|level| level.abs() > HIGHEST_DBUV_M)
-        {
-            let cause =
-                format!("{level:.1} dBµV/m is no emission level: give each frequency a row of its own");
-            return Err(Error::line(path, line, cause));
-        }
-        failures.push(Failure { freq_hz, level_dbuv_m, limit_dbuv_m });
-    }
-    Ok(FailureList { failures, warnings })
+    (are_plausible && (1..=MOST_ROWS).contains(&failures.len())).then_some(FailureList {
+        failures,
+        taken: Vec::new(),
+        warnings,
+    })
 }
 
 #[cfg(test)]

@@ -93,18 +93,29 @@ pub fn contents(path: &Path, sheet: Option<&str>, is_header: IsHeader) -> Result
 }
 
 impl Listing {
-    /// Reads a file whose header, if it has one, names a frequency.
-    pub fn read(path: &Path) -> Result<Self> {
-        let Contents { text, warning } = contents(path, None, &names_a_frequency)?;
-        let mut listing = Self::parse(&text, path)?;
-        listing.warnings.extend(warning);
-        Ok(listing)
+    /// Of rows that are already split into cells, each with its line. There may be no headings.
+    pub fn of_cells(headings: &[String], rows: &[(usize, &[String])], path: &Path) -> Self {
+        let width = rows.iter().map(|(_, cells)| cells.len()).max().unwrap_or(0);
+        let mut listing = Self::headed(headings, width, path);
+        for (line, cells) in rows {
+            listing.take_row(cells.iter().map(|cell| Cell::of(cell.into())).collect(), *line);
+        }
+        listing
     }
 
-    /// The same of text that was typed or pasted. `name` stands for it in messages.
-    pub fn parse(text: &str, name: &Path) -> Result<Self> {
-        let text = quotes::on_one_line(text.replace("\r\n", "\n").replace('\r', "\n"));
-        Self::of_lines(&text.lines().collect::<Vec<_>>(), 0, name, &names_a_frequency)
+    fn headed(headings: &[String], width: usize, path: &Path) -> Self {
+        let column = |index: usize| {
+            let heading = headings.get(index).cloned().unwrap_or_default();
+            ListedColumn { measure: Measure::in_heading(&heading), heading, ..ListedColumn::default() }
+        };
+        Self {
+            path: path.to_owned(),
+            columns: (0..width).map(column).collect(),
+            lines: Vec::new(),
+            preamble: Vec::new(),
+            has_header: !headings.is_empty(),
+            warnings: Vec::new(),
+        }
     }
 
     pub fn has_such_header(lines: &[&str], is_header: IsHeader) -> bool {
@@ -118,18 +129,8 @@ impl Listing {
         if start.width > MAX_COLUMNS {
             return Err(Error::file(path, "the table has more than the limit of 1,000 columns"));
         }
-        let column = |index: usize| {
-            let heading = start.headings.get(index).cloned().unwrap_or_default();
-            ListedColumn { measure: Measure::in_heading(&heading), heading, ..ListedColumn::default() }
-        };
-        let mut listing = Self {
-            path: path.to_owned(),
-            columns: (0..start.width).map(column).collect(),
-            lines: Vec::new(),
-            preamble: lines[..start.first_row].iter().map(|&line| line.to_owned()).collect(),
-            has_header: !start.headings.is_empty(),
-            warnings: Vec::new(),
-        };
+        let mut listing = Self::headed(&start.headings, start.width, path);
+        listing.preamble = lines[..start.first_row].iter().map(|&line| line.to_owned()).collect();
         listing.take_rows(lines, lines_before, &start)?;
         Ok(listing)
     }

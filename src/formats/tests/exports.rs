@@ -110,7 +110,13 @@ fn a_test_house_s_list_is_read_as_it_is_pasted() {
         "48 MHz, 42.1 dBuV/m, 40 dBuV/m\r\n0.144 GHz, 43.5 dBuV/m, 40 dBuV/m".into(),
     ];
     for text in pasted {
-        let listing = Listing::parse(&text, Path::new("the list")).unwrap();
+        let listing = Listing::of_lines(
+            &text.lines().collect::<Vec<_>>(),
+            0,
+            Path::new("the list"),
+            &crate::formats::listing::names_a_frequency,
+        )
+        .unwrap();
         let columns = listing.numeric_columns().unwrap();
         let values: Vec<&[f64]> = columns.iter().map(|column| &column.values[..]).collect();
         assert_eq!(values, [[48.0, 144.0], [42.1, 43.5], [40.0, 40.0]], "{text}");
