@@ -101,7 +101,7 @@ impl FileRequest {
         Self {
             title: "Load a photo of the board",
             want: Want::File,
-            extensions: &["png", "jpg", "jpeg"],
+            extensions: &crate::formats::photo::EXTENSIONS,
             then: Box::new(|app, chosen| app.load_photo(chosen.path)),
         }
     }

@@ -20,7 +20,7 @@ pub struct Landmark {
 
 #[derive(Clone, Debug)]
 pub struct Photo {
-    /// The PNG or JPEG file as it was given.
+    /// The PNG, JPEG or WebP file as it was given.
     pub encoded: Arc<[u8]>,
     pub width_px: u32,
     pub height_px: u32,
