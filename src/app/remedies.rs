@@ -24,7 +24,7 @@ pub(super) fn label(desk: &Desk, remedy: Remedy) -> Option<&'static str> {
     match remedy {
         Remedy::State(_) => desk.import_of_selected().map(|_| "Change what was assumed…"),
         // The dialog for a layout opens by itself, and stays open.
-        Remedy::TakeOtherSide | Remedy::UseAsLayout => None,
+        Remedy::TakeOtherSide | Remedy::UseAsLayout | Remedy::ChooseBoard => None,
         Remedy::ChooseFrequency => Some("Use the model's frequency"),
         Remedy::ChooseProbe => Some("Choose a probe"),
         Remedy::ChooseBaseline if desk.document.scans.len() > 1 => Some("Compare with the previous scan"),
@@ -184,7 +184,7 @@ impl App {
                     desk.file(FileCommand::Reconsider(import));
                 }
             }
-            Remedy::TakeOtherSide | Remedy::UseAsLayout => {}
+            Remedy::TakeOtherSide | Remedy::UseAsLayout | Remedy::ChooseBoard => {}
             Remedy::ChooseFrequency => self.reconstruct.show_model_frequency(desk),
             Remedy::ChooseProbe if desk.probes_at_hand().is_empty() => desk.tab = Tab::Calibrate,
             Remedy::ChooseProbe => show_scan(desk, lacks_its_probe),

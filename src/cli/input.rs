@@ -67,6 +67,9 @@ pub struct TableArguments {
     /// The table is one map, with x across its first row and y down its first column
     #[arg(long)]
     matrix: bool,
+    /// The table is one map with no coordinates: its columns and rows lie this far apart, the first at the origin
+    #[arg(long, value_parser = values::steps, value_name = "STEP[,STEP_Y]", conflicts_with = "matrix")]
+    matrix_step: Option<Xy>,
     /// The table holds peak values, not RMS
     #[arg(long)]
     peak: bool,
@@ -103,6 +106,7 @@ impl TableArguments {
             z_m: self.z,
             values: self.values.clone(),
             matrix: self.matrix,
+            matrix_step: self.matrix_step,
             peak: self.peak,
             repeats: self.repeats,
             file_grid: self.file_grid.map(|grid| FileGrid { order: self.file_order, ..grid }),
@@ -166,6 +170,9 @@ struct LayoutArguments {
     /// A file, a folder or a zip. May be repeated
     #[arg(long = "layout", value_name = "FILE")]
     layout_files: Vec<PathBuf>,
+    /// Which of several boards in those files, by name or by number from 1
+    #[arg(long, value_name = "NAME", requires = "layout_files")]
+    layout_board: Option<String>,
     /// The side that faces the probe
     #[arg(long, default_value = "top", value_name = "SIDE", requires = "layout_files")]
     layout_side: Side,
@@ -184,7 +191,8 @@ impl LayoutArguments {
         }
         let mounting =
             Mounting { side: self.layout_side, turn_deg: self.layout_turn, corner: self.layout_corner };
-        let mounted = Mounted::of(&design::read(&self.layout_files)?, &[], None, mounting)?;
+        let design = design::read(&self.layout_files, self.layout_board.as_deref())?;
+        let mounted = Mounted::of(&design, &[], None, mounting)?;
         let warnings = mounted.warnings.clone();
         mounted.put_on(face);
         Ok(warnings)

@@ -7,7 +7,7 @@ use crate::model::{Error, Remedy, Unstated, Warning};
 fn advice(remedy: Remedy) -> &'static str {
     match remedy {
         Remedy::State(Unstated::Columns) => {
-            "name them with --columns, such as x,y,z,Hx_re,Hx_im, or read one map with --matrix"
+            "name them with --columns, such as x,y,z,Hx_re,Hx_im, or read one map with --matrix or --matrix-step"
         }
         Remedy::State(Unstated::Values) => "say what the values are with --values, such as V_dbuv",
         Remedy::State(Unstated::Frequency) => "give the frequency with --freq",
@@ -20,6 +20,7 @@ fn advice(remedy: Remedy) -> &'static str {
         Remedy::State(Unstated::Repeats) => "say which value counts with --repeats first, last or highest",
         Remedy::TakeOtherSide => "take the other side with --side, or a deeper --ground-layer",
         Remedy::UseAsLayout => "give it beside a scan with --layout, or to `nearscan traces`",
+        Remedy::ChooseBoard => "choose one with --layout-board",
         Remedy::ChooseFrequency => "choose one with --freq",
         Remedy::ChooseProbe => "give a probe file with --probe",
         Remedy::ChooseBaseline => "give it with --before",

@@ -19,6 +19,9 @@ pub struct Traces {
     /// A KiCad board; or Gerber files and a pick-and-place table, loose, in a folder or in a zip
     #[arg(value_name = "BOARD", required_unless_present = "package")]
     board: Vec<PathBuf>,
+    /// Which of several boards in the files, by name or by number from 1
+    #[arg(long, value_name = "NAME", requires = "board")]
+    layout_board: Option<String>,
     /// The nets to take; without any, they are listed
     #[arg(long, value_delimiter = ',')]
     nets: Vec<String>,
@@ -72,7 +75,7 @@ impl Traces {
         let mut nets = Vec::new();
         let mut needs_traces = true;
         if !self.board.is_empty() {
-            let design = design::read(&self.board)?;
+            let design = design::read(&self.board, self.layout_board.as_deref())?;
             nets.extend(design.net_names().cloned());
             needs_traces = design.wiring.is_some();
             layout = self.take_from(&design, &mut sheet)?;

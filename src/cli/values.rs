@@ -27,9 +27,14 @@ pub fn frequency_unit(text: &str) -> Result<f64, String> {
 
 pub fn file_grid(text: &str) -> Result<FileGrid, String> {
     let advice = "write it like 10,5 for rows of 10 files 5 mm apart, or 10,5,2.5 for another step in y";
-    let (count, steps) = text.split_once(',').ok_or(advice)?;
-    let step = if steps.contains(',') { place(steps)? } else { Xy::new(length(steps)?, length(steps)?) };
+    let (count, rest) = text.split_once(',').ok_or(advice)?;
+    let step = steps(rest)?;
     Ok(FileGrid { per_line: count.trim().parse().map_err(|_| advice)?, step, order: FileOrder::default() })
+}
+
+/// One step for both axes, or one for each.
+pub fn steps(text: &str) -> Result<Xy, String> {
+    if text.contains(',') { place(text) } else { Ok(Xy::new(length(text)?, length(text)?)) }
 }
 
 fn lengths<const N: usize>(text: &str) -> Result<[f64; N], String> {

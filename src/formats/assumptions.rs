@@ -45,7 +45,9 @@ pub fn median(values: &[f64]) -> f64 {
 
 /// The unit of a receiver's levels in dB that do not say what they refer to.
 pub fn level_unit(levels: &[f64]) -> Assumed<Unit> {
-    let is_dbm = median(levels) < DBM_BELOW;
+    let usual = median(levels);
+    // A whole scan under 1 µV is rarer than a strong one in dBm.
+    let is_dbm = usual < DBM_BELOW || (usual < 0.0 && !levels.iter().any(|level| *level > 0.0));
     let symbol = if is_dbm { "dBm" } else { "dBµV" };
     let text = format!("The levels have no unit, so {symbol} is assumed from their size.");
     Assumed {

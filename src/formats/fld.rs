@@ -44,6 +44,15 @@ fn axis_in(expression: &str) -> Option<Axis> {
     }
 }
 
+/// Whether an expression takes an angle, as `CmplxPhase(…)` does, or is named so. `AtPhase(…, Phase)` is a field.
+fn is_of_phases(expression: &str) -> bool {
+    const ANGLES: [&str; 9] =
+        ["phase", "cmplxphase", "complexphase", "arg", "ang", "cang", "angle", "atan", "atan2"];
+    let before_brackets = expression.rsplit_once('(').map_or(expression, |(before, _)| before);
+    let mut names = before_brackets.split('(').filter_map(|part| part.rsplit([',', ')']).next());
+    names.any(|name| words(name).iter().any(|word| ANGLES.contains(&word.as_str())))
+}
+
 /// Rows are in metres, whatever the grid's line says, unless there is a `Unit:`.
 fn length_unit(header: &[&str], hints: &TableHints, warnings: &mut Vec<Warning>) -> Result<f64> {
     let Some((_, rest)) = header.iter().find_map(|line| line.split_once("Unit:")) else {
@@ -80,6 +89,12 @@ pub fn read(path: &Path, hints: &TableHints) -> Result<Scan> {
     let text = text::read(path)?;
     let header: Vec<&str> = text.lines().take_while(|line| !is_row(line)).collect();
     let expression = header.iter().find_map(|line| Some(line.split_once("data")?.1)).unwrap_or_default();
+    if is_of_phases(expression) {
+        return Err(Error::file(
+            path,
+            "the file holds phases, not a field: export the complex field, or its ComplexMag",
+        ));
+    }
     let told = hints.values.as_deref().unwrap_or_default();
     let unstated = |cause: &str, what| Error::file(path, cause).cured_by(Remedy::State(what));
     let field = field_in(told).or(field_in(expression));

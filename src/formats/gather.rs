@@ -1,5 +1,7 @@
 //! Collects samples that come in any order into a scan. Every reader ends here.
 
+mod jitter;
+
 use super::assumptions;
 use super::hints::Repeats;
 use super::revisits::{Revisit, Revisits};

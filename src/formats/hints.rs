@@ -16,6 +16,8 @@ pub struct TableHints {
     pub values: Option<String>,
     /// The table is one map: x across its first row, and y down its first column.
     pub matrix: bool,
+    /// The table is one map with no coordinates: its columns and rows lie this far apart, the first at the origin.
+    pub matrix_step: Option<Xy>,
     /// The values are peak, as a field solver writes them.
     pub peak: bool,
     /// Which of several traces or level columns: its name, or its number from 1.
@@ -25,6 +27,12 @@ pub struct TableHints {
     pub repeats: Option<Repeats>,
     /// Where a folder's files lie, if their names do not say.
     pub file_grid: Option<FileGrid>,
+}
+
+impl TableHints {
+    pub fn is_matrix(&self) -> bool {
+        self.matrix || self.matrix_step.is_some()
+    }
 }
 
 /// Which value counts where a point was measured more than once.

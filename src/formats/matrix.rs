@@ -1,4 +1,4 @@
-//! A table that is one map: x across its first row, and y down its first column.
+//! A table that is one map: x across its first row and y down its first column, or bare values on a given grid.
 
 use super::columns::{Column, Part};
 use super::gather::Gatherer;
@@ -22,30 +22,45 @@ pub fn read(table: &Table, hints: &TableHints) -> Result<Scan> {
     if hints.z_m.is_none() {
         gatherer.warnings.push(assumptions::no_height());
     }
-    if hints.metres_per_unit.is_none() {
+    if hints.matrix_step.is_some_and(|step| step.x_m == 0.0 || step.y_m == 0.0) {
+        return Err(unstated("a matrix needs steps that are not zero", Unstated::Columns));
+    }
+    if hints.metres_per_unit.is_none() && hints.matrix_step.is_none() {
         gatherer.warnings.push(assumptions::millimetres());
     }
     gatherer.repeats = hints.repeats;
-    let mut xs: Vec<f64> = Vec::new();
+    if hints.matrix_step.is_some() && table.is_text(0) {
+        return Err(unstated(
+            "the first column is text, where a matrix with steps holds only values",
+            Unstated::Columns,
+        ));
+    }
+    let mut xs_m: Vec<f64> = Vec::new();
+    if let Some(step) = hints.matrix_step {
+        xs_m.extend((0..table.width).map(|column| column as f64 * step.x_m + 0.0));
+    }
+    let mut rows_read = 0.0;
     let warnings = table.rows(|line, row| {
         gatherer.line = Some(line);
-        if xs.is_empty() {
-            xs = row[1..].to_vec();
-            let is_ordered = xs.is_sorted_by(|a, b| a < b) || xs.is_sorted_by(|a, b| a > b);
+        if xs_m.is_empty() {
+            xs_m = row[1..].iter().map(|x| x * unit_m).collect();
+            let is_ordered = xs_m.is_sorted_by(|a, b| a < b) || xs_m.is_sorted_by(|a, b| a > b);
             return if is_ordered {
                 Ok(())
             } else {
                 Err("the first row must hold the x positions, in order".into())
             };
         }
-        xs.iter().zip(&row[1..]).try_for_each(|(x, value)| match scale.magnitude_si(*value) {
+        let (y_m, values) = match hints.matrix_step {
+            Some(step) => (rows_read * step.y_m + 0.0, row),
+            None => (row[0] * unit_m, &row[1..]),
+        };
+        rows_read += 1.0;
+        xs_m.iter().zip(values).try_for_each(|(&x_m, value)| match scale.magnitude_si(*value) {
             ..0.0 => Err("a magnitude cannot be negative; if it is in dB, name its unit".into()),
-            magnitude => gatherer.add(
-                Position::new(x * unit_m, row[0] * unit_m, hints.z_m.unwrap_or(0.0)),
-                0,
-                freq_hz,
-                magnitude.into(),
-            ),
+            magnitude => {
+                gatherer.add(Position::new(x_m, y_m, hints.z_m.unwrap_or(0.0)), 0, freq_hz, magnitude.into())
+            }
         })
     })?;
     gatherer.warnings.extend(warnings);

@@ -104,14 +104,14 @@ fn read_scan(path: &Path, hints: &TableHints) -> Result<Scan> {
         "npz" | "mat" => arrays::read(path, hints),
         "and" => refused("this only describes a near field: open the .nfd file beside it"),
         "xls" | "ods" | "xlsb" => refused("this kind of workbook is not read: save it as .xlsx or CSV"),
-        "json" | "png" | "jpg" | "jpeg" | "html" => {
+        kind if ["json", "html"].contains(&kind) || photo::is_photo(path) => {
             refused("this kind of file does not hold a scan that can be opened")
         }
         _ if touchstone::ports_of(path).is_some() => {
             refused("a Touchstone file holds one position: open the folder that has them all")
         }
         _ => match scan_table::read(path, hints) {
-            Err(_) if hints.columns.is_none() && !hints.matrix && spectra::is_one(path, hints) => {
+            Err(_) if hints.columns.is_none() && !hints.is_matrix() && spectra::is_one(path, hints) => {
                 folder::read_one(path, hints)
             }
             read => read,

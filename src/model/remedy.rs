@@ -30,6 +30,8 @@ pub enum Remedy {
     TakeOtherSide,
     /// The file is a board's design, and was given as a scan.
     UseAsLayout,
+    /// A layout's files hold several boards.
+    ChooseBoard,
     Home,
     /// For a printer that moves nothing until Z is homed.
     HomeOnEmptyBed,

@@ -4,17 +4,17 @@ use super::{Shell, near};
 use serde_json::{Value, json};
 
 /// A word that starts with `%` names one of the files.
-fn line(command: &str) -> String {
+pub fn line(command: &str) -> String {
     command.replace('%', "@../files/")
 }
 
 #[track_caller]
-fn run(command: &str) -> Value {
+pub fn run(command: &str) -> Value {
     Shell::new().json(&line(command))
 }
 
 #[track_caller]
-fn warns(result: &Value, text: &str) {
+pub fn warns(result: &Value, text: &str) {
     assert!(result["warnings"].to_string().contains(text), "{}", result["warnings"]);
 }
 
@@ -331,4 +331,89 @@ fn a_layout_names_the_parts_and_stays_with_the_project() {
 fn a_folder_of_loose_iec_files_opens_as_one_scan() {
     let info = run("info %iec-loose");
     assert_eq!([&info["points"], &info["channels"]], [&json!(9), &json!(["Hx", "Hy"])]);
+}
+
+/// The hot spot of a rank, as x, y and its level in dBµV.
+#[track_caller]
+fn has_spot(result: &Value, rank: usize, [x_mm, y_mm, level_db]: [f64; 3]) {
+    let spot = &result["hotspots"][rank];
+    near(&spot["x_mm"], x_mm, 1e-6);
+    near(&spot["y_mm"], y_mm, 1e-6);
+    near(&spot["level_db"], level_db, 0.05);
+}
+
+#[test]
+fn the_strongest_reading_in_the_hand_is_the_first_hot_spot() {
+    let result = run("hotspots %hand-held-peak.csv");
+    has_spot(&result, 0, [20.0, 30.0, 67.0]);
+    has_spot(&result, 1, [80.0, 70.0, 57.0]);
+}
+
+#[test]
+fn phases_are_never_read_as_a_field() {
+    let shell = Shell::new();
+    shell.fails(&line("hotspots %hfss-phase.fld --freq 1GHz"), "holds phases");
+    shell.write("angles.csv", "x,y,Angle (deg)\n0,0,10\n5,0,170\n");
+    shell.fails("hotspots angles.csv --freq 1GHz --values V_dbuv", "holds phases");
+    shell.write(
+        "instant.fld",
+        "X, Y, Z, Scalar data \"Mag(AtPhase(<Ex,Ey,Ez>, Phase))\"\n0 0 0.002 1\n0.004 0 0.002 2\n",
+    );
+    near(&shell.json("hotspots instant.fld --freq 1GHz")["hotspots"][0]["x_mm"], 4.0, 1e-6);
+}
+
+#[test]
+fn levels_that_are_all_negative_are_dbm() {
+    let result = run("hotspots %strong-dbm.csv");
+    has_spot(&result, 0, [10.0, 5.0, 92.0]);
+    warns(&result, "dBm is assumed");
+}
+
+#[test]
+fn axes_may_have_a_prefix() {
+    has_spot(&run("hotspots %prefixed-axes.csv --freq 100MHz --z 2"), 0, [10.0, 5.0, 37.0]);
+    let shell = Shell::new();
+    shell.write("a.csv", "motor_x,Motor Y,Probe Z (cm),Step X (mm),Level (dBuV)\n0,0,1,5,40\n5,2,1,5,50\n");
+    shell.fails("hotspots a.csv --freq 100MHz", "needs an x and a y column");
+    shell.write("a.csv", "motor_x,Motor Y,Probe Z (cm),Level (dBuV)\n0,0,1,40\n5,2,1,50\n");
+    let result = shell.json("hotspots a.csv --freq 100MHz");
+    has_spot(&result, 0, [5.0, 2.0, 50.0]);
+    near(&result["hotspots"][0]["z_mm"], 10.0, 1e-6);
+}
+
+#[test]
+fn a_bare_matrix_takes_its_steps() {
+    let with_steps = |steps: &str| {
+        run(&format!("hotspots %bare-matrix.csv --matrix-step {steps} --values V_dbm --freq 1MHz --z 2"))
+    };
+    has_spot(&with_steps("5"), 0, [10.0, 5.0, 77.0]);
+    has_spot(&with_steps("2,-3"), 0, [4.0, -3.0, 77.0]);
+}
+
+#[test]
+fn a_software_radio_s_sweeps_are_one_trace() {
+    let result = run("curve %rtl-power.csv");
+    let column = |result: &Value, name: &str| -> Vec<f64> {
+        result["points"].as_array().unwrap().iter().map(|point| point[name].as_f64().unwrap()).collect()
+    };
+    assert_eq!(
+        column(&result, "freq_hz"),
+        (0..8).map(|bin| 100e6 + 250e3 * f64::from(bin)).collect::<Vec<_>>()
+    );
+    assert_eq!(column(&result, "db"), [-41.0, -40.5, -20.2, -40.9, -41.3, -40.1, -40.2, -30.9]);
+
+    // A HackRF's rows come out of order, and its last is cut off when it is stopped.
+    let shell = Shell::new();
+    let row = |low: u32, levels: &str| {
+        format!("2025-01-02, 10:00:00.25, {low}000000, {}000000, 2500000.00, 8, {levels}\n", low + 5)
+    };
+    let rows = [row(35, "-70, -71"), row(30, "-60, -61"), row(35, "-50, -80"), row(30, "-10")];
+    shell.write("x5_y0.csv", &rows.concat());
+    let result = shell.json("curve x5_y0.csv");
+    assert_eq!(column(&result, "freq_hz"), [31.25e6, 33.75e6, 36.25e6, 38.75e6]);
+    assert_eq!(column(&result, "db"), [-60.0, -61.0, -50.0, -71.0]);
+    warns(&result, "Line 4 is cut short");
+    shell.write("x0_y0.csv", &rows[..2].concat());
+    has_spot(&shell.json("hotspots ."), 0, [5.0, 0.0, 57.0]);
+    assert_eq!(shell.json("info x0_y0.csv")["points"], 1);
 }

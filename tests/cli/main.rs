@@ -2,11 +2,13 @@
 
 mod demo;
 mod diagnose;
+mod fabrication;
 mod fields;
 mod files;
 mod instruments;
 mod margins;
 mod projects;
+mod reports;
 #[cfg(unix)]
 mod signals;
 mod verdicts;

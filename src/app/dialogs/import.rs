@@ -8,7 +8,7 @@ use crate::formats::hints::{Repeats, chosen_among};
 use crate::formats::survey::{Kind, Survey};
 use crate::formats::{self, TableHints};
 use crate::model::units::MM;
-use crate::model::{Error, Remedy, Result};
+use crate::model::{Error, Remedy, Result, Xy};
 use crate::report::figure::short;
 use eframe::egui::{Grid, RichText, ScrollArea, TextEdit, Ui};
 use std::collections::BTreeMap;
@@ -114,7 +114,7 @@ impl ImportForm {
 
     fn names_columns(&self) -> bool {
         self.survey.kind == Kind::Table
-            && !self.hints.matrix
+            && !self.hints.is_matrix()
             && self.hints.sheet == self.surveyed_sheet
             && (1..=MOST_NAMED_COLUMNS).contains(&self.names.len())
     }
@@ -152,7 +152,7 @@ impl ImportForm {
                     if names_columns {
                         let field = TextEdit::singleline(name).hint_text("skip").desired_width(100.0);
                         ui.add(field).accessible_name(format!("Column {}", column + 1));
-                    } else if !self.hints.matrix {
+                    } else if !self.hints.is_matrix() {
                         ui.strong(name.as_str());
                     }
                 }
@@ -245,7 +245,18 @@ impl ImportForm {
             REPEATS,
         );
         let one_matrix = "One matrix: x across the first row, y down the first column";
-        form::toggle(ui, one_matrix, "The table is a single map at one frequency.", &mut hints.matrix);
+        if form::toggle(ui, one_matrix, "The table is a single map at one frequency.", &mut hints.matrix) {
+            hints.matrix_step = None;
+        }
+        let mut is_bare = hints.matrix_step.is_some();
+        let tip = "The first value lies at x 0, y 0. Each row runs along x.";
+        if form::toggle(ui, "One matrix of values alone, with no coordinates", tip, &mut is_bare) {
+            hints.matrix = false;
+            hints.matrix_step = is_bare.then_some(Xy::mm(5.0, 5.0));
+        }
+        if let Some(step) = &mut hints.matrix_step {
+            form::place(ui, "Steps in x, y", "A negative step runs left or down.", step);
+        }
         form::toggle(
             ui,
             "Peak values, as from a field solver",

@@ -6,6 +6,7 @@ use crate::app::desk::Desk;
 use crate::app::files::{FileRequest, Want};
 use crate::app::widgets::{form, hint, warning};
 use crate::formats::design::{self, Design, Mounting, Side};
+use crate::formats::hints::listed;
 use crate::jobs::mounted::Mounted;
 use crate::model::Result;
 use crate::model::units::format_mm;
@@ -18,22 +19,28 @@ const TURNS: [(f64, &str); 4] = [(0.0, "0°"), (90.0, "90°"), (180.0, "180°"),
 
 pub struct LayoutForm {
     paths: Vec<PathBuf>,
-    design: Design,
+    /// Each board in the files, and which of them is meant.
+    designs: Vec<Design>,
+    board: usize,
     mounting: Mounting,
     chosen: BTreeSet<String>,
     filter: String,
     ground_layer: Option<String>,
 }
 
+fn side_with_copper(design: &Design) -> Side {
+    let has_only_bottom = design.top.extent().is_none() && design.bottom.extent().is_some();
+    if has_only_bottom { Side::Bottom } else { Side::Top }
+}
+
 impl LayoutForm {
     pub fn read(paths: Vec<PathBuf>) -> Result<Self> {
-        let design = design::read(&paths)?;
-        let has_only_bottom = design.top.extent().is_none() && design.bottom.extent().is_some();
-        let side = if has_only_bottom { Side::Bottom } else { Side::Top };
-        let mounting = Mounting { side, ..Mounting::default() };
+        let designs = design::read_all(&paths)?;
+        let mounting = Mounting { side: side_with_copper(&designs[0]), ..Mounting::default() };
         Ok(Self {
             paths,
-            design,
+            designs,
+            board: 0,
             mounting,
             chosen: BTreeSet::new(),
             filter: String::new(),
@@ -56,23 +63,45 @@ impl LayoutForm {
         FileRequest { want, ..FileRequest::read("Load a KiCad board, or Gerber files", &[], read, show) }
     }
 
+    fn design(&self) -> &Design {
+        &self.designs[self.board]
+    }
+
+    fn boards(&mut self, ui: &mut Ui) {
+        if self.design().name.is_empty() {
+            return;
+        }
+        let names: Vec<String> = self.designs.iter().map(|design| design.name.clone()).collect();
+        warning(
+            ui,
+            &format!("The files hold several boards: {}. Choose the one that you scan.", listed(&names)),
+        );
+        if form::choice(ui, "Which board", "", &mut self.board, names.iter().enumerate()) {
+            self.mounting.side = side_with_copper(self.design());
+            self.chosen.clear();
+            self.ground_layer = None;
+        }
+    }
+
     pub(super) fn show(&mut self, ui: &mut Ui, desk: &mut Desk) -> Verdict {
         ui.heading("Import a layout");
         hint(ui, "Its copper is drawn under the maps, and its parts and nets name the hot spots.");
-        if let Some(outline) = self.design.outline() {
+        self.boards(ui);
+        if let Some(outline) = self.design().outline() {
             form::row(ui, "Outline", "", |ui| {
                 ui.label(format!("{} by {}", format_mm(outline.width_m()), format_mm(outline.depth_m())))
             });
         }
         ScrollArea::vertical().id_salt("sources").max_height(200.0).show(ui, |ui| {
-            for source in &self.design.sources {
+            for source in &self.design().sources {
                 ui.weak(source);
             }
-            for noticed in &self.design.warnings {
+            for noticed in &self.design().warnings {
                 warning(ui, &noticed.text);
             }
         });
-        if self.design.wiring.is_none() && ui.button("Add a Gerber file or a pick-and-place table…").clicked()
+        if self.design().wiring.is_none()
+            && ui.button("Add a Gerber file or a pick-and-place table…").clicked()
         {
             desk.ask(Self::request(Want::File, self.paths.clone()));
         }
@@ -94,7 +123,7 @@ impl LayoutForm {
     }
 
     fn nets(&mut self, ui: &mut Ui) {
-        let Some(wiring) = &self.design.wiring else { return };
+        let Some(wiring) = &self.designs[self.board].wiring else { return };
         let grounds = wiring.grounds(self.mounting.side);
         let ground = self.ground_layer.get_or_insert_with(|| grounds[0].to_owned());
         let tip = "It becomes z = 0, and hides the copper beyond it.";
@@ -121,13 +150,13 @@ impl LayoutForm {
     pub(super) fn accept(self, app: &mut App) {
         let work = move || {
             let nets: Vec<String> = self.chosen.iter().cloned().collect();
-            let mounted = Mounted::of(&self.design, &nets, self.ground_layer.as_deref(), self.mounting);
+            let mounted = Mounted::of(self.design(), &nets, self.ground_layer.as_deref(), self.mounting);
             Ok((self, mounted))
         };
         app.on_disk(work, |app, (form, mounted)| match mounted {
             Ok(mut mounted) => {
                 // The form has shown the design's own.
-                mounted.warnings.retain(|warning| !form.design.warnings.contains(warning));
+                mounted.warnings.retain(|warning| !form.design().warnings.contains(warning));
                 app.desk.mention(&mounted.warnings);
                 mounted.put_on(app.desk.face_mut());
                 // A board of one or two layers may or may not have a plane, so that is still asked.

@@ -57,3 +57,31 @@ fn a_vertical_section_is_mapped_in_its_plane() {
     user.sees("z mm");
     assert_eq!(strongest(&mut user).position.key(), Position::mm(0.0, 6.0, 6.0).key());
 }
+
+#[test]
+fn a_bare_matrix_is_given_its_steps() {
+    let home = folder();
+    let mut user = User::new(home.path());
+    user.opens(&crate::testing::data("files/bare-matrix.csv"));
+    for choice in ["One matrix of values alone, with no coordinates", "dBm", "Frequency", "Open"] {
+        user.clicks(choice);
+    }
+    user.goes_from_findings_to_scan();
+    user.sees("77.0");
+    assert_eq!(strongest(&mut user).position.key(), Position::mm(10.0, 5.0, 0.0).key());
+}
+
+#[test]
+fn of_two_boards_the_one_that_is_chosen_is_imported() {
+    let home = folder();
+    let mut user = User::new(home.path());
+    user.opens(&crate::testing::data("files/two-boards"));
+    user.sees("several boards: 'keys', 'main'");
+    user.sees("20 mm by 60 mm");
+    user.picks("Which board", "main");
+    user.sees("40 mm by 25 mm");
+    user.clicks("Import");
+    user.until("the outline", |window| window.state().desk.document.board.layout.outline.is_some());
+    let outline = user.app().desk.document.board.layout.outline.unwrap();
+    assert!(outline.max.distance_m(Xy::mm(40.0, 25.0)) < 1e-9);
+}

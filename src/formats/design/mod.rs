@@ -1,16 +1,21 @@
 //! A board as its layout tool wrote it: KiCad, or Gerber files with a pick-and-place table.
 
+mod boards;
+mod package;
 mod placements;
 pub mod wiring;
 
-use super::archive::Bundle;
+use super::hints::{chosen_among, listed};
 use super::{gerber, kicad};
 use crate::model::artwork::{Artwork, Face, Transform};
 use crate::model::layout::{Height, Layout, NetRoute, Part};
 use crate::model::units::with_prefix;
-use crate::model::{Area, Error, Result, Warning, Xy};
+use crate::model::{Area, Error, Remedy, Result, Warning, Xy};
+use boards::BoardFiles;
+use package::Package;
+pub use package::{Member, is_design};
 use serde::{Deserialize, Serialize};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use wiring::Wiring;
 
@@ -49,6 +54,8 @@ pub struct Mounting {
 
 #[derive(Clone, Debug, Default)]
 pub struct Design {
+    /// What tells it from the other boards in its files. Empty if there are none.
+    pub name: String,
     /// The lines of the outline, in any order.
     pub edges: Vec<Vec<Xy>>,
     pub top: Face,
@@ -66,83 +73,64 @@ pub struct Extract {
     pub warnings: Vec<Warning>,
 }
 
-/// One of a design's files.
-pub struct Member {
-    pub path: PathBuf,
-    pub text: String,
-}
-
-/// Whether its name, or the names within a zip or a folder, show a path to be a board's design.
-pub fn is_design(path: &Path) -> bool {
-    let is_named_so =
-        |path: &Path| super::has_extension(path, "kicad_pcb") || gerber::has_gerber_extension(path);
-    let names = match super::extension(path).as_str() {
-        _ if path.is_dir() => Bundle::Folder(path.to_owned()).list(),
-        "zip" => Bundle::zip(path).and_then(|bundle| bundle.list()),
-        _ => return is_named_so(path),
+/// Reads a KiCad board, or any mix of Gerber files, pick-and-place tables, and zips and folders of them. Of several
+/// boards, one has to be named.
+pub fn read(paths: &[PathBuf], wanted: Option<&str>) -> Result<Design> {
+    let package = Package::of(paths)?;
+    let boards = boards::of(&package.members);
+    let names: Vec<String> = boards.iter().map(|board| board.name.clone()).collect();
+    let refused = |cause: String| Error::file(&paths[0], cause).cured_by(Remedy::ChooseBoard);
+    let chosen = match wanted {
+        _ if boards.len() == 1 => 0,
+        Some(wanted) => chosen_among(&names, wanted).ok_or_else(|| {
+            refused(format!("there is no board '{wanted}'; the files hold {}", listed(&names)))
+        })?,
+        None => return Err(refused(format!("the files hold {} boards: {}", names.len(), listed(&names)))),
     };
-    names.is_ok_and(|names| names.iter().any(|name| is_named_so(Path::new(name))))
+    read_board(&boards[chosen], &package, paths)
 }
 
-/// Reads a KiCad board, or any mix of Gerber files, pick-and-place tables, and zips and folders of them.
-pub fn read(paths: &[PathBuf]) -> Result<Design> {
-    let first = paths.first().ok_or_else(|| Error::invalid("no layout file was given"))?;
-    let mut members = Vec::new();
-    for path in paths {
-        gather(path, &mut members)?;
+/// Every board that can be read, and at least one. Each warns of those that cannot.
+pub fn read_all(paths: &[PathBuf]) -> Result<Vec<Design>> {
+    let package = Package::of(paths)?;
+    let boards = boards::of(&package.members);
+    let mut designs = Vec::new();
+    let mut warnings = Vec::new();
+    for board in &boards {
+        match read_board(board, &package, paths) {
+            Ok(design) => designs.push(design),
+            Err(problem) if warnings.len() + 1 == boards.len() => return Err(problem),
+            Err(problem) => {
+                warnings.push(format!("The board '{}' cannot be read: {problem}.", board.name).into())
+            }
+        }
     }
-    let is_kicad = |member: &&Member| member.text.trim_start().starts_with("(kicad_pcb");
-    let is_named_kicad = |member: &&Member| super::has_extension(&member.path, "kicad_pcb");
-    let mut design = match members.iter().find(|member| is_kicad(member) || is_named_kicad(member)) {
-        Some(board) => kicad::read(board)?,
-        None => {
-            let mut design = gerber::read(&members, first)?;
-            placements::add(&members, paths, &mut design)?;
+    for design in &mut designs {
+        design.warnings.extend_from_slice(&warnings);
+    }
+    Ok(designs)
+}
+
+fn read_board(board: &BoardFiles, package: &Package, paths: &[PathBuf]) -> Result<Design> {
+    let first = paths.first().ok_or_else(|| Error::invalid("no layout file was given"))?;
+    let mut design = match board.members[..] {
+        [only] if boards::is_kicad(only) => {
+            let mut design = kicad::read(only)?;
+            if package.members.len() > 1 {
+                design.sources.push(format!("{}: the board; no other file is used", only.name()));
+            }
+            design
+        }
+        _ => {
+            let mut design = gerber::read(&board.members, first)?;
+            placements::add(&board.members, paths, &mut design)?;
+            design.warnings.extend_from_slice(&package.warnings);
             design
         }
     };
+    design.name.clone_from(&board.name);
     design.question_size();
     Ok(design)
-}
-
-const MAX_FILE_BYTES: u64 = 256 << 20;
-const MAX_FILES: usize = 1000;
-
-fn gather(path: &Path, members: &mut Vec<Member>) -> Result<()> {
-    let is_zip = super::has_extension(path, "zip");
-    if !path.is_dir() && !is_zip {
-        super::text::refuse_over(path, MAX_FILE_BYTES, "a layout file")?;
-        let text = match super::extension(path).as_str() {
-            "xlsx" => placements::sheet_text(path)?,
-            _ => super::text::read(path)?,
-        };
-        members.push(Member { path: path.to_owned(), text });
-        return Ok(());
-    }
-    let mut bundle = if is_zip { Bundle::zip(path)? } else { Bundle::Folder(path.to_owned()) };
-    let mut names = bundle.list()?;
-    if names.len() > MAX_FILES {
-        return Err(Error::file(path, "there are more than the limit of 1,000 files for one board"));
-    }
-    names.retain(|name| !name.ends_with('/') && !name.split('/').any(|part| part.starts_with(['.', '_'])));
-    for name in names {
-        let path = bundle.path_of(&name);
-        let is_binary =
-            ["pdf", "png", "jpg", "step", "stp", "zip", "xls"].contains(&super::extension(&path).as_str());
-        if is_binary {
-            continue;
-        }
-        if bundle.size_of(&name) > MAX_FILE_BYTES {
-            return Err(Error::file(&path, "the file is larger than the limit of 256 MiB for a layout file"));
-        }
-        let text = match super::extension(&path).as_str() {
-            "xlsx" if !is_zip => placements::sheet_text(&path).ok(),
-            // A fabricator's package also holds files that are not text.
-            _ => super::text::from_bytes(bundle.read(&name)?, &path).ok(),
-        };
-        members.extend(text.map(|text| Member { path, text }));
-    }
-    Ok(())
 }
 
 impl Design {

@@ -2,12 +2,16 @@
 
 use super::{Design, Member, Side};
 use crate::formats::columns::words;
+use crate::formats::hints::listed;
 use crate::formats::listing::{self, ListedColumn, Listing};
 use crate::formats::measure::Measure;
+use crate::formats::table::cells::{Separator, is_filler, parse_number};
 use crate::formats::table::quotes;
+use crate::formats::{extension, file_stem, gerber};
 use crate::model::layout::Part;
 use crate::model::units::{MM, metres_per};
 use crate::model::{Error, Result, Xy};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 const REFERENCE: &[&str] =
@@ -18,6 +22,8 @@ const PLACES: &[&str] =
     &["mid", "center", "centre", "centroid", "pos", "position", "location", "loc", "sym", "", "ref"];
 /// Connectors and their origins overhang the board's edge.
 const OVERHANG_M: f64 = 5.0 * MM;
+/// Two tables agree on a part to this, whatever their units and rounding.
+const SAME_PLACE_M: f64 = 0.2 * MM;
 
 struct Placed {
     reference: String,
@@ -66,19 +72,33 @@ fn side_named(text: &str) -> Option<Side> {
     }
 }
 
+/// By the last word of its name that tells. A lone letter may be the board's own name, unless it ends the file's.
+fn side_of_file(path: &Path) -> Side {
+    let stem = words(&file_stem(path));
+    let tells = |(index, word): &(usize, &String)| {
+        !["yes", "no", "m"].contains(&word.as_str())
+            && (word.len() > 1 || (*index > 0 && index + 1 == stem.len()))
+    };
+    let by_name = || stem.iter().enumerate().rev().filter(tells).find_map(|(_, word)| side_named(word));
+    side_named(&extension(path)).or_else(by_name).unwrap_or_default()
+}
+
 /// `None` for a file that is no such table.
 fn read(member: &Member) -> Result<Option<Placements>> {
-    // Eagle's tables have no header, and are always in millimetres.
-    let is_eagle = ["mnt", "mnb"].contains(&crate::formats::extension(&member.path).as_str());
     let text = quotes::on_one_line(member.text.clone());
     let lines: Vec<&str> = text.lines().collect();
-    let side_of_file =
-        side_named(&member.path.file_name().unwrap_or_default().to_string_lossy()).unwrap_or_default();
-    if is_eagle {
-        return Ok(Some(of_eagle(&lines, &member.path, side_of_file)?));
+    let side_of_file = side_of_file(&member.path);
+    // Eagle's own tables are always in millimetres, and those of its CAM processor in any unit.
+    if ["mnt", "mnb"].contains(&extension(&member.path).as_str()) {
+        let parts = without_header(&lines, &member.path, side_of_file)?;
+        return Ok(Some(Placements { parts, metres_per_unit: Some(MM) }));
     }
     if !Listing::has_such_header(&lines, &is_header) {
-        return Ok(None);
+        let may_be_one = ["txt", "csv", "xy", "pos"].contains(&extension(&member.path).as_str());
+        let parts = may_be_one.then(|| without_header(&lines, &member.path, side_of_file).ok()).flatten();
+        return Ok(parts
+            .filter(|parts| !parts.is_empty())
+            .map(|parts| Placements { parts, metres_per_unit: None }));
     }
     let listing = Listing::of_lines(&lines, 0, &member.path, &is_header)?;
     let headings: Vec<String> = listing.columns.iter().map(|column| column.heading.clone()).collect();
@@ -107,19 +127,24 @@ fn read(member: &Member) -> Result<Option<Placements>> {
     Ok(Some(Placements { parts, metres_per_unit: stated_unit(coordinates[0], &listing.preamble) }))
 }
 
-fn of_eagle(lines: &[&str], path: &Path, side: Side) -> Result<Placements> {
+/// Rows of a name, x, y and an angle, as Eagle writes them.
+fn without_header(lines: &[&str], path: &Path, side: Side) -> Result<Vec<Placed>> {
+    let placed = |line: &str, separator: Separator| {
+        let cells = separator.cells(line);
+        let [name, x, y, angle, ..] = &cells[..] else { return None };
+        let number = |cell: &str| parse_number(cell).filter(|value| value.is_finite());
+        number(angle)?;
+        Some(Placed { reference: name.to_string(), at: [number(x)?, number(y)?], side })
+    };
     let mut parts = Vec::new();
-    for (index, line) in lines.iter().enumerate().filter(|(_, line)| !line.trim().is_empty()) {
-        let mut cells = line.split_whitespace();
-        let reference = cells.next().unwrap_or_default().to_owned();
-        let mut coordinate = || {
-            let number =
-                cells.next().and_then(|cell| cell.parse::<f64>().ok()).filter(|value| value.is_finite());
-            number.ok_or_else(|| Error::line(path, index + 1, "the part has no position"))
-        };
-        parts.push(Placed { reference, at: [coordinate()?, coordinate()?], side });
+    for (index, line) in lines.iter().enumerate().filter(|(_, line)| !is_filler(line)) {
+        let part = Separator::ALL.into_iter().find_map(|separator| placed(line, separator));
+        parts.push(part.ok_or_else(|| Error::line(path, index + 1, "the part has no position"))?);
     }
-    Ok(Placements { parts, metres_per_unit: Some(MM) })
+    if !parts.is_empty() && !parts.iter().any(|part| part.reference.contains(char::is_alphabetic)) {
+        return Err(Error::file(path, "the parts have no names"));
+    }
+    Ok(parts)
 }
 
 fn stated_unit(x: &ListedColumn, preamble: &[String]) -> Option<f64> {
@@ -144,13 +169,21 @@ impl Placed {
 }
 
 /// Adds the parts of every table among the files. One that was named on its own has to be a table.
-pub fn add(members: &[Member], named: &[PathBuf], design: &mut Design) -> Result<()> {
-    for member in members.iter().filter(|member| !crate::formats::gerber::is_gerber(&member.text)) {
+pub fn add(members: &[&Member], named: &[PathBuf], design: &mut Design) -> Result<()> {
+    for member in members.iter().filter(|member| !gerber::is_gerber(&member.text)) {
         match read(member)? {
-            Some(placements) => add_table(&placements, &member.path, design),
-            None if named.contains(&member.path) && !crate::formats::gerber::is_drill(&member.text) => {
+            Some(placements) => add_table(&placements, &member.name(), design),
+            None if gerber::is_drill(&member.text) => {}
+            None if named.contains(&member.path) => {
                 let cause = "this is no Gerber file, nor a table with the columns Designator, X and Y";
                 return Err(Error::file(&member.path, cause));
+            }
+            None if is_named_as_one(&member.path) && !is_without_rows(member) => {
+                let text = format!(
+                    "{} was left out: parts are read from a text table with the columns Designator, X and Y.",
+                    member.name()
+                );
+                design.warnings.push(text.into());
             }
             None => {}
         }
@@ -158,8 +191,20 @@ pub fn add(members: &[Member], named: &[PathBuf], design: &mut Design) -> Result
     Ok(())
 }
 
-fn add_table(table: &Placements, path: &Path, design: &mut Design) {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
+fn is_named_as_one(path: &Path) -> bool {
+    let name = words(&path.file_name().unwrap_or_default().to_string_lossy());
+    let is_telling = |word: &String| ["pnp", "cpl", "pos", "xy"].contains(&word.as_str());
+    name.iter().any(is_telling)
+        || ["pick", "centroid", "placement"].iter().any(|part| name.concat().contains(part))
+}
+
+/// Tools write a table for a side that has no parts, too.
+fn is_without_rows(member: &Member) -> bool {
+    !extension(&member.path).starts_with("xls")
+        && member.text.lines().filter(|line| !is_filler(line)).count() <= 1
+}
+
+fn add_table(table: &Placements, name: &str, design: &mut Design) {
     let board = design.extent().unwrap_or_default().grown(OVERHANG_M);
     let on_board = |unit_m: f64| table.parts.iter().filter(|part| board.contains(part.place(unit_m))).count();
     let unit_m = table.metres_per_unit.unwrap_or_else(|| {
@@ -179,11 +224,31 @@ fn add_table(table: &Placements, path: &Path, design: &mut Design) {
         );
         design.warnings.push(text.into());
     }
+    // Tools write one table in several forms.
+    let of_side = |side: Side| {
+        design.face(side).parts.iter().map(move |part| (part.reference.clone(), (side, part.at)))
+    };
+    let known: HashMap<String, (Side, Xy)> =
+        [Side::Top, Side::Bottom].into_iter().flat_map(of_side).collect();
+    let mut repeated = 0;
+    let mut moved = Vec::new();
     for part in &table.parts {
-        design
-            .face_mut(part.side)
-            .parts
-            .push(Part { reference: part.reference.clone(), at: part.place(unit_m) });
+        let at = part.place(unit_m);
+        match known.get(&part.reference) {
+            None => design.face_mut(part.side).parts.push(Part { reference: part.reference.clone(), at }),
+            Some(&(side, earlier)) if side == part.side && earlier.distance_m(at) <= SAME_PLACE_M => {
+                repeated += 1
+            }
+            Some(_) => moved.push(part.reference.clone()),
+        }
     }
-    design.sources.push(format!("{name}: {count} parts"));
+    if !moved.is_empty() {
+        let text =
+            format!("{name} puts {} elsewhere than an earlier table, which is the one used.", listed(&moved));
+        design.warnings.push(text.into());
+    }
+    design.sources.push(match repeated + moved.len() {
+        0 => format!("{name}: {count} parts"),
+        again => format!("{name}: {count} parts, of which an earlier table has {again}"),
+    });
 }

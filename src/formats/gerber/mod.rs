@@ -2,6 +2,7 @@
 
 mod apertures;
 mod arithmetic;
+mod outline;
 pub mod plotter;
 mod roles;
 mod tidy;
@@ -9,10 +10,10 @@ mod tidy;
 use super::design::{Design, Member, Side};
 use super::hints::listed;
 use crate::model::artwork::{Exposure, Face, Shape, Transform};
-use crate::model::{Error, Result, Xy};
+use crate::model::{Error, Result, Warning, Xy};
 use plotter::Plot;
 use rayon::prelude::*;
-use roles::LayerRole;
+pub use roles::LayerRole;
 use std::path::Path;
 
 pub fn has_gerber_extension(path: &Path) -> bool {
@@ -29,15 +30,31 @@ pub fn is_drill(text: &str) -> bool {
     text.lines().take(20).any(|line| line.trim() == "M48")
 }
 
-fn name_of(member: &Member) -> String {
-    member.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+/// Any file that is no Gerber file is not drawn.
+pub fn role_of(member: &Member) -> LayerRole {
+    if is_gerber(&member.text) { LayerRole::of(&member.path, &member.text) } else { LayerRole::Undrawn }
+}
+
+fn names_with(role: LayerRole, layers: &[(&Member, LayerRole)]) -> Vec<String> {
+    layers.iter().filter(|(_, own)| *own == role).map(|(file, _)| file.name()).collect()
+}
+
+/// Says which layers are drawn from several files.
+fn warn_of_overlays(layers: &[(&Member, LayerRole)], warnings: &mut Vec<Warning>) {
+    let of_side = |side: Side| [LayerRole::Copper(side), LayerRole::Silkscreen(side)];
+    for role in [Side::Top, Side::Bottom].into_iter().flat_map(of_side).chain([LayerRole::Outline]) {
+        let names = names_with(role, layers);
+        if names.len() > 1 {
+            warnings
+                .push(format!("{} are drawn together as the {}.", listed(&names), role.describe()).into());
+        }
+    }
 }
 
 /// `shown` stands for all of the files in a message.
-pub fn read(members: &[Member], shown: &Path) -> Result<Design> {
-    let files = members.iter().filter(|member| is_gerber(&member.text));
-    let mut layers: Vec<(&Member, LayerRole)> =
-        files.map(|file| (file, LayerRole::of(&file.path, &file.text))).collect();
+pub fn read(members: &[&Member], shown: &Path) -> Result<Design> {
+    let files = members.iter().copied().filter(|member| is_gerber(&member.text));
+    let mut layers: Vec<(&Member, LayerRole)> = files.map(|file| (file, role_of(file))).collect();
     if layers.is_empty() {
         return Err(Error::file(
             shown,
@@ -50,14 +67,10 @@ pub fn read(members: &[Member], shown: &Path) -> Result<Design> {
     {
         *role = LayerRole::Copper(Side::Top);
         design.warnings.push(
-            format!("{} does not say which layer it is, so top copper is assumed.", name_of(file)).into(),
+            format!("{} does not say which layer it is, so top copper is assumed.", file.name()).into(),
         );
     }
-    let unknown: Vec<String> = layers
-        .iter()
-        .filter(|(_, role)| *role == LayerRole::Unknown)
-        .map(|(file, _)| name_of(file))
-        .collect();
+    let unknown = names_with(LayerRole::Unknown, &layers);
     if !unknown.is_empty() {
         let text = format!(
             "These do not say which layer they are, and were left out: {}. End a name with .gtl, .gbl, .gto, .gbo or .gko.",
@@ -65,20 +78,27 @@ pub fn read(members: &[Member], shown: &Path) -> Result<Design> {
         );
         design.warnings.push(text.into());
     }
-    layers.retain(|(_, role)| !matches!(role, LayerRole::Undrawn | LayerRole::Unknown));
+    let mut undrawn = names_with(LayerRole::Undrawn, &layers);
+    layers.retain(|(_, role)| role.is_drawn());
+    warn_of_overlays(&layers, &mut design.warnings);
     layers.sort_by_key(|(_, role)| *role == LayerRole::Mechanical);
     let plots: Vec<Result<Plot>> =
         layers.par_iter().map(|(file, _)| plotter::plot(&file.text, &file.path)).collect();
     for ((file, role), plot) in layers.into_iter().zip(plots) {
         if role == LayerRole::Mechanical && !design.edges.is_empty() {
+            undrawn.push(file.name());
             continue;
         }
         let plot = plot?;
-        let name = name_of(file);
+        let name = file.name();
         design.sources.push(format!("{name}: {}", role.describe()));
         design.warnings.extend(plot.shortcomings.iter().map(|how| format!("{name}: {how}.").into()));
         add_layer(&mut design, role, plot);
     }
+    if !undrawn.is_empty() {
+        design.sources.push(format!("{}: not drawn", listed(&undrawn)));
+    }
+    outline::trim(&mut design);
     if design.extent().is_none() {
         return Err(Error::file(shown, "the Gerber files hold no outer copper, silkscreen or outline"));
     }

@@ -21,6 +21,10 @@ impl LayerRole {
         by_attribute(text).or_else(|| by_extension(path)).unwrap_or_else(|| by_name(path))
     }
 
+    pub fn is_drawn(self) -> bool {
+        !matches!(self, Self::Undrawn | Self::Unknown)
+    }
+
     pub fn describe(self) -> String {
         match self {
             Self::Copper(side) => format!("{} copper", side.name()),

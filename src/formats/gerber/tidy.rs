@@ -24,6 +24,8 @@ pub struct Tidy {
     interpolation: u32,
     operation: Option<u32>,
     has_ended: bool,
+    /// The macros' names. Tools put more into one than the parser allows, so each is passed on by its number.
+    macros: Vec<String>,
 }
 
 pub fn tidy(text: &str, path: &Path) -> Result<Tidy> {
@@ -90,7 +92,8 @@ impl Tidy {
                     .ok_or_else(|| format!("the number format '{value}' is not read"))?,
                 "MO" => self.set_unit(value),
                 "SR" if !value.contains('I') || value.starts_with("X1Y1I") => self.push("%SR*%"),
-                "AD" | "AB" | "LP" | "LM" | "LR" | "LS" | "SR" | "OF" => self.push(&format!("%{command}*%")),
+                "AD" => self.define_aperture(value),
+                "AB" | "LP" | "LM" | "LR" | "LS" | "SR" | "OF" => self.push(&format!("%{command}*%")),
                 "TO" | "TD" => self.attribute(&command),
                 "IP" if value == "NEG" => self.fall_short("it is a negative, and is drawn as a positive"),
                 "MI" if value.contains('1') => self.fall_short("its image is not mirrored"),
@@ -139,10 +142,21 @@ impl Tidy {
         Some(())
     }
 
+    fn define_aperture(&mut self, definition: &str) {
+        let named = definition.trim_start_matches('D').trim_start_matches(|c: char| c.is_ascii_digit());
+        let code = &definition[..definition.len() - named.len()];
+        let (name, arguments) = named.split_at(named.find(',').unwrap_or(named.len()));
+        match self.macros.iter().rposition(|known| known == name) {
+            Some(number) => self.push(&format!("%AD{code}Macro{number}{arguments}*%")),
+            None => self.push(&format!("%AD{definition}*%")),
+        }
+    }
+
     fn define_macro(&mut self, definition: &str) {
         let mut parts = definition.split('*');
         // A dot of no size keeps a macro valid that holds nothing else.
-        let mut command = format!("%AM{}*1,1,0,0,0*", squeezed(parts.next().unwrap_or_default()));
+        let mut command = format!("%AMMacro{}*1,1,0,0,0*", self.macros.len());
+        self.macros.push(squeezed(parts.next().unwrap_or_default()));
         for part in parts.map(squeezed).filter(|part| !part.is_empty() && !part.starts_with('0')) {
             let part = part.replace('X', "x");
             let primitive = match part.trim_end_matches(',').split(',').collect::<Vec<_>>()[..] {

@@ -4,6 +4,7 @@ use super::misnamed;
 use super::natural::Interpreter;
 use crate::formats::columns::{Column, Unit, words};
 use crate::formats::gather::Gatherer;
+use crate::formats::measure::Measure;
 use crate::formats::table::Table;
 use crate::formats::table::cells::ungrouped;
 use crate::formats::table::marks::{DecimalMark, ambiguity, could_be_thousands};
@@ -64,7 +65,46 @@ fn wide_heading(name: &str, cells_mark: Option<DecimalMark>) -> Result<Option<Wi
     }))
 }
 
+/// The column that a heading such as `StageX(mm)` or `motor_x` is, if it is along this axis.
+pub fn prefixed_coordinate(name: &str, axis: Axis) -> Option<Column> {
+    const MOVERS: [&str; 8] = ["stage", "motor", "probe", "gantry", "table", "scanner", "robot", "machine"];
+    let mut spaced = String::new();
+    for letter in name.chars() {
+        if letter.is_uppercase() && spaced.ends_with(char::is_lowercase) {
+            spaced.push(' ');
+        }
+        spaced.push(letter);
+    }
+    let words = words(&spaced);
+    let joined = words.concat();
+    let moves = MOVERS.iter().any(|mover| joined.starts_with(&format!("{mover}{}", axis.name())));
+    let metres_per_unit = match Measure::in_heading(name) {
+        Some(Measure::Length { metres_per_unit }) if !name.contains('/') => Some(metres_per_unit),
+        None if moves => None,
+        _ => return None,
+    };
+    (moves || words.iter().any(|word| word == axis.name()))
+        .then_some(Column::Coordinate { axis, metres_per_unit })
+}
+
 impl Headings {
+    /// An axis that no heading names plainly goes to the one heading that names it with a prefix.
+    fn add_prefixed_coordinates(&mut self, names: &[String]) {
+        for axis in Axis::ALL {
+            let is_along =
+                |column: &Column| matches!(column, Column::Coordinate { axis: own, .. } if *own == axis);
+            let unknown = (0..names.len()).filter(|&index| self.columns[index] == Column::Unknown);
+            let prefixed: Vec<(usize, Column)> = unknown
+                .filter_map(|index| Some((index, prefixed_coordinate(&names[index], axis)?)))
+                .collect();
+            if let [(index, column)] = prefixed[..]
+                && !self.columns.iter().any(is_along)
+            {
+                self.columns[index] = column;
+            }
+        }
+    }
+
     pub fn of(names: &[String], table: &Table, hints: &TableHints, gatherer: &mut Gatherer) -> Result<Self> {
         let Gatherer { warnings, drive_dbm, .. } = gatherer;
         let cells_mark = table.decimal_mark();
@@ -80,6 +120,7 @@ impl Headings {
             headings.are_bare &= wide.as_ref().is_none_or(|wide| wide.is_bare);
             headings.freqs_hz.push(wide.map(|wide| wide.freq_hz));
         }
+        headings.add_prefixed_coordinates(names);
         let is_z = |column: &Column| matches!(column, Column::Coordinate { axis: Axis::Z, .. });
         if !headings.columns.iter().any(is_z)
             && let Some(index) =

@@ -31,6 +31,7 @@ struct Plan {
 pub fn names_x_and_y(names: &[String]) -> bool {
     let is_along = |name: &String, axis: Axis| {
         words(name).iter().any(|word| word == axis.name())
+            || headings::prefixed_coordinate(name, axis).is_some()
             || matches!(Column::named(name), Ok(Column::Coordinate { axis: own, .. }) if own == axis)
     };
     names.len() > 2 && [Axis::X, Axis::Y].iter().all(|&axis| names.iter().any(|name| is_along(name, axis)))
@@ -41,8 +42,9 @@ fn misnamed(cause: impl ToString) -> Error {
 }
 
 pub fn read(path: &Path, hints: &TableHints) -> Result<Scan> {
-    let table = Table::read(path, hints.sheet.as_deref(), |names| !hints.matrix && names_x_and_y(names))?;
-    if hints.matrix {
+    let table =
+        Table::read(path, hints.sheet.as_deref(), |names| !hints.is_matrix() && names_x_and_y(names))?;
+    if hints.is_matrix() {
         return super::matrix::read(&table, hints);
     }
     let plan = match (&hints.columns, &table.header) {
@@ -170,6 +172,9 @@ impl Plan {
             return gatherer.finish_transient(&table.path);
         }
         gatherer.settle_frequency_unit(hints.hertz_per_unit);
+        if self.frequency.is_some() {
+            gatherer.join_jittering_frequencies().map_err(|cause| Error::file(&table.path, cause))?;
+        }
         gatherer.finish(&table.path)
     }
 }

@@ -183,11 +183,17 @@ impl Interpreter<'_> {
     }
 
     fn level(&mut self, index: usize) -> Result<Column> {
+        let measure = Measure::in_heading(&self.names[index]);
+        if matches!(measure, Some(Measure::Angle { .. })) {
+            return Err(Error::invalid(format!(
+                "column '{}' holds phases or angles, not levels",
+                self.names[index]
+            )));
+        }
         if let Some((channel, scale)) = self.stated(index)? {
             return Ok(Column::Value { channel, part: Part::Magnitude(scale) });
         }
         let values = self.table.first_values(index);
-        let measure = Measure::in_heading(&self.names[index]);
         if matches!(measure, Some(Measure::Power { .. } | Measure::Current(_))) {
             let cause = format!(
                 "column '{}' is neither volts nor a field; save it in dBm or dBµV",

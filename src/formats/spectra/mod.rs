@@ -2,6 +2,7 @@
 //!
 //! Every export is rows of numbers under lines of settings, so one reader serves all makers.
 
+mod sdr_sweep;
 mod sections;
 mod settings;
 mod traces;
@@ -130,6 +131,9 @@ pub fn is_one(path: &Path, hints: &TableHints) -> bool {
         return false;
     };
     let lines: Vec<&str> = text.lines().take(LINES_LOOKED_AT).collect();
+    if sdr_sweep::is_one(&lines) {
+        return true;
+    }
     let sections = sections::find(&lines);
     let rows = sections.first().map_or(0..lines.len(), |section| section.rows.clone());
     let Ok(listing) = Listing::of_lines(&lines[rows], 0, path, &names_a_frequency) else {
@@ -166,6 +170,10 @@ impl Export {
             drive_dbm: None,
             warnings: Vec::from_iter(warning),
         };
+        if sdr_sweep::is_one(&lines) {
+            export.traces.push(sdr_sweep::read(&lines, path, &mut export.warnings)?);
+            return Ok(export);
+        }
         let mut settings = Settings::default();
         let sections = sections::find(&lines);
         if sections.is_empty() {

@@ -47,7 +47,7 @@ const KICAD_9: &str = r#"(kicad_pcb (version 20241229)
 
 fn board(text: &str) -> Design {
     let files = Files::new();
-    design::read(&[files.with("a.kicad_pcb", text)]).unwrap()
+    design::read(&[files.with("a.kicad_pcb", text)], None).unwrap()
 }
 
 #[test]
@@ -100,4 +100,23 @@ fn a_photo_is_turned_as_its_exif_data_asks() {
         photo::decode([&jpeg.get_ref()[..2], quarter_turn, &jpeg.get_ref()[2..]].concat().into()).unwrap();
     assert_eq!((turned.width_px, turned.height_px), (16, 32));
     assert!(turned.preview.get_pixel(8, 4)[0] > 200 && turned.preview.get_pixel(8, 28)[0] < 50);
+}
+
+#[test]
+fn a_webp_photo_is_read_upright_and_a_heic_one_is_explained() {
+    let pixels = image::RgbImage::from_fn(32, 16, |x, _| image::Rgb([if x < 16 { 255 } else { 0 }; 3]));
+    let mut webp = Vec::new();
+    let mut encoder = image_webp::WebPEncoder::new(&mut webp);
+    encoder.set_exif_metadata(b"MM\0\x2a\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0\x06\0\0\0\0\0\0".to_vec());
+    encoder.encode(&pixels, 32, 16, image_webp::ColorType::Rgb8).unwrap();
+    let files = Files::new();
+    let turned = photo::read(&files.with("board.webp", &webp)).unwrap();
+    assert_eq!((turned.width_px, turned.height_px), (16, 32));
+    assert_eq!([turned.preview.get_pixel(8, 4)[0], turned.preview.get_pixel(8, 28)[0]], [255, 0]);
+    assert!(photo::decode(webp[..40].into()).is_err());
+
+    let heic = files.with("IMG_1.HEIC", b"\0\0\0\x18ftypheic\0\0\0\0mif1heic");
+    assert!(
+        photo::is_photo(&heic) && photo::read(&heic).err().unwrap().to_string().contains("save it as a JPEG")
+    );
 }

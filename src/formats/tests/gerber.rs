@@ -18,12 +18,12 @@ fn layout(design: &Design, side: Side) -> Layout {
 
 fn with_outline(name: &str, text: &str) -> Result<Design> {
     let files = Files::new();
-    design::read(&[data("gerber/board-Edge_Cuts.gbr"), files.with(name, text)])
+    design::read(&[data("gerber/board-Edge_Cuts.gbr"), files.with(name, text)], None)
 }
 
 #[test]
 fn the_copper_is_where_gerbv_draws_it() {
-    let design = design::read(&[data("gerber")]).unwrap();
+    let design = design::read(&[data("gerber")], None).unwrap();
     let raster = Raster { area: Area::mm(100.0, 50.0, 140.0, 80.0), pixels_per_m: 20e3 };
     for side in [Side::Top, Side::Bottom] {
         let face = design.face(side);
@@ -50,7 +50,7 @@ fn a_zip_gives_the_outline_parts_and_nets_of_either_side() {
     let names = ["board-F_Cu.gbr", "board.GBL", "board.GTO", "board-Edge_Cuts.gbr", "placements.csv"];
     let entries = names.map(|name| (format!("fab/{name}"), text_of(name).into_bytes()));
     crate::formats::archive::write_zip(&files.path("fab.zip"), entries).unwrap();
-    let design = design::read(&[files.path("fab.zip")]).unwrap();
+    let design = design::read(&[files.path("fab.zip")], None).unwrap();
     assert_eq!(design.warnings, []);
     let top = layout(&design, Side::Top);
     assert!(top.outline.unwrap().max.distance_m(Xy::mm(40.0, 30.0)) < 1e-9);

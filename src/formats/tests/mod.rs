@@ -5,6 +5,7 @@ mod exports;
 mod gerber;
 mod headings;
 mod iec;
+mod packages;
 mod robustness;
 mod solvers;
 mod stored;

@@ -105,7 +105,7 @@ proptest! {
                 curves::read(&path, &TableHints::default(), |_| true).map(drop),
                 curves::read_limit(&path, 3.0).map(drop),
                 crate::formats::read_heights(&path).map(drop),
-                design::read(std::slice::from_ref(&path)).and_then(|pcb| pcb.layout(&pcb.net_names().cloned().collect::<Vec<_>>(), None, Default::default())).map(drop),
+                design::read(std::slice::from_ref(&path), None).and_then(|pcb| pcb.layout(&pcb.net_names().cloned().collect::<Vec<_>>(), None, Default::default())).map(drop),
                 library::read_layout(&path).map(drop),
                 json::read::<crate::model::probe::Probe>(&path).map(drop),
                 json::read::<crate::model::dipole_model::DipoleModel>(&path).map(drop),
