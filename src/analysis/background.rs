@@ -18,8 +18,9 @@ const BURSTY_FADING_DB: f64 = 10.0;
 const NOISE_CREST_DB: f64 = 12.0;
 /// In standard deviations of the quiet bins' mean levels.
 const SIGNIFICANT: f64 = 5.0;
-/// Readings of noise spread further than this from point to point.
-const LEAST_NOISE_SPREAD_DB: f64 = 1.0;
+/// Readings of noise spread further than this from point to point or, on a receiver that averages, half as far as
+/// its usual bin does. What does not spread at all is no noise.
+const NOISE_SPREAD_DB: std::ops::RangeInclusive<f64> = 0.05..=1.0;
 
 /// The bin of `other` that holds each frequency of `scan`.
 fn matching_bins(scan: &Scan, other: &Scan) -> Result<Vec<usize>> {
@@ -51,7 +52,8 @@ pub fn suits(background: &Scan, scan: &Scan) -> bool {
 pub fn without_background(scan: &Scan, background: &Scan) -> Result<Scan> {
     let bins = matching_bins(scan, background)?;
     let off = lines::find(background);
-    let is_noise: Vec<bool> = bins.iter().map(|&bin| holds_noise(background, &off, bin)).collect();
+    let noise_bins = noise_bins(background, &off);
+    let is_noise: Vec<bool> = bins.iter().map(|bin| noise_bins.binary_search(bin).is_ok()).collect();
     let mut out = scan.derived(scan.freqs_hz().to_vec(), scan.tracks().to_vec())?;
     out.provenance.simulated |= background.provenance.simulated;
     let everywhere: Vec<usize> = (0..background.positions().len()).collect();
@@ -83,13 +85,18 @@ pub fn without_background(scan: &Scan, background: &Scan) -> Result<Scan> {
     Ok(out)
 }
 
-fn holds_noise(background: &Scan, off: &Lines, bin: usize) -> bool {
-    let spread_db = || {
+/// The quiet bins, rising, but for those that are too steady to be noise.
+fn noise_bins(background: &Scan, off: &Lines) -> Vec<usize> {
+    let spread_db = |&bin: &usize| {
         let read = magnitudes(background, bin);
         let [low, high] = [0.1, 0.9].map(|share| quantile(read.iter().copied(), share));
         db(high / low)
     };
-    off.quiet_bins.binary_search(&bin).is_ok() && spread_db() > LEAST_NOISE_SPREAD_DB
+    let spreads_db: Vec<f64> = off.quiet_bins.iter().map(spread_db).collect();
+    let usual_db = quantile(spreads_db.iter().copied(), 0.5);
+    let least_db = (usual_db / 2.0).clamp(*NOISE_SPREAD_DB.start(), *NOISE_SPREAD_DB.end());
+    let with_spreads = off.quiet_bins.iter().zip(spreads_db);
+    with_spreads.filter(|(_, spread_db)| *spread_db > least_db).map(|(&bin, _)| bin).collect()
 }
 
 /// The magnitudes at every point of the first channel.

@@ -20,6 +20,15 @@ const AROUND: f64 = 2.3;
 const LEAST_COVER: f64 = 0.8;
 /// Adjacent readings of a steady field correlate by more than this (Moran, Biometrika 37, 1950).
 const MOST_LIKENESS: f64 = 0.45;
+/// Nor do random readings correlate by more standard errors than this, which is the tighter bound in a large scan.
+const MOST_STANDARD_ERRORS: f64 = 3.0;
+const DRIFT_LIKENESS: f64 = 0.15;
+/// Two maps that correlate by this, and by so many standard errors, are of one board. Their bins lie this far apart.
+const LIKE_ANOTHER: f64 = 0.4;
+const SURELY_ALIKE: f64 = 4.5;
+const LEAST_SEPARATION: f64 = 0.05;
+/// So many of a sweep's raised bins are compared.
+const MOST_COMPARED: usize = 300;
 /// On a coarser grid than this many heights, a steady field is as rough.
 const WIDEST_STEP_HEIGHTS: f64 = 2.0;
 
@@ -46,7 +55,7 @@ impl Surroundings {
         height_m == 0.0 || step_m <= WIDEST_STEP_HEIGHTS * height_m
     }
 
-    fn likeness(&self, levels_db: &[f64]) -> f64 {
+    fn is_random(&self, levels_db: &[f64]) -> bool {
         let mut here = Vec::new();
         let mut beside = Vec::new();
         for (index, around) in self.around.iter().enumerate() {
@@ -58,7 +67,9 @@ impl Surroundings {
                 beside.push(levels_db[other]);
             }
         }
-        correlation(&here, &beside)
+        // Each pair is there twice.
+        let by_chance = MOST_STANDARD_ERRORS * (2.0 / here.len() as f64).sqrt();
+        correlation(&here, &beside) < by_chance.clamp(DRIFT_LIKENESS, MOST_LIKENESS)
     }
 }
 
@@ -91,5 +102,17 @@ pub fn is_erratic(maps: &Maps, bin: usize, noise: f64) -> bool {
     let levels_db: Vec<f64> = magnitudes.iter().map(|magnitude| db(magnitude.max(noise))).collect();
     surroundings.is_fine()
         && (0..count).filter(is_covered).count() as f64 >= LEAST_COVER * count as f64
-        && surroundings.likeness(&levels_db) < MOST_LIKENESS
+        && surroundings.is_random(&levels_db)
+}
+
+/// A dense board's map is rough too, but its other lines are rough in the same way.
+pub fn is_like_another_line(maps: &Maps, bin: usize, active: &[usize]) -> bool {
+    let freqs_hz = maps.scan.freqs_hz();
+    let map = |bin: usize| maps.pairs.iter().map(|pair| maps.at(pair[0], bin)).collect::<Vec<f64>>();
+    let own = map(bin);
+    let least = (SURELY_ALIKE / (own.len() as f64).sqrt()).tanh().max(LIKE_ANOTHER);
+    let compared = active.iter().step_by(active.len().div_ceil(MOST_COMPARED).max(1));
+    let mut apart =
+        compared.filter(|&&other| (freqs_hz[other] / freqs_hz[bin] - 1.0).abs() > LEAST_SEPARATION);
+    apart.any(|&other| correlation(&own, &map(other)) > least)
 }

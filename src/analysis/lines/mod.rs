@@ -26,6 +26,8 @@ const SURELY_SMOOTH: f64 = 0.75;
 const NOISE_CONTRAST_DB: f64 = 15.0;
 /// The floor at a bin is the median of this many quiet bins around it.
 const FLOOR_BINS: usize = 21;
+/// Within two bins a floor rises by less than this factor, even a loop's just above 0 Hz.
+const STEEPEST_FLOOR: f64 = 4.0;
 const FEWEST_QUIET_BINS: usize = 8;
 const LEAST_OVER_FLOOR_DB: f64 = 3.0;
 /// Two peaks are two lines if the spectrum dips this far between them.
@@ -191,7 +193,9 @@ fn rise_at_end(bin: usize, plain: &[usize], spreads: &[Spread]) -> f64 {
         return 1.0;
     }
     let usual = quantile(around(plain, bin).iter().map(|&other| spreads[other].median), 0.5);
-    (own.median / usual).max(1.0)
+    let beside = &spreads[bin.saturating_sub(2)..(bin + 3).min(spreads.len())];
+    let lowest_beside = beside.iter().map(|spread| spread.median).fold(f64::INFINITY, f64::min);
+    (own.median.min(STEEPEST_FLOOR * lowest_beside) / usual).max(1.0)
 }
 
 /// `None` throughout if too few bins are without a pattern.
@@ -233,9 +237,12 @@ pub fn find_in(scan: &Scan, quantity: Quantity) -> Lines {
         let is_even = db(high / low) < widest_db && db(highest / median) < AMBIENT_SPREAD_DB;
         floors[bin].is_some_and(|floor| is_even && low > floor.high)
     };
+    let active: Vec<usize> = (0..spectrum.len()).filter(|&bin| is_active(bin)).collect();
     let is_erratic = |bin: usize| {
         let may_be = is_active(bin) && spreads[bin].likeness < SURELY_SMOOTH && !is_steady_and_level(bin);
-        may_be && floors[bin].is_some_and(|floor| erratic::is_erratic(&maps, bin, floor.highest))
+        may_be
+            && floors[bin].is_some_and(|floor| erratic::is_erratic(&maps, bin, floor.highest))
+            && !erratic::is_like_another_line(&maps, bin, &active)
     };
     let erratic: Vec<bool> = (0..spectrum.len()).map(is_erratic).collect();
     let is_level = |bin: usize| erratic[bin] || is_steady_and_level(bin);
@@ -249,7 +256,6 @@ pub fn find_in(scan: &Scan, quantity: Quantity) -> Lines {
                 && spreads[bin].patterned != spreads[stronger].patterned
             || floors[bin].is_some_and(|floor| maps.dominates(bin, stronger, floor.highest))
     };
-    let active: Vec<usize> = (0..spectrum.len()).filter(|&bin| is_active(bin)).collect();
     let line = |(bins, peak_bin): (RangeInclusive<usize>, usize)| Line {
         bins,
         peak_bin,

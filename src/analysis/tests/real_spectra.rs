@@ -93,7 +93,7 @@ fn a_station_that_comes_and_goes_is_told_from_a_source_that_does() {
         let own = |place: Xy, mhz: f64, rng: &mut Random| 10.0 * near_field(source, place) * burst(mhz, rng);
         excused += u32::from(sighting(&sweep(THIRTY_FIVE_POINTS, &mut rng, own), 213.0) == Sighting::Ambient);
     }
-    within("stations of 40 blamed on the board, with no board-off scan", blamed_alone.into(), 4.0);
+    within("stations of 40 blamed on the board, with no board-off scan", blamed_alone.into(), 2.0);
     within("the same, with one", blamed_with_background.into(), 0.0);
     within("the board's own sources of 40 taken for stations", excused.into(), 0.0);
 }
@@ -101,12 +101,15 @@ fn a_station_that_comes_and_goes_is_told_from_a_source_that_does() {
 #[test]
 fn a_fundamental_that_rests_on_faint_lines_is_uncertain() {
     let with_odd_harmonics = |share: f64| {
-        let odd = |place: Xy, mhz: f64, _: &mut Random| clock(place, mhz) + share * clock(place, mhz + 24.0);
+        // On a steady floor, as an averaging detector gives.
+        let odd = |place: Xy, mhz: f64, _: &mut Random| {
+            (clock(place, mhz) + share * clock(place, mhz + 24.0)).hypot(30.0)
+        };
         let scan = sweep(THIRTY_FIVE_POINTS, &mut Random::seed_from_u64(3), odd);
         families::find(&scan, &[]).families.remove(0)
     };
-    assert_eq!(with_odd_harmonics(0.3).name, "24 MHz clock");
-    let faint = with_odd_harmonics(0.016);
+    assert_eq!(with_odd_harmonics(0.6).name, "24 MHz clock");
+    let faint = with_odd_harmonics(0.2);
     assert!(faint.is_tentative && faint.name.ends_with("clock (uncertain)"), "{faint:?}");
 }
 
@@ -117,6 +120,8 @@ fn not_seen_is_said_only_by_a_scan_that_could_have_seen_it() {
     let mut scan = sweep(THIRTY_FIVE_POINTS, &mut rng, |place, mhz, _| clock(place, mhz) + level_hump(mhz));
     assert!(matches!(sighting(&scan, 168.0), Sighting::CannotTell(Blindness::Masked) | Sighting::Ambient));
     assert_eq!(sighting(&scan, 309.0), Sighting::NotSeen);
+    let clean = sweep(THIRTY_FIVE_POINTS, &mut Random::seed_from_u64(3), |place, mhz, _| clock(place, mhz));
+    assert!(matches!(sighting(&clean, 48.0), Sighting::OnBoard { .. }), "a line near the sweep's start");
     scan.provenance.unfinished = true;
     assert_eq!(sighting(&scan, 309.0), Sighting::CannotTell(Blindness::PartOfTheBoard));
     let dead = sweep(THIRTY_FIVE_POINTS, &mut rng, |_, _, _| 0.0);

@@ -161,7 +161,7 @@ impl LayoutForm {
                 mounted.put_on(app.desk.face_mut());
                 // A board of one or two layers may or may not have a plane, so that is still asked.
                 let has_inner_layers =
-                    form.design.wiring.as_ref().is_some_and(|wiring| wiring.layers.len() > 2);
+                    form.design().wiring.as_ref().is_some_and(|wiring| wiring.layers.len() > 2);
                 app.desk.document.board.is_construction_stated |= has_inner_layers;
             }
             Err(problem) => {

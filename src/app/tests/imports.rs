@@ -81,7 +81,9 @@ fn of_two_boards_the_one_that_is_chosen_is_imported() {
     user.picks("Which board", "main");
     user.sees("40 mm by 25 mm");
     user.clicks("Import");
-    user.until("the outline", |window| window.state().desk.document.board.layout.outline.is_some());
-    let outline = user.app().desk.document.board.layout.outline.unwrap();
+    user.until("the outline", |window| {
+        window.state().desk.document.board.faces.front.layout.outline.is_some()
+    });
+    let outline = user.app().desk.document.board.faces.front.layout.outline.unwrap();
     assert!(outline.max.distance_m(Xy::mm(40.0, 25.0)) < 1e-9);
 }

@@ -124,7 +124,7 @@ fn read_board(board: &BoardFiles, package: &Package, paths: &[PathBuf]) -> Resul
         _ => {
             let mut design = gerber::read(&board.members, first)?;
             placements::add(&board.members, paths, &mut design)?;
-            design.warnings.extend_from_slice(&package.warnings);
+            design.warnings.extend(package.warning());
             design
         }
     };

@@ -2,6 +2,7 @@
 
 use super::placements;
 use crate::formats::archive::Bundle;
+use crate::formats::hints::listed;
 use crate::formats::{extension, folder, gerber, has_extension, text};
 use crate::model::{Error, Result, Warning};
 use std::path::{Path, PathBuf};
@@ -22,8 +23,8 @@ pub struct Member {
 #[derive(Default)]
 pub struct Package {
     pub members: Vec<Member>,
-    /// What was not looked into.
-    pub warnings: Vec<Warning>,
+    /// The names of archives, links and deep folders.
+    unopened: Vec<String>,
 }
 
 impl Member {
@@ -124,8 +125,13 @@ impl Package {
     }
 
     fn pass_over(&mut self, path: &Path) {
-        let name = path.file_name().unwrap_or_default().display();
-        self.warnings.push(format!("{name} was not looked into: give it by itself if it is needed.").into());
+        self.unopened.push(path.file_name().unwrap_or_default().to_string_lossy().into_owned());
+    }
+
+    pub fn warning(&self) -> Option<Warning> {
+        let text =
+            format!("Not looked into: {}. Give one by itself if it is needed.", listed(&self.unopened));
+        (!self.unopened.is_empty()).then(|| text.into())
     }
 
     /// Whether a file in a folder or a zip could be a layer or a table.

@@ -14,6 +14,9 @@ use crate::model::{Error, Result, Xy};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
+const EXTENSIONS: [&str; 15] = [
+    "csv", "tsv", "txt", "pos", "xy", "xyrs", "mnt", "mnb", "xlsx", "pnp", "cpl", "rpt", "prn", "dat", "asc",
+];
 const REFERENCE: &[&str] =
     &["designator", "refdes", "ref", "reference", "referencedesignator", "part", "name"];
 const SIDE: &[&str] = &["layer", "side", "tb", "boardside", "symmirror", "mirror"];
@@ -171,7 +174,11 @@ impl Placed {
 /// Adds the parts of every table among the files. One that was named on its own has to be a table.
 pub fn add(members: &[&Member], named: &[PathBuf], design: &mut Design) -> Result<()> {
     for member in members.iter().filter(|member| !gerber::is_gerber(&member.text)) {
-        match read(member)? {
+        // A layout tool's own files, which lie beside its outputs, name parts and coordinates too.
+        let may_be_one =
+            named.contains(&member.path) || EXTENSIONS.contains(&extension(&member.path).as_str());
+        let table = if may_be_one { read(member)? } else { None };
+        match table {
             Some(placements) => add_table(&placements, &member.name(), design),
             None if gerber::is_drill(&member.text) => {}
             None if named.contains(&member.path) => {

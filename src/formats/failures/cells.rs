@@ -64,7 +64,7 @@ pub fn is_mark(text: &str) -> bool {
 pub fn is_unit(text: &str) -> bool {
     let words = words(text);
     let is_other = |word: &String| word.starts_with("db") || ["ms", "s", "sec"].contains(&word.as_str());
-    let is_letter = text.len() == 1 && text != "m";
+    let is_letter = matches!(&words[..], [only] if ["v", "a"].contains(&only.as_str()));
     !is_letter && (Measure::named(text).is_some() || words.first().is_some_and(is_other))
 }
 

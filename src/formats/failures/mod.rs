@@ -124,12 +124,22 @@ fn read_section(section: &Section, lines: &[&str], path: &Path) -> Result<Table>
         Form::Sentence(names, _) => with_headings(names),
         Form::Delimited(_) => {
             let mut own = lines[section.lines.clone()].to_vec();
-            for row in &section.rows {
-                if let Form::Delimited(plain) = &row.form {
-                    own[row.index - section.lines.start] = plain;
-                }
+            let mut warnings = Vec::new();
+            for index in (section.rows[0].index..section.lines.end).filter(|&index| !is_filler(lines[index]))
+            {
+                let row = section.rows.iter().find(|row| row.index == index);
+                own[index - section.lines.start] = match row.map(|row| &row.form) {
+                    Some(Form::Delimited(plain)) => plain,
+                    Some(_) => lines[index],
+                    None => {
+                        warnings.extend(no_row(lines, index));
+                        ""
+                    }
+                };
             }
-            columns::read(&Listing::of_lines(&own, section.lines.start, path, &names_a_frequency)?, marks_of)
+            let mut listing = Listing::of_lines(&own, section.lines.start, path, &names_a_frequency)?;
+            listing.warnings.append(&mut warnings);
+            columns::read(&listing, marks_of)
         }
         Form::Spaced(_) => {
             let rows: Vec<&[String]> = section.rows.iter().filter_map(|row| row.form.numbers()).collect();
@@ -156,20 +166,21 @@ fn read_section(section: &Section, lines: &[&str], path: &Path) -> Result<Table>
     }
 }
 
+/// For a line among the rows that is none, if it has a number to lose.
+fn no_row(lines: &[&str], index: usize) -> Option<Warning> {
+    let line = lines[index].trim();
+    let has_number = !is_filler(line) && line.contains(|c: char| c.is_ascii_digit());
+    has_number
+        .then(|| format!("Line {} is no row, and was left out: '{}'.", index + 1, shortened(line)).into())
+}
+
 /// The numbers of a section's rows, under headings or under none.
 fn listing_under(headings: &[String], section: &Section, lines: &[&str], path: &Path) -> Result<Listing> {
     let mut rows = Vec::new();
     let mut warnings = Vec::new();
     let first = if section.has_header { section.rows[0].index } else { section.lines.start };
     let mut unread = first..section.lines.end;
-    let mut pass_over = |index: usize| {
-        let line = lines[index].trim();
-        if !is_filler(line) && line.contains(|c: char| c.is_ascii_digit()) {
-            warnings.push(
-                format!("Line {} is no row, and was left out: '{}'.", index + 1, shortened(line)).into(),
-            );
-        }
-    };
+    let mut pass_over = |index: usize| warnings.extend(no_row(lines, index));
     for row in &section.rows {
         let Some(numbers) =
             row.form.numbers().filter(|_| is_of_sentences(section) == matches!(row.form, Form::Sentence(..)))

@@ -163,6 +163,10 @@ pub fn by_words(above: &[&str], columns: usize) -> Option<Vec<String>> {
 
 /// Headings from the numbers alone: a usual limit, and a level that differs from it by a third column in every row.
 pub fn by_arithmetic(above: &[&str], rows: &[&[String]]) -> Option<Vec<String>> {
+    // A reading and its factor add up to a level too, so one bare row proves nothing.
+    if rows.len() < 2 && !above.iter().any(|line| heads_a_frequency(line)) {
+        return None;
+    }
     let width = rows.iter().map(|row| row.len()).max()?;
     let value = |row: &[String], column: usize| parse_number(row.get(column)?.split(' ').next()?);
     let column = |column: usize| rows.iter().map(|row| value(row, column)).collect::<Option<Vec<f64>>>();
@@ -171,8 +175,8 @@ pub fn by_arithmetic(above: &[&str], rows: &[&[String]]) -> Option<Vec<String>> 
         && rows.iter().all(|row| !row.get(1).is_some_and(|cell| cell.parse::<u32>().is_ok()));
     let frequency = usize::from(is_counting);
     let others = || (frequency + 1..width).filter(|&index| !columns[index].is_empty());
-    let is_usual = |limit: &f64| USUAL_LIMITS.iter().any(|usual| (usual - limit).abs() <= 0.11);
-    let mut found = Vec::new();
+    let is_usual = |limit: &f64| USUAL_LIMITS.iter().any(|usual| (usual - limit).abs() <= 0.05);
+    let mut found: Vec<[usize; 3]> = Vec::new();
     for limit in others().filter(|&index| columns[index].iter().all(is_usual)) {
         for (level, margin) in others().flat_map(|level| others().map(move |margin| (level, margin))) {
             let adds_up = |row: usize| {

@@ -77,7 +77,7 @@ fn a_table_reads_as_it_is_copied_from_a_pdf() {
         "Frequency MaxPeak QuasiPeak Limit Margin\n144.0 48.0 46.2 40.0 -6.2\n875.0 49.1 --- 47.0 -2.1",
         "Frequency (MHz);Level (dBuV/m);Limit (dBuV/m)\n144,0;46,2QP;40\n875,0;49,1*;47",
         "| Frequency (MHz) | Level (dBµV/m @ 3m) | Limit (dBµV/m) |\n|---|---|---|\n| 144 (3rd harmonic) | 46.2 | 40 |\n\
-         | 875 | 49.1 (V) | 47 |",
+         | 875 | 49.1 (V) | 47 |\n**Result:** fail",
         "Freq MHz,Horizontal dBuV/m,Vertical dBuV/m,Limit dBuV/m\n144,41.0,46.2,40\n875,49.1,30,47",
         "Frequency (MHz),Limit (dBuV/m),Over Limit (dB)\n144,40,6.2\n875,47,2.1",
         "Limit: CISPR 32 class B, 30 MHz to 1000 MHz\n144 MHz: measured 46.2 dBµV/m QP, limit 40 dBµV/m.\n\

@@ -91,13 +91,14 @@ fn nothing_is_merged_or_dropped_without_a_word() {
     files.with("b.csv", TABLE.replace("12", "22"));
     files.with("centroids.txt", "U1 is in the middle\nC1 is beside it\n");
     files.with("older.zip", "");
+    files.with("b.brd", "Name,X,Y\nU9,1,2\n");
     files.with("PnP_top_back.csv", "R1,3.0,4.0,90,10k,0402\n");
     let design = design::read(&[files.path("")], None).unwrap();
     for part in [
         "drawn together as the top copper",
         "puts 'U1' elsewhere",
         "centroids.txt was left",
-        "older.zip was not",
+        "Not looked into: 'older.zip'",
     ] {
         assert!(said(&design).contains(part), "{}", said(&design));
     }
