@@ -172,7 +172,7 @@ pub fn by_arithmetic(above: &[&str], rows: &[&[String]]) -> Option<Vec<String>> 
     let column = |column: usize| rows.iter().map(|row| value(row, column)).collect::<Option<Vec<f64>>>();
     let columns: Vec<Vec<f64>> = (0..width).map(|index| column(index).unwrap_or_default()).collect();
     let is_counting = rows.iter().all(|row| row[0].parse::<u8>().is_ok_and(|number| number < 30))
-        && rows.iter().all(|row| !row.get(1).is_some_and(|cell| cell.parse::<u32>().is_ok()));
+        && rows.iter().all(|row| row.get(1).is_none_or(|cell| cell.parse::<u32>().is_err()));
     let frequency = usize::from(is_counting);
     let others = || (frequency + 1..width).filter(|&index| !columns[index].is_empty());
     let is_usual = |limit: &f64| USUAL_LIMITS.iter().any(|usual| (usual - limit).abs() <= 0.05);
