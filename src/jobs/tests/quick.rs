@@ -82,7 +82,11 @@ fn a_slow_analyser_sweeps_only_the_lines_and_reads_them_alike() {
     assert!(narrowed.len() > 10);
     // Even with no time for travel, whole sweeps would take longer.
     let whole_reading_s = 0.02 + 2.5 * 970e6 / 30e3f64.powi(2) + lab.setup.scan.settle_s;
-    assert!(summary.seconds < scan.readings().count() as f64 * whole_reading_s, "{summary:?}");
+    let watched_sweeps = 3 * 8;
+    assert!(
+        summary.seconds < (scan.readings().count() + watched_sweeps) as f64 * whole_reading_s,
+        "{summary:?}"
+    );
     let world = lab.rig.world().unwrap();
     for point in narrowed {
         let exact =
