@@ -93,8 +93,8 @@ fn a_quiet_clamp_reading_at_another_frequency_deletes_no_level() {
         shell.json(&format!("margins {scan} --clamp trace.csv --transfer 14 --max-hold"))
     };
     assert_eq!(judged_with(111)["verdict"], "fail");
-    let contradicted = judged_with(110);
-    assert!(contradicted["verdict"] != "pass" && gaps(&contradicted).contains(&"disagreement"));
+    // Nor does one at the line itself, since the scan's range is the narrower.
+    assert_eq!(judged_with(110)["verdict"], "fail");
 }
 
 #[test]
