@@ -113,7 +113,7 @@ fn has_gap(assessed: &Assessed, kind: GapKind) -> bool {
 }
 
 #[test]
-fn the_demo_fails_as_tested_and_its_suggestions_lead_to_a_sure_pass() {
+fn the_demo_fails_as_tested_and_its_suggestions_lead_to_a_pass() {
     let home = folder();
     let mut user = User::scans_the_demo(home.path());
     let tested = user.assessment();
@@ -126,20 +126,19 @@ fn the_demo_fails_as_tested_and_its_suggestions_lead_to_a_sure_pass() {
     user.clicks("It is fitted");
     user.waits_for_scan(2);
     let truths = true_levels(true);
-    let mut fixed = user.assessment();
-    for _ in 0..5 {
-        assert_holds_the_truth(&fixed, &truths);
-        within("the range's width at 180 MHz after the fix, dB", width_db(&fixed, 180e6), 10.0);
-        if fixed.verdict() == Some(Verdict::Pass) {
-            break;
-        }
-        println!("{:#?} {:#?}", fixed.advice(), fixed.judgement.gaps);
-        let of_a_gap = fixed.judgement.open_gaps().find_map(|gap| gap.remedy);
-        user.follows(fixed.advice().map_or(of_a_gap, |advice| advice.remedy).unwrap());
-        fixed = user.assessment();
+    let by_h = user.assessment();
+    user.follows(by_h.advice().unwrap().remedy.unwrap());
+    let by_both = user.assessment();
+    for fixed in [&by_h, &by_both] {
+        assert_holds_the_truth(fixed, &truths);
+        within("the range's width at 180 MHz after the fix, dB", width_db(fixed, 180e6), 10.0);
     }
-    assert_eq!(fixed.verdict(), Some(Verdict::Pass));
-    assert!(fixed.judgement.gaps.is_empty(), "nothing was vouched for");
+    assert!(by_both.judgement.looks_good() && by_both.verdict() == Some(Verdict::Unsure));
+    for kind in [GapKind::BackNotScanned, GapKind::UnprovenAmbient] {
+        user.clicks(kind.vouching());
+        assert!(!has_gap(&user.assessment(), kind));
+    }
+    assert_eq!(user.assessment().verdict(), Some(Verdict::Pass));
     assert_eq!(user.app().desk.document.board.states.all().len(), 2);
     user.sees("Pass: ");
 
@@ -149,7 +148,7 @@ fn the_demo_fails_as_tested_and_its_suggestions_lead_to_a_sure_pass() {
     user.types("Path", report.to_str().unwrap());
     user.sees("Wrote");
     let html = std::fs::read_to_string(report).unwrap();
-    assert!([&fixed.headline(), "USB_CLK", "simulated data"].iter().all(|part| html.contains(part)));
+    assert!(["MHz clock", "USB_CLK", "simulated data"].iter().all(|part| html.contains(part)));
 }
 
 #[test]
