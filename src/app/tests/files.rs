@@ -15,9 +15,12 @@ fn finds_the_worst_spot_over_the_background(scan: &Path, background: &Path) -> c
     user.sees("Added");
     user.chooses_for(background.file_name().unwrap().to_str().unwrap(), "The board was off");
     user.until("the subtraction", |window| {
-        window.state().desk.viewer.picture().unwrap().spots[0].magnitude < raw
+        let corrected = window.state().desk.viewer.corrected();
+        corrected.is_some_and(|corrected| corrected.scan.provenance.transmitters_hz.is_some())
     });
     user.settles();
+    // Where the background holds only noise, nothing is taken off.
+    assert!(user.app().desk.viewer.picture().unwrap().spots[0].magnitude <= raw);
     user.app().desk.viewer.picture().unwrap().spots[0].position.xy()
 }
 

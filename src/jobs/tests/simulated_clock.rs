@@ -56,10 +56,11 @@ fn a_scan_takes_the_time_of_its_moves_and_sweeps() {
     lab.setup.scan.orientations = vec![Axis::X];
     let seconds = lab.summary().seconds;
     // Eleven hops of 2.5 mm at 500 mm/s², and twelve each of settling, sweeping and 8 kB at 200 kB/s.
-    let reading_s = 0.1 + 0.02 + 2.5 * 970e6 / 120e3f64.powi(2) + 0.04;
-    // The one hot spot is then watched for eight sweeps, which the estimate leaves out.
-    let seconds = seconds - 8.0 * reading_s;
-    let least_s = 11.0 * 2.0 * (2.5f64 / 500.0).sqrt() + 12.0 * reading_s;
+    let hop_s = 2.0 * (2.5f64 / 500.0).sqrt();
+    let sweep_s = 0.02 + 2.5 * 970e6 / 120e3f64.powi(2) + 0.04;
+    let least_s = 11.0 * hop_s + 12.0 * (0.1 + sweep_s);
+    // The probe then goes back to the hot spot and watches it for eight sweeps, which the estimate leaves out.
+    let seconds = seconds - (hop_s + 0.1 + 8.0 * sweep_s);
     assert!((least_s..1.15 * least_s).contains(&seconds), "{seconds} against {least_s}");
     let foreseen_s = estimate::preview(&lab.setup, lab.rig.status.timing).unwrap().seconds;
     assert!((foreseen_s / seconds - 1.0).abs() < 0.1, "{foreseen_s} against {seconds}");
